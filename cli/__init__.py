@@ -1,0 +1,1 @@
+"""The `neverloop` command: one thin module a subcommand. Not a Python API."""

@@ -1,0 +1,40 @@
+"""Writing a file so that it is either whole or not there."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from .errors import OutputError, reason
+
+AnyPath = str | os.PathLike[str]
+
+
+def land(draft: Path, path: Path) -> None:
+    """Put a finished file in place, such that even a power cut leaves the old one or the new."""
+    with draft.open("rb+") as file:
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield an empty draft beside `path`, which takes its place if the block ends well."""
+    draft = path.absolute().parent / f".neverloop-{secrets.token_hex(4)}.part"
+    try:
+        if path.is_dir():
+            raise OutputError(f"{path} is a folder. Give the name of a file to write.")
+        if path.exists() and not path.is_file():
+            raise OutputError(f"{path} is not an ordinary file. Give the name of a file to write.")
+        draft.parent.mkdir(parents=True, exist_ok=True)
+        draft.touch()
+        yield draft
+        land(draft, path)
+    except OSError as error:
+        raise OutputError(
+            f"Cannot write {path}: {reason(error)}. Choose a folder that you may write to and that has room."
+        ) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()

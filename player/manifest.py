@@ -1,0 +1,133 @@
+"""`manifest.json`: what a texture holds. docs/texture-format.md is its specification."""
+
+import json
+import zlib
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, PositiveInt, ValidationError
+
+from .errors import TextureError, reason
+from .picture import VideoFormat
+
+NAME = "manifest.json"
+VERSION = 1
+WORK_FOLDER = ".build"
+"""Holds a running build's drafts. A folder with this and no manifest is an unfinished texture."""
+
+FRAMES, CLASSIC = "frames", "classic"
+"""The stages of a build."""
+
+VIDEO_FILE, SOUND_FILE, MEAN_FILE, CLASSIC_FILE = "clip0.mp4", "clip0.wav", "clip0.mean.npz", "classic.npz"
+_REQUIRED = {FRAMES: (VIDEO_FILE, MEAN_FILE), CLASSIC: (CLASSIC_FILE,)}
+
+# Larger files are checked by size alone, so that a long texture still opens at once.
+_CHECKSUM_LIMIT_BYTES = 512 << 20
+
+_FileName = Annotated[str, Field(pattern=r"^\w[\w.-]*$")]
+
+
+class _Record(BaseModel):
+    # Keys that a later release adds survive being read and written by this one.
+    model_config = ConfigDict(extra="allow")
+
+
+class Source(_Record):
+    name: str
+    sha256: str
+
+
+class Clip(_Record):
+    frames: PositiveInt
+
+
+class Seal(_Record):
+    """What a file was like when it was written."""
+
+    bytes: int
+    crc32: int
+
+    @classmethod
+    def of(cls, path: Path) -> "Seal":
+        crc = 0
+        with path.open("rb") as file:
+            while block := file.read(1 << 20):
+                crc = zlib.crc32(block, crc)
+            return cls(bytes=file.tell(), crc32=crc)
+
+    def broken(self, path: Path) -> str | None:
+        """How `path` departs from this seal, or None if it does not."""
+        try:
+            size = path.stat().st_size
+            if size != self.bytes:
+                return f"has {size} bytes instead of {self.bytes}"
+            if size <= _CHECKSUM_LIMIT_BYTES and Seal.of(path).crc32 != self.crc32:
+                return "has changed since it was built"
+        except FileNotFoundError:
+            return "is missing"
+        except OSError as error:
+            return f"cannot be read ({reason(error)})"
+        return None
+
+
+class Manifest(_Record):
+    format: Literal["neverloop-texture"] = "neverloop-texture"
+    version: PositiveInt = VERSION
+    source: Source
+    seed: int
+    video: VideoFormat
+    clips: list[Clip] = Field(min_length=1)
+    stages: dict[str, dict[_FileName, Seal]] = {}
+
+    def fault(self, folder: Path, stage: str) -> str | None:
+        """Why `stage` cannot be used, or None if it is whole."""
+        files = self.stages.get(stage, {})
+        if not all(name in files for name in _REQUIRED[stage]):
+            return f"its {stage} stage was never finished"
+        for name, seal in files.items():
+            if how := seal.broken(folder / name):
+                return f"{name} {how}"
+        return None
+
+
+def damaged(folder: Path, fault: str) -> TextureError:
+    return TextureError(
+        f"The texture {folder} is damaged: {fault}. "
+        "Run `neverloop build` with its clip and this folder as -o to mend it."
+    )
+
+
+def read_manifest(folder: Path) -> Manifest:
+    """Raises `TextureError` unless `folder` has a valid manifest of a format that we know."""
+    make_one = "Make one with `neverloop build CLIP -o NAME.loop`."
+    start_again = "Delete the folder and run `neverloop build` again."
+    try:
+        fields = json.loads((folder / NAME).read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        if (folder / WORK_FOLDER).is_dir():
+            message = f"The texture {folder} is unfinished. Run the same `neverloop build` again."
+        elif folder.is_dir():
+            message = f"{folder} is not a texture: it has no {NAME}. {make_one}"
+        elif folder.exists():
+            message = f"{folder} is a file, and a texture is a folder. {make_one}"
+        else:
+            message = f"There is no texture at {folder}. Check the name. {make_one}"
+        raise TextureError(message) from None
+    except OSError as error:
+        raise TextureError(f"Cannot read {folder}: {reason(error)}. Check its name and permissions.") from None
+    except (ValueError, RecursionError):
+        raise TextureError(f"The texture {folder} is damaged: {NAME} is not JSON. {start_again}") from None
+
+    version = fields.get("version") if isinstance(fields, dict) else None
+    if isinstance(version, int) and version > VERSION:
+        raise TextureError(
+            f"The texture {folder} has format version {version}, newer than this neverloop "
+            f"reads (up to {VERSION}). Upgrade neverloop."
+        )
+    try:
+        return Manifest.model_validate(fields)
+    except ValidationError as error:
+        where = ".".join(str(part) for part in error.errors()[0]["loc"]) or "content"
+        raise TextureError(
+            f"The texture {folder} is damaged: {NAME} has no valid {where}. {start_again}"
+        ) from None

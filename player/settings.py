@@ -1,0 +1,40 @@
+"""What can be changed while a texture plays. The API and the command line share this definition."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from .errors import SettingError
+
+DEFAULT_VARIETY = 15.0
+MIN_VARIETY, MAX_VARIETY = 1, 120
+
+
+class Settings(BaseModel):
+    """The live settings."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    variety: float = Field(DEFAULT_VARIETY, ge=MIN_VARIETY, le=MAX_VARIETY, description="Jumps a minute.")
+
+    def changed(self, changes: dict[str, Any]) -> "Settings":
+        """A copy with `changes` applied, all or none. Raises `SettingError`."""
+        try:
+            return Settings.model_validate(self.model_dump() | changes)
+        except ValidationError as error:
+            raise SettingError(_explain(str(next(iter(error.errors()[0]["loc"]), "")))) from None
+
+
+def _explain(name: str) -> str:
+    known = Settings.model_json_schema()["properties"]
+    if name not in known:
+        return f"There is no setting called {name!r}. The settings are: {', '.join(known)}."
+    field = known[name]
+    meaning = field["description"].rstrip(".").lower()
+    return f"{name} must be a number from {field['minimum']} to {field['maximum']} ({meaning})."
+
+
+def check_seed(seed: int | None) -> None:
+    """Raise `SettingError` unless `seed` can seed a random generator."""
+    if seed is not None and seed < 0:
+        raise SettingError(f"The seed must be a whole number, 0 or more, not {seed}.")

@@ -1,0 +1,57 @@
+"""Reading the frame store: H.264 with a keyframe every few frames, so that any frame is near."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import av
+from av.video.reformatter import VideoReformatter
+
+from .errors import reason
+from .manifest import damaged
+from .picture import Picture, VideoFormat, from_frame
+
+KEYFRAME_INTERVAL = 8
+
+
+class FrameReader:
+    """One decoder on a clip. The next frame costs one decode, any other up to `KEYFRAME_INTERVAL`.
+
+    Pictures come at the size of `video`. Use it from one thread at a time, and close it.
+    """
+
+    def __init__(self, path: Path, video: VideoFormat) -> None:
+        self._path, self._video = path, video
+        try:
+            self._container = av.open(str(path.absolute()), format="mp4")
+            self._stream = self._container.streams.video[0]
+        except (av.FFmpegError, IndexError) as error:
+            raise damaged(path.parent, f"{path.name} does not open ({reason(error)})") from None
+        self._stream.thread_count = 1
+        self._ticks_per_frame = 1 / (video.fps * (self._stream.time_base or 1))
+        self._scaler = VideoReformatter()
+        self._frames: Iterator[av.VideoFrame] = iter(())
+        self._current: av.VideoFrame | None = None
+        self._position = -KEYFRAME_INTERVAL - 1
+
+    def seek(self, position: int) -> av.VideoFrame:
+        """Decode up to `position`, so that reading it costs nothing more."""
+        try:
+            if not 0 <= position - self._position <= max(position % KEYFRAME_INTERVAL, 1):
+                self._container.seek(round(position * self._ticks_per_frame), stream=self._stream)
+                self._frames = self._container.decode(self._stream)
+                self._current = None
+            while self._current is None or self._position < position:
+                self._current = next(self._frames)
+                self._position = round((self._current.pts or 0) / self._ticks_per_frame)
+        except (av.FFmpegError, StopIteration):
+            self._position = -KEYFRAME_INTERVAL - 1
+            raise damaged(self._path.parent, f"frame {position} of {self._path.name} is unreadable") from None
+        return self._current
+
+    def read(self, position: int) -> Picture:
+        """Raises `TextureError` if the frame cannot be decoded."""
+        size = self._video.width, self._video.height
+        return from_frame(self._scaler.reformat(self.seek(position), *size, interpolation="BICUBIC", threads=1))
+
+    def close(self) -> None:
+        self._container.close()

@@ -1,0 +1,158 @@
+"""The random walk over a graph. It knows no pixels, clock or socket.
+
+After each jump the walk draws the next one from all that lie ahead, and plays straight on to it.
+A jump's probability falls exponentially with its cost and future cost, as in Schödl et al. (2000).
+Three more terms stand in for their hand-tuned sigma: pace, freshness and memory (see `_choose`).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .graph import Graph, Jump
+from .settings import DEFAULT_VARIETY
+
+# A jump dearer by this share of the graph's typical cost is taken 1/e as often.
+_SIGMA = 0.15
+# Runs between jumps spread about the wanted length by this much, as a natural logarithm.
+_PACE_SPREAD = 0.4
+# The share of the frames owed to `variety` that the next run makes up, and the most that can be owed.
+_CATCH_UP, _MAX_OWED_RUNS = 0.5, 3.0
+# Strength of the pull toward frames that were seen less than the rest, and how many
+# passes through the clip it looks back over.
+_FRESHNESS, _FRESHNESS_PASSES = 2.5, 8.0
+# A jump is not taken again within this time while there is another, and is unlikely for a while after.
+_NO_REPEAT_SECONDS, _FORGET_SECONDS = 30.0, 120.0
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """What one output frame shows."""
+
+    position: int
+    """The frame of the clip; in a jump, on the side being left."""
+    jump: Jump
+    """The jump under way, or else the one that comes next."""
+    clip: int = 0
+
+    @property
+    def elapsed(self) -> int:
+        """Frames since the jump began; negative before it."""
+        return self.position - self.jump.source
+
+    @property
+    def other(self) -> int:
+        """In a jump, the frame on the side being joined."""
+        return self.jump.target + self.elapsed
+
+    @property
+    def blend(self) -> float:
+        """The weight of `other`: 0 outside a jump, strictly between 0 and 1 within."""
+        if self.elapsed < 0:
+            return 0.0
+        # Half eased: a linear ramp starts with a jolt, and a fully eased one rushes in the middle.
+        t = (self.elapsed + 0.5) / self.jump.length
+        return (t + t * t * (3 - 2 * t)) / 2
+
+    @property
+    def heavier(self) -> int:
+        """The frame on the side that weighs more."""
+        return self.other if self.blend > 0.5 else self.position
+
+
+class Walk:
+    """An endless iterator of steps. The same graph, variety and generator give the same steps."""
+
+    def __init__(
+        self, graph: Graph, *, fps: float, rng: np.random.Generator, variety: float = DEFAULT_VARIETY
+    ) -> None:
+        self._graph, self._fps, self._rng = graph, fps, rng
+        self._landing = graph.landing
+        self._usable = graph.usable
+        self._variety = variety
+        price = (graph.cost + graph.future).astype(np.float64)
+        self._log_probability = -price / (_SIGMA * max(float(np.median(graph.cost)), 0.5))
+
+        self._now = 0
+        self._taken_at = np.full(len(graph), -math.inf)
+        self._seen = np.zeros(int((graph.source + graph.length).max()))
+        self._owed = 0.0
+        self._position = int(self._landing.min())
+        self._since_jump = 0
+        self._next = self._choose()
+
+    @property
+    def variety(self) -> float:
+        """Jumps a minute. Setting it takes effect at once, or after the jump under way."""
+        return self._variety
+
+    @variety.setter
+    def variety(self, variety: float) -> None:
+        if variety == self._variety:
+            return
+        self._variety, self._owed = variety, 0.0
+        self._since_jump = 0
+        if self._position < self._graph[self._next].source:
+            self._next = self._choose()
+
+    def __iter__(self) -> "Walk":
+        return self
+
+    def __next__(self) -> Step:
+        step = Step(self._position, self._graph[self._next])
+        self._seen[step.heavier] += 1
+        self._now += 1
+        self._since_jump += 1
+        self._position += 1
+        if step.elapsed == step.jump.length - 1:
+            self._land(step.other + 1)
+        return step
+
+    @property
+    def _mean_run(self) -> float:
+        return 60 * self._fps / self._variety
+
+    def _land(self, position: int) -> None:
+        limit = _MAX_OWED_RUNS * self._mean_run
+        self._owed = min(max(self._owed + self._mean_run - self._since_jump, -limit), limit)
+        self._seen *= math.exp(-self._since_jump / (_FRESHNESS_PASSES * len(self._usable)))
+        self._taken_at[self._next] = self._now
+        self._position, self._since_jump = position, 0
+        self._next = self._choose()
+
+    def _choose(self) -> int:
+        """Draw the next jump. Costs time in step with the jumps ahead and the frames of the clip."""
+        ahead = slice(int(np.searchsorted(self._graph.source, self._position, side="right")), None)
+        score = self._log_probability[ahead] + self._pace(ahead) + self._freshness(ahead)
+
+        age = (self._now - self._taken_at[ahead]) / self._fps
+        score += np.log1p(-0.9 * np.exp(-age / _FORGET_SECONDS))
+        rested = age > _NO_REPEAT_SECONDS
+        if rested.any():
+            score[~rested] = -math.inf
+        # Adding Gumbel noise and taking the best draws in proportion to exp(score).
+        return int(ahead.start + np.argmax(score + self._rng.gumbel(size=len(score))))
+
+    def _pace(self, ahead: slice) -> NDArray[np.float64]:
+        """Favour jumps that keep the rate at `variety`, and that land with room for the run after."""
+        graph = self._graph
+        wanted = max(self._mean_run + _CATCH_UP * self._owed, self._mean_run / 4)
+        run = graph.source[ahead] + graph.length[ahead] - self._position
+        room = self._usable.stop - self._landing[ahead]
+        miss = np.log(run / wanted) ** 2 + np.log(np.minimum(room / wanted, 1)) ** 2
+        return np.asarray(-miss / (2 * _PACE_SPREAD**2))
+
+    def _freshness(self, ahead: slice) -> NDArray[np.float64]:
+        """Favour jumps that are reached through, and that land on, frames seen less than the rest."""
+        seen = self._seen
+        typical = seen[self._usable.start : self._usable.stop].mean() + 0.5
+        total = np.concatenate([[0], np.cumsum(seen / typical)])
+        source, landing = self._graph.source[ahead], self._landing[ahead]
+        # Judge the last and the first stretch only: those are what the choice of jump changes.
+        stretch = max(1, round(min(self._mean_run, len(self._usable)) / 4))
+        start, stop = np.maximum(source - stretch, 0), np.minimum(landing + stretch, len(seen))
+        before = (total[source] - total[start]) / (source - start)
+        after = (total[stop] - total[landing]) / (stop - landing)
+        return np.asarray(-_FRESHNESS * (before + after))

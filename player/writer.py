@@ -1,0 +1,46 @@
+"""Writing pictures and sound to a video file."""
+
+from pathlib import Path
+from types import TracebackType
+
+import av
+
+from .picture import Picture, VideoFormat
+from .sound import SAMPLE_RATE, Samples, audio_frame
+
+
+class VideoWriter:
+    """H.264 with the x264 `options`, and AAC if `sound`. The file is whole once the `with` block ends."""
+
+    def __init__(
+        self, path: Path, video: VideoFormat, options: dict[str, str], *, sound: bool = False, kind: str = "mp4"
+    ) -> None:
+        flags = {"movflags": "+faststart"} if kind != "matroska" else {}
+        self._container = av.open(str(path.absolute()), "w", format=kind, options=flags)
+        self._video = video
+        self._pictures = self._container.add_stream("libx264", rate=video.fps, options=options)
+        video.configure(self._pictures.codec_context)
+        self._pictures.codec_context.thread_type = "FRAME"
+        self._sound = self._container.add_stream("aac", rate=SAMPLE_RATE, layout="stereo") if sound else None
+        if self._sound:
+            self._sound.bit_rate = 256_000
+        self.frames = self._samples = 0
+
+    def write(self, picture: Picture, sound: Samples | None = None) -> None:
+        self._container.mux(self._pictures.encode(self._video.frame(picture, self.frames)))
+        self.frames += 1
+        if self._sound and sound is not None:
+            self._container.mux(self._sound.encode(audio_frame(sound, self._samples)))
+            self._samples += len(sound)
+
+    def __enter__(self) -> "VideoWriter":
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        with self._container:
+            if error is None:
+                self._container.mux(self._pictures.encode(None))
+                if self._sound:
+                    self._container.mux(self._sound.encode(None))

@@ -1,0 +1,62 @@
+"""The classic graph (Schödl et al., 2000): jumps between frames that look and move alike."""
+
+import numpy as np
+
+from ..player.graph import Floats, Graph, Ints
+from ..player.progress import Progress
+from .distances import find_candidates
+from .pricing import Pricing
+from .pruning import prune
+from .thumbnails import Thumbnails
+
+_SHORTEST_MORPH_SECONDS, _LONGEST_MORPH_SECONDS = 0.2, 1.2
+# Jumping back by less than this looks like a stutter.
+_MIN_SPAN_SECONDS = 1.0
+# Jumps back by this much let the default variety be kept, with some to spare.
+_LONG_SPAN_SECONDS = 5.0
+
+
+def classic_graph(thumbnails: Thumbnails, fps: float, seed: int, progress: Progress) -> tuple[Graph, Floats]:
+    """The graph, and the distance matrix reduced to at most 512 x 512."""
+    frames = len(thumbnails)
+    longest = 2 * max(1, min(round(_LONGEST_MORPH_SECONDS * fps / 2), frames // 8))
+    shortest = min(2 * max(2, round(_SHORTEST_MORPH_SECONDS * fps / 2)), longest)
+    min_span = max(shortest + 2, min(round(_MIN_SPAN_SECONDS * fps), frames // 3))
+    # About 40 tiles across a short clip; a long one gets a few jumps for every half second.
+    tile = max(3, min(frames // 40, round(fps / 2)))
+
+    pricing = Pricing(thumbnails, shortest=shortest, longest=longest)
+    found = find_candidates(
+        thumbnails,
+        pricing.weights,
+        tile=tile,
+        margin=shortest // 2 + 1,
+        min_span=min_span,
+        rng=np.random.default_rng(seed),
+        progress=progress,
+    )
+    costs, lengths = np.zeros(len(found.early), np.float32), np.zeros(len(found.early), np.int64)
+    for index, pair in enumerate(zip(found.early.tolist(), found.late.tolist(), strict=True)):
+        costs[index], lengths[index] = pricing.price(*pair)
+        progress("Judging jumps", (index + 1) / len(costs))
+
+    best = _local_minima(found.early, found.late, costs, radius=max(2, tile // 2))
+    early, late = (centre[best] - lengths[best] // 2 for centre in (found.early, found.late))
+    cost = np.tile(costs[best], 2)
+    both_ways = Graph(
+        np.concatenate([late, early]), np.concatenate([early, late]), np.tile(lengths[best], 2), cost, 0 * cost
+    )
+    graph = both_ways.only(np.lexsort((both_ways.target, both_ways.source)))
+    return prune(graph, frames, long_span=min(round(_LONG_SPAN_SECONDS * fps), frames // 2)), found.overview
+
+
+def _local_minima(early: Ints, late: Ints, costs: Floats, radius: int) -> Ints:
+    """The pairs that have no better one kept within `radius` frames on both sides."""
+    kept: list[int] = []
+    near: dict[int, list[int]] = {}
+    for index in np.argsort(costs, kind="stable").tolist():
+        rivals = (near.get(frame, ()) for frame in range(early[index] - radius, early[index] + radius + 1))
+        if not any(abs(rival - late[index]) <= radius for some in rivals for rival in some):
+            kept.append(index)
+            near.setdefault(int(early[index]), []).append(int(late[index]))
+    return np.array(kept, np.int64)

@@ -1,0 +1,75 @@
+"""A texture's folder while it is being built: one builder at a time, and each stage lands whole."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from ..player.errors import OutputError, reason
+from ..player.files import land
+from ..player.manifest import NAME, WORK_FOLDER, Manifest, Seal, read_manifest
+from ..player.progress import Progress
+
+
+class Workshop:
+    """Write a stage's files into `drafts`, then call `finish`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.drafts = folder / WORK_FOLDER / "drafts"
+        shutil.rmtree(self.drafts, ignore_errors=True)
+        self.drafts.mkdir()
+
+    def manifest(self) -> Manifest | None:
+        """What earlier builds have finished, if anything."""
+        return read_manifest(self.folder) if (self.folder / NAME).exists() else None
+
+    def finish(self, stage: str, manifest: Manifest) -> None:
+        """Move the drafts in, then the manifest that names them: until that lands, they do not count."""
+        files = sorted(self.drafts.iterdir())
+        manifest.stages[stage] = {file.name: Seal.of(file) for file in files}
+        (self.drafts / NAME).write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
+        for file in [*files, self.drafts / NAME]:
+            land(file, self.folder / file.name)
+
+
+@contextmanager
+def workshop(folder: Path, progress: Progress) -> Iterator[Workshop]:
+    """Hold `folder` for building, after any other build of it. Raises `OutputError` if it cannot be written."""
+    work = folder / WORK_FOLDER
+    try:
+        ours = (folder / NAME).exists() or work.is_dir()
+        existed = folder.exists()
+        if existed and not ours and (not folder.is_dir() or any(folder.iterdir())):
+            raise OutputError(f"{folder} exists and is not a texture. Choose another name for the texture.")
+        lock = _lock(work, progress)
+        try:
+            yield Workshop(folder)
+        finally:
+            shutil.rmtree(work / "drafts", ignore_errors=True)
+            lock.release()
+            with suppress(OSError):
+                # A first stage that landed without its manifest still needs the mark of an unfinished texture.
+                if (folder / NAME).exists() or list(folder.iterdir()) == [work]:
+                    (work / "lock").unlink(missing_ok=True)
+                    work.rmdir()
+                if not existed:
+                    folder.rmdir()
+    except OSError as error:
+        raise OutputError(
+            f"Cannot write {folder}: {reason(error)}. Choose a folder that you may write to and that has room."
+        ) from error
+
+
+def _lock(work: Path, progress: Progress) -> FileLock:
+    while True:
+        work.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(work / "lock")
+        try:
+            lock.acquire(timeout=0.2)
+        except (Timeout, FileNotFoundError):
+            progress("Waiting for another build of this texture", 0)
+        else:
+            return lock
