@@ -9,14 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .manifest import SOUND_FILE, VIDEO_FILE
-from .morph import Morph
 from .picture import Image, Picture, VideoFormat, resize
 from .sound import Samples, Soundtrack
 from .store import FrameReader
 from .walk import Step
-
-# Up to this many pixels, bicubic warping is cheap enough for a live stream.
-_SHARP_LIVE_PIXELS = 960 * 540
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +43,11 @@ class Compositor:
     of time. Use it from one thread at a time, and close it.
     """
 
-    def __init__(self, folder: Path, video: VideoFormat, mean: Image, *, sound: bool, live: bool) -> None:
+    def __init__(self, folder: Path, video: VideoFormat, mean: Image, *, sound: bool) -> None:
+        from .morph import Morph  # Imports numba, which building and inspecting need not wait for.
+
         self._video = video
-        sharp = not live or video.width * video.height <= _SHARP_LIVE_PIXELS
-        self._morph = Morph(resize(mean, (video.width, video.height)), sharp=sharp)
+        self._morph = Morph(resize(mean, (video.width, video.height)))
         with ExitStack() as owned:
             self._playing, self._spare = (FrameReader(folder / VIDEO_FILE, video) for _ in range(2))
             owned.callback(self._playing.close)
@@ -79,7 +76,7 @@ class Compositor:
         else:
             self._playing, self._spare, self._seek = self._spare, self._playing, None
         if step.elapsed == 0:
-            self._morph.begin()
+            self._morph.begin(step.jump.length)
         return self._morph.between(leaving, joining, step.blend)
 
     def _prepare(self, position: int) -> Future[Picture]:

@@ -1,6 +1,6 @@
 """A graph: the jumps that the walk may take, besides going on to the next frame."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float32]
+
+_OF_JUMPS = ("source", "target", "length", "cost", "future")
 
 
 class Jump(NamedTuple):
@@ -21,7 +23,7 @@ class Jump(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Jumps in order of `source`, each array of shape (jumps,).
+    """Jumps in order of `source`; each array but `activity` has shape (jumps,).
 
     There is no dead end: every jump lands before the start of another.
     """
@@ -33,6 +35,8 @@ class Graph:
     """How unlike the two sides are, where 1 is the change from one frame to the next."""
     future: Floats
     """How much dearer than the best the jumps are that must follow this one, in the same unit."""
+    activity: Floats
+    """For each frame of the clip, how much the picture changes there, in grey levels."""
 
     def __len__(self) -> int:
         return len(self.source)
@@ -52,7 +56,7 @@ class Graph:
         return range(int((self.target + half).min()), int((self.source + half).max()))
 
     def only(self, keep: NDArray[np.bool_] | Ints) -> "Graph":
-        return Graph(*(getattr(self, field.name)[keep] for field in fields(self)))
+        return replace(self, **{name: getattr(self, name)[keep] for name in _OF_JUMPS})
 
     def variety_range(self, fps: float) -> tuple[float, float]:
         """The fewest and the most jumps a minute that this graph allows.
@@ -74,7 +78,8 @@ class Graph:
             graph = cls(*(arrays[field.name] for field in fields(cls)))
         playable = (
             len(graph) > 0
-            and {getattr(graph, field.name).shape for field in fields(cls)} == {(len(graph),)}
+            and {getattr(graph, name).shape for name in _OF_JUMPS} == {(len(graph),)}
+            and graph.activity.shape == (frames,)
             and (np.diff(graph.source) >= 0).all()
             and min(graph.source.min(), graph.target.min(), graph.length.min() - 1) >= 0
             and (graph.source + graph.length).max() <= frames

@@ -41,8 +41,8 @@ class Contents:
         rng = np.random.default_rng(seed)
         return Walk(self.graph, fps=float(self.video.fps), rng=rng, variety=settings.variety)
 
-    def compositor(self, video: VideoFormat, *, live: bool) -> Compositor:
-        return Compositor(self.folder, video, self._mean, sound=self.has_sound, live=live)
+    def compositor(self, video: VideoFormat) -> Compositor:
+        return Compositor(self.folder, video, self._mean, sound=self.has_sound)
 
 
 class Texture:
@@ -85,7 +85,7 @@ class Texture:
         return self._play(self._contents.walk(Settings().changed({"variety": variety}), seed))
 
     def _play(self, walk: Walk) -> Generator[Frame, None, None]:
-        with closing(self._contents.compositor(self._contents.video, live=False)) as compositor:
+        with closing(self._contents.compositor(self._contents.video)) as compositor:
             for step in walk:
                 yield compositor.draw(step)
 

@@ -2,7 +2,7 @@
 
 After each jump the walk draws the next one from all that lie ahead, and plays straight on to it.
 A jump's probability falls exponentially with its cost and future cost, as in Schödl et al. (2000).
-Three more terms stand in for their hand-tuned sigma: pace, freshness and memory (see `_choose`).
+Four more terms stand in for their hand-tuned sigma: pace, freshness, balance and memory.
 """
 
 import math
@@ -23,6 +23,8 @@ _CATCH_UP, _MAX_OWED_RUNS = 0.5, 3.0
 # Strength of the pull toward frames that were seen less than the rest, and how many
 # passes through the clip it looks back over.
 _FRESHNESS, _FRESHNESS_PASSES = 2.5, 8.0
+# The walk may be about this many seconds ahead on lively frames or on calm ones, and forgets slowly.
+_BALANCE_SECONDS, _BALANCE_MEMORY_SECONDS = 2.0, 90.0
 # A jump is not taken again within this time while there is another, and is unlikely for a while after.
 _NO_REPEAT_SECONDS, _FORGET_SECONDS = 30.0, 120.0
 
@@ -75,7 +77,15 @@ class Walk:
         price = (graph.cost + graph.future).astype(np.float64)
         self._log_probability = -price / (_SIGMA * max(float(np.median(graph.cost)), 0.5))
 
+        # From -1 for the calm frames to 1 for the lively ones; near 0 throughout a steady clip.
+        activity = graph.activity.astype(np.float64) + 0.01
+        self._liveliness = np.tanh(4 * np.log(activity / np.median(activity[self._usable])))
+        self._liveliness -= self._liveliness[self._usable].mean()
+        self._liveliness_before = np.concatenate([[0], np.cumsum(self._liveliness)])
+        self._first_exit = graph.source[np.searchsorted(graph.source, self._landing, side="right")]
+
         self._now = 0
+        self._lively_lead = 0.0
         self._taken_at = np.full(len(graph), -math.inf)
         self._seen = np.zeros(int((graph.source + graph.length).max()))
         self._owed = 0.0
@@ -103,6 +113,7 @@ class Walk:
     def __next__(self) -> Step:
         step = Step(self._position, self._graph[self._next])
         self._seen[step.heavier] += 1
+        self._lively_lead += self._liveliness[step.heavier]
         self._now += 1
         self._since_jump += 1
         self._position += 1
@@ -118,6 +129,7 @@ class Walk:
         limit = _MAX_OWED_RUNS * self._mean_run
         self._owed = min(max(self._owed + self._mean_run - self._since_jump, -limit), limit)
         self._seen *= math.exp(-self._since_jump / (_FRESHNESS_PASSES * len(self._usable)))
+        self._lively_lead *= math.exp(-self._since_jump / (_BALANCE_MEMORY_SECONDS * self._fps))
         self._taken_at[self._next] = self._now
         self._position, self._since_jump = position, 0
         self._next = self._choose()
@@ -125,7 +137,7 @@ class Walk:
     def _choose(self) -> int:
         """Draw the next jump. Costs time in step with the jumps ahead and the frames of the clip."""
         ahead = slice(int(np.searchsorted(self._graph.source, self._position, side="right")), None)
-        score = self._log_probability[ahead] + self._pace(ahead) + self._freshness(ahead)
+        score = self._log_probability[ahead] + self._pace(ahead) + self._freshness(ahead) + self._balance(ahead)
 
         age = (self._now - self._taken_at[ahead]) / self._fps
         score += np.log1p(-0.9 * np.exp(-age / _FORGET_SECONDS))
@@ -156,3 +168,11 @@ class Walk:
         before = (total[source] - total[start]) / (source - start)
         after = (total[stop] - total[landing]) / (stop - landing)
         return np.asarray(-_FRESHNESS * (before + after))
+
+    def _balance(self, ahead: slice) -> NDArray[np.float64]:
+        """Keep the clip's mix of calm and lively. Good jumps crowd where little moves, and would hold us there."""
+        before, landing = self._liveliness_before, self._landing[ahead]
+        leaves = np.clip(landing + round(self._mean_run), self._first_exit[ahead], self._graph.source[-1])
+        on_the_way = before[self._graph.source[ahead]] - before[self._position]
+        lead = self._lively_lead + on_the_way + before[leaves] - before[landing]
+        return np.asarray(-((lead / (_BALANCE_SECONDS * self._fps)) ** 2) / 2)

@@ -9,11 +9,12 @@ from .pricing import Pricing
 from .pruning import prune
 from .thumbnails import Thumbnails
 
-_SHORTEST_MORPH_SECONDS, _LONGEST_MORPH_SECONDS = 0.2, 1.2
+_SHORTEST_MORPH_SECONDS, _LONGEST_MORPH_SECONDS = 0.24, 1.4
 # Jumping back by less than this looks like a stutter.
 _MIN_SPAN_SECONDS = 1.0
-# Jumps back by this much let the default variety be kept, with some to spare.
+# The default variety, a jump every 4 s, needs jumps that go back further than that and come oftener.
 _LONG_SPAN_SECONDS = 5.0
+_RUN_SECONDS = 3.0
 
 
 def classic_graph(thumbnails: Thumbnails, fps: float, seed: int, progress: Progress) -> tuple[Graph, Floats]:
@@ -44,10 +45,16 @@ def classic_graph(thumbnails: Thumbnails, fps: float, seed: int, progress: Progr
     early, late = (centre[best] - lengths[best] // 2 for centre in (found.early, found.late))
     cost = np.tile(costs[best], 2)
     both_ways = Graph(
-        np.concatenate([late, early]), np.concatenate([early, late]), np.tile(lengths[best], 2), cost, 0 * cost
+        source=np.concatenate([late, early]),
+        target=np.concatenate([early, late]),
+        length=np.tile(lengths[best], 2),
+        cost=cost,
+        future=np.zeros_like(cost),
+        activity=pricing.activity,
     )
     graph = both_ways.only(np.lexsort((both_ways.target, both_ways.source)))
-    return prune(graph, frames, long_span=min(round(_LONG_SPAN_SECONDS * fps), frames // 2)), found.overview
+    long_span = min(round(_LONG_SPAN_SECONDS * fps), frames // 2)
+    return prune(graph, frames, long_span=long_span, run=round(_RUN_SECONDS * fps)), found.overview
 
 
 def _local_minima(early: Ints, late: Ints, costs: Floats, radius: int) -> Ints:

@@ -22,8 +22,8 @@ MIN_FRAMES = 12
 # than CABAC and decodes in two thirds of the time, which a jump, with its two decoders, needs.
 _X264 = {
     "preset": "superfast",
-    "crf": "16",
-    "x264-params": f"keyint={KEYFRAME_INTERVAL}:scenecut=0:bframes=0:cabac=0:ipratio=1.2",
+    "crf": "17",
+    "x264-params": f"keyint={KEYFRAME_INTERVAL}:scenecut=0:bframes=0:cabac=0:no-deblock=1:weightp=0:ipratio=1.2",
 }
 
 

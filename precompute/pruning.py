@@ -1,6 +1,8 @@
 """From priced jumps to a graph that can be walked for ever."""
 
 import dataclasses
+from bisect import bisect_left
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -10,12 +12,14 @@ from ..player.graph import Floats, Graph
 
 # Jumps up to this cost cannot be told from ordinary motion, and are always kept.
 INVISIBLE = 1.5
-# Jumps may cost this much more than the dearest one that the graph cannot do without.
-_TOLERANCE = 1.25
-# Whatever the graph lacks, no jump costs more than this times the best long one.
-_CEILING = 1.8
-# Enough long jumps for half a minute without a repeat.
-_WANTED_LONG_JUMPS = 12
+# Enough long jumps for half a minute without a repeat, and how much dearer than those others may be.
+_WANTED_LONG_JUMPS, _TOLERANCE = 12, 1.2
+_WANTED_SHARE = 0.85
+# A pendulum has few right jumps and many wrong ones: choice is never bought at more than this
+# times the cost of the dearest jump that the graph cannot do without.
+_CEILING = 1.6
+# The share of playable frames that must have a jump soon after, or the default variety cannot be kept.
+_NEAR_A_JUMP = 0.75
 # The discount of the future for each jump.
 _ALPHA = 0.8
 
@@ -47,30 +51,34 @@ def future_costs(graph: Graph) -> Floats:
     return (future - future.min()).astype(np.float32)
 
 
-def prune(graph: Graph, frames: int, *, long_span: int) -> Graph:
+def prune(graph: Graph, frames: int, *, long_span: int, run: int) -> Graph:
     """Keep the good jumps that lead to no dead end.
 
-    The threshold is the least that leaves half the clip playable and a choice of backward jumps
-    of `long_span` frames, plus a tolerance. So it follows the clip and needs no tuning.
+    The threshold follows the clip and needs no tuning. It is the least that leaves half the clip
+    playable, most of that within `run` frames of a jump, and, if they are not much dearer than
+    the best, a choice of jumps that go back by `long_span` frames or more.
     """
+    costs = np.unique(graph.cost)
 
     def below(threshold: float) -> Graph:
         return strongly_connected(graph.only(graph.cost <= threshold), frames)
 
+    def least(enough: Callable[[Graph], bool]) -> float:
+        return float(costs[bisect_left(costs, True, hi=len(costs) - 1, key=lambda cost: enough(below(cost)))])
+
     def long_jumps(part: Graph) -> int:
         return int((part.source - part.target >= long_span).sum())
 
-    def least(long_needed: int, frames_needed: float) -> float:
-        costs = np.unique(graph.cost)
-        low, high = 0, len(costs) - 1
-        while low < high:
-            part = below(costs[(middle := (low + high) // 2)])
-            if long_jumps(part) >= long_needed and len(part.usable) >= frames_needed:
-                high = middle
-            else:
-                low = middle + 1
-        return float(costs[low])
+    def playable(part: Graph) -> bool:
+        if not long_jumps(part) or len(part.usable) < frames / 2:
+            return False
+        gaps = np.diff(part.source, prepend=part.usable.start)
+        return bool(np.minimum(gaps, run).sum() >= _NEAR_A_JUMP * gaps.sum())
 
-    threshold = min(_TOLERANCE * least(_WANTED_LONG_JUMPS, frames / 2), _CEILING * least(1, 0))
-    kept = below(max(threshold, INVISIBLE))
+    needed = least(playable)
+    wanted = max(
+        _TOLERANCE * least(lambda part: long_jumps(part) >= _WANTED_LONG_JUMPS),
+        least(lambda part: len(part) > 0 and len(part.usable) >= _WANTED_SHARE * frames),
+    )
+    kept = below(max(INVISIBLE, needed, min(wanted, _CEILING * needed)))
     return dataclasses.replace(kept, future=future_costs(kept))
