@@ -11,9 +11,11 @@ from numba import njit
 
 from .picture import Image, resize
 
-# The most that detail is strengthened, half way through a jump. Mixing alone needs 0.42; the rest
-# is for what warping takes.
-_MAX_EXTRA = 0.7
+# The most that is added to detail in any one place, half way through a jump. Mixing alone needs 0.42.
+_MAX_LOCAL = 0.45
+# Warping loses detail too, not always where it can be put back. If the picture as a whole is then
+# weaker than this share of its weaker side, up to this much is added everywhere.
+_FLOOR, _MAX_OVERALL = 0.97, 0.3
 # Upper edges of the bands that are restored at the small size, as Gaussian sigmas in its pixels.
 _BAND_SIGMAS = (1.2, 3.5)
 _FIXED_POINT_BITS = 7
@@ -52,14 +54,13 @@ class Contrast:
 
     def _extra_gain(self, bands: list[Image], blend: float, radius: int) -> Image:
         """How much of the mix's band must be added to it for it to be as strong as those of the sides."""
-        mix, a, b = bands
+        mix, a, b = (resize(band * band, self._coarse) + 0.02 for band in bands)
         box = (2 * radius + 1, 2 * radius + 1)
-        have, wanted = (
-            cv2.blur(cv2.blur(resize(energy, self._coarse), box), box) + 0.02
-            for energy in (mix * mix, cv2.addWeighted(a * a, 1 - blend, b * b, blend, 0))
-        )
-        extra = np.clip(np.sqrt(wanted / have) - 1, 0, _MAX_EXTRA * 4 * blend * (1 - blend))
-        return resize(extra, self._small)
+        have, wanted = (cv2.blur(cv2.blur(energy, box), box) for energy in (mix, (1 - blend) * a + blend * b))
+        depth = 4 * blend * (1 - blend)
+        gain = np.clip(np.sqrt(wanted / have), 1, 1 + _MAX_LOCAL * depth)
+        shortfall = _FLOOR * np.sqrt(min(a.mean(), b.mean()) / (mix * gain * gain).mean())
+        return resize(gain * np.float32(np.clip(shortfall, 1, 1 + _MAX_OVERALL * depth)) - 1, self._small)
 
     def _grain(self, plane: Image) -> Image:
         """Detail at the finest scale, sampled at about the small size."""

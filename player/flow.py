@@ -1,5 +1,7 @@
 """Optical flow between two pictures that are to be morphed."""
 
+from functools import lru_cache
+
 import cv2
 import numpy as np
 
@@ -12,6 +14,7 @@ _TRUSTED_GAIN = 0.25
 _NOISE = 1.0
 # Broad differences of up to this many grey levels are a change of light, not motion.
 _LIGHT = 8
+_BLACK = 16
 # Within a jump, the flow is renewed about this many times. More makes a slow scene shiver.
 _RENEWALS = 5.0
 _SEARCHES = 8
@@ -21,6 +24,7 @@ _HASTE_FRAMES = 12
 _MAX_STRAIN = 0.4
 # Flow that makes the difference this many times larger is moving something that stood still.
 _HARM = 1.25
+_FAR = 30
 # Pixels of flow allowed for each grey level of difference nearby.
 _REACH = 0.6
 _CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
@@ -28,8 +32,24 @@ _CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 
 def warp(image: Image, offsets: Image) -> Image:
     """`image` read at each pixel's own place plus `offsets`, shape (height, width, 2)."""
-    flags = cv2.INTER_LINEAR | cv2.WARP_RELATIVE_MAP
-    return cv2.remap(image, offsets, np.empty(0, np.float32), flags, borderMode=cv2.BORDER_REPLICATE)
+    # Not WARP_RELATIVE_MAP: OpenCV 5.1 can get all but the first stripe of rows wrong with it.
+    places = cv2.split(offsets + _grid(*image.shape[:2]))
+    return cv2.remap(image, places[0], places[1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+@lru_cache(maxsize=4)
+def _grid(height: int, width: int) -> Image:
+    return np.dstack(np.meshgrid(np.arange(width), np.arange(height))).astype(np.float32)
+
+
+def relit(b: Image, a: Image) -> Image:
+    """Grey `b` in the light of `a`. Flow would match a change of light by sliding far along any gradient."""
+    height, width = a.shape
+    coarse_a, coarse_b = (resize(side, (width // 4, height // 4)).astype(np.float32) - _BLACK for side in (a, b))
+    lit = np.minimum(coarse_a, coarse_b) > _BLACK
+    gain = float(np.median(coarse_a[lit] / coarse_b[lit])) if lit.any() else 1.0
+    rest = _blur(np.clip(coarse_a - gain * coarse_b, -_LIGHT, _LIGHT), 3) + _BLACK * (1 - gain)
+    return cv2.addWeighted(b, gain, resize(rest, (width, height)), 1, 0, dtype=cv2.CV_8U)
 
 
 class Flow:
@@ -52,11 +72,7 @@ class Flow:
         # OpenCV changes these two by itself on small pictures.
         self._dis.setFinestScale(1)
         self._dis.setPatchSize(5)
-        # A slight change of light would otherwise be matched by sliding far along a smooth sky.
-        height, width = a.shape
-        light = np.clip(resize(a, (width // 4, height // 4)) - resize(b, (width // 4, height // 4)).astype(np.float32), -_LIGHT, _LIGHT)
-        relit = cv2.add(b, resize(_blur(light, 3), (width, height)), dtype=cv2.CV_8U)
-        flow = forward = self._dis.calc(a, relit, np.empty(0, np.float32))
+        flow = forward = self._dis.calc(a, b, None)  # type: ignore[call-overload]
         for _ in range(2):
             flow = warp(forward, flow * -blend)
         return flow
@@ -80,13 +96,18 @@ class JumpFlow:
 
     def update(self, a: Image, b: Image, blend: float) -> Image:
         """The flow for the next frame of the jump, as `Flow.between` gives it but at half the size."""
-        rigid = self._camera.flow(a, b)
-        if self._frames % self._interval == 0:
-            if rigid is not None:
-                a, b = _met(a, b, resize(rigid, (a.shape[1], a.shape[0])), blend)
-            self._latest = self._find(a, b, blend)
+        searching, was_fixed = self._frames % self._interval == 0, self._camera.flow is None
+        b = relit(b, a)
+        if searching or not was_fixed:
+            self._camera.update(a, b)
+        rigid = self._camera.flow
+        if searching:
+            aligned = (a, b) if rigid is None else _met(a, b, resize(rigid, (a.shape[1], a.shape[0])), blend)
+            self._latest = self._find(*aligned, blend)
         if self._frames == 0:
             self._flow = self._latest
+        elif was_fixed and rigid is not None:
+            self._flow = self._flow - rigid / 2  # The camera takes over without a jolt.
         change = self._renewal * (self._latest - self._flow)
         self._flow = self._flow + change * _pair(np.minimum(self._haste / (cv2.magnitude(*cv2.split(change)) + 1e-6), 1))
         self._frames += 1
@@ -103,11 +124,14 @@ class JumpFlow:
 
         raw = self._finder.between(a, b, blend)
         (unmoved, still_edges), (moved, moved_edges) = match(None), match(raw)
+        raw = resize(raw, half)
+        # A long way must earn its length: along a horizon, any distance matches about as well.
+        moved *= 1 + cv2.magnitude(*cv2.split(raw)) / _FAR
 
         # Each place votes for its flow and for standing still, by how well each lines up its edges.
         for_flow = _fourth(moved_edges / moved) * np.clip((1 - moved / unmoved) / _TRUSTED_GAIN, 0, 1)
         for_rest = _fourth(still_edges / unmoved * np.minimum(moved / unmoved, 1))
-        votes = _pair(for_flow) * resize(raw, half)
+        votes = _pair(for_flow) * raw
         flow = _blur(votes, 1.5) / _pair(_blur(for_flow + for_rest, 1.5) + 1e-6)
         for sigma in (2, 4):
             flow = _relax(flow, sigma)

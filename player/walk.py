@@ -19,12 +19,12 @@ _SIGMA = 0.15
 # Runs between jumps spread about the wanted length by this much, as a natural logarithm.
 _PACE_SPREAD = 0.4
 # The share of the frames owed to `variety` that the next run makes up, and the most that can be owed.
-_CATCH_UP, _MAX_OWED_RUNS = 0.5, 3.0
+_CATCH_UP, _MAX_OWED_SECONDS = 0.5, 30.0
 # Strength of the pull toward frames that were seen less than the rest, and how many
 # passes through the clip it looks back over.
 _FRESHNESS, _FRESHNESS_PASSES = 2.5, 8.0
 # The walk may be about this many seconds ahead on lively frames or on calm ones, and forgets slowly.
-_BALANCE_SECONDS, _BALANCE_MEMORY_SECONDS = 2.0, 90.0
+_BALANCE_SECONDS, _BALANCE_MEMORY_SECONDS = 1.3, 90.0
 # A jump is not taken again within this time while there is another, and is unlikely for a while after.
 _NO_REPEAT_SECONDS, _FORGET_SECONDS = 30.0, 120.0
 
@@ -126,7 +126,7 @@ class Walk:
         return 60 * self._fps / self._variety
 
     def _land(self, position: int) -> None:
-        limit = _MAX_OWED_RUNS * self._mean_run
+        limit = _MAX_OWED_SECONDS * self._fps
         self._owed = min(max(self._owed + self._mean_run - self._since_jump, -limit), limit)
         self._seen *= math.exp(-self._since_jump / (_FRESHNESS_PASSES * len(self._usable)))
         self._lively_lead *= math.exp(-self._since_jump / (_BALANCE_MEMORY_SECONDS * self._fps))

@@ -15,6 +15,8 @@ _MIN_SPAN_SECONDS = 1.0
 # The default variety, a jump every 4 s, needs jumps that go back further than that and come oftener.
 _LONG_SPAN_SECONDS = 5.0
 _RUN_SECONDS = 3.0
+# A jump this near to one that costs this share or less is the same jump, off the beat.
+_OFF_BEAT_SECONDS, _FAR_BETTER = 0.15, 0.7
 
 
 def classic_graph(thumbnails: Thumbnails, fps: float, seed: int, progress: Progress) -> tuple[Graph, Floats]:
@@ -41,7 +43,7 @@ def classic_graph(thumbnails: Thumbnails, fps: float, seed: int, progress: Progr
         costs[index], lengths[index] = pricing.price(*pair)
         progress("Judging jumps", (index + 1) / len(costs))
 
-    best = _local_minima(found.early, found.late, costs, radius=max(2, tile // 2))
+    best = _local_minima(found.early, found.late, costs, radius=max(2, tile // 2), reach=max(3, round(_OFF_BEAT_SECONDS * fps)))
     early, late = (centre[best] - lengths[best] // 2 for centre in (found.early, found.late))
     cost = np.tile(costs[best], 2)
     both_ways = Graph(
@@ -53,17 +55,23 @@ def classic_graph(thumbnails: Thumbnails, fps: float, seed: int, progress: Progr
         activity=pricing.activity,
     )
     graph = both_ways.only(np.lexsort((both_ways.target, both_ways.source)))
-    long_span = min(round(_LONG_SPAN_SECONDS * fps), frames // 2)
+    long_span = min(round(_LONG_SPAN_SECONDS * fps), round(0.6 * frames))
     return prune(graph, frames, long_span=long_span, run=round(_RUN_SECONDS * fps)), found.overview
 
 
-def _local_minima(early: Ints, late: Ints, costs: Floats, radius: int) -> Ints:
-    """The pairs that have no better one kept within `radius` frames on both sides."""
+def _local_minima(early: Ints, late: Ints, costs: Floats, *, radius: int, reach: int) -> Ints:
+    """The pairs with no better one within `radius` frames on both sides, nor a far better one within `reach`."""
     kept: list[int] = []
-    near: dict[int, list[int]] = {}
+    by_early: dict[int, list[tuple[int, float]]] = {}
+    reach = max(reach, radius)
     for index in np.argsort(costs, kind="stable").tolist():
-        rivals = (near.get(frame, ()) for frame in range(early[index] - radius, early[index] + radius + 1))
-        if not any(abs(rival - late[index]) <= radius for some in rivals for rival in some):
+        first, second, cost = int(early[index]), int(late[index]), float(costs[index])
+        rivals = (
+            (max(abs(frame - first), abs(other - second)), other - frame != second - first and price < _FAR_BETTER * cost)
+            for frame in range(first - reach, first + reach + 1)
+            for other, price in by_early.get(frame, ())
+        )
+        if not any(distance <= (reach if far_better else radius) for distance, far_better in rivals):
             kept.append(index)
-            near.setdefault(int(early[index]), []).append(int(late[index]))
+            by_early.setdefault(first, []).append((second, cost))
     return np.array(kept, np.int64)

@@ -4,10 +4,12 @@ A difference shows where little moves and hides where much does. So the picture 
 and each cell's difference is measured against how much that cell changes from frame to frame anyway.
 """
 
+import math
+
 import cv2
 import numpy as np
 
-from ..player.flow import Flow, warp
+from ..player.flow import Flow, relit, warp
 from ..player.graph import Floats
 from ..player.picture import Image
 from .thumbnails import CELL, Thumbnails
@@ -18,12 +20,17 @@ _UNSEEN = 1.0
 _SPREAD = 0.5
 # Frames of morph for each unit of difference in the worst cell.
 _FRAMES_PER_UNIT = 3.0
+# Beyond this many units a difference understates how far things must travel.
+_SATURATED = 4.5
 # Where within a morph its two sides are compared, as shares of its length, and how much each counts.
-_PROBES = ((-0.3, 0.25), (0.0, 0.5), (0.3, 0.25))
+_PROBES = ((-0.5, 0.1), (-0.25, 0.2), (0.0, 0.4), (0.25, 0.2), (0.49, 0.1))
 # The share of a difference that counts even if flow takes it away: warping is not free of charge.
 _WARP_SHARE = 0.25
-# A jump between exactly opposite motions costs this many times more.
-_REVERSAL = 6.0
+# A jump between like motions costs this share of one between unrelated ones; between opposite
+# motions, about this many times as much.
+_IN_STEP, _REVERSAL = 0.35, 6.0
+# The frames whose differences stand for the motion at a frame, and the grey levels of them that are noise.
+_REACH, _NOISE = (-2, 0, 2), 3
 
 
 class Pricing:
@@ -44,6 +51,7 @@ class Pricing:
         """What one grey level of difference counts for in each cell, shape (rows, columns)."""
         sample = np.unique(np.linspace(0, len(thumbnails) - 2, 100).astype(int)).tolist()
         self._unit = max(float(np.median([self._unlikeness(i, i + 1, 0) for i in sample])), 0.25)
+        self._calm = 1 + 0.2 * float(np.median([cv2.norm(self._motion(i), cv2.NORM_L2SQR) for i in sample]))
 
     def price(self, early: int, late: int) -> tuple[float, int]:
         """The cost and length of a morph centred on two frames. It is the same in either direction.
@@ -53,14 +61,14 @@ class Pricing:
         # Fast motion on the spot hides a fast morph, which leaves a limb less time to look double.
         moving = np.maximum(self._steps[early - 1 : early + 1].min(axis=0), self._steps[late - 1 : late + 1].min(axis=0))
         gap = self._gap(self._thumbnails[early], self._thumbnails[late])
-        needed = _FRAMES_PER_UNIT * float((gap / (np.maximum(self._brisk, moving) + self._floor)).max())
+        worst = float((gap / (np.maximum(self._brisk, moving) + self._floor)).max())
+        needed = _FRAMES_PER_UNIT * worst * max(1.0, worst / _SATURATED)
         needed = min(max(needed, self._shortest), self._longest)
         room = 2 * min(early, len(self._thumbnails) - late, (late - early - 1) // 2)
         length = min(2 * round(needed / 2), room)
 
         hurry = max(1.0, needed / length) ** 0.5
-        reversal = 1 + _REVERSAL * max(0.0, -self._agreement(early, late)) ** 2
-        return self._unlikeness(early, late, length) / self._unit * hurry * reversal, length
+        return self._unlikeness(early, late, length) / self._unit * hurry * self._discord(early, late), length
 
     def _gap(self, a: Image, b: Image) -> Floats:
         """The RMS difference of two thumbnails in each cell."""
@@ -71,21 +79,31 @@ class Pricing:
     def _unlikeness(self, early: int, late: int, length: int) -> float:
         """What the morph cannot hide: mostly the difference that is left after warping."""
         a, b = (cv2.extractChannel(self._thumbnails[frame], 0) for frame in (early, late))
-        half = self._flow.between(a, b, 0.5) / 2
+        # Blurred, like the flow of the real morph. Raw flow would make a head vanish to get a match.
+        half = cv2.GaussianBlur(self._flow.between(a, relit(b, a), 0.5), (0, 0), 3) / 2
         total = 0.0
         for place, weight in _PROBES:
-            a, b = (self._thumbnails[frame + round(place * length)] for frame in (early, late))
+            a, b = (self._thumbnails[frame + math.floor(place * length)] for frame in (early, late))
             unmoved = self._gap(a, b)
             left = np.minimum(self._gap(warp(a, -half), warp(b, half)), unmoved)
             cells = (_WARP_SHARE * unmoved + (1 - _WARP_SHARE) * left) * self.weights
             # Fourth powers, so that a hand in one corner counts for more than its area.
-            total += weight * float(np.square(np.square(cells)).mean()) ** 0.25
-        return total
+            total += weight * float(np.square(np.square(cells)).mean())
+        return float(total**0.25)
 
-    def _agreement(self, early: int, late: int) -> float:
-        """The correlation of the motion at two frames: 1 if it is the same, -1 if it is opposite."""
-        a, b = (
-            cv2.subtract(self._thumbnails[frame + 1], self._thumbnails[frame - 1], dtype=cv2.CV_32F).ravel()
-            for frame in (early, late)
-        )
-        return float(a @ b) / (float(np.linalg.norm(a) * np.linalg.norm(b)) + 1)
+    def _discord(self, early: int, late: int) -> float:
+        """A factor for how the motion at two frames differs: 1 if unrelated, less if alike, more if opposed.
+
+        Where a thing moves fast, any difference looks small beside its own change; this tells the
+        phases of a swing apart all the same.
+        """
+        a, b = self._motion(early), self._motion(late)
+        clash = cv2.norm(a, b, cv2.NORM_L2SQR) / (cv2.norm(a, cv2.NORM_L2SQR) + cv2.norm(b, cv2.NORM_L2SQR) + self._calm)
+        return float(_IN_STEP + (1 - _IN_STEP) * clash + _REVERSAL * max(0.0, clash - 1) ** 2)
+
+    def _motion(self, frame: int) -> Image:
+        """How the picture changes into and out of `frame`."""
+        before, now, after = (self._thumbnails[min(max(frame + t, 0), len(self._thumbnails) - 1)] for t in _REACH)
+        change = cv2.subtract(np.vstack([now, after]), np.vstack([before, now]), dtype=cv2.CV_16S)
+        # Small changes are mostly noise, which no two frames share.
+        return np.asarray(change - np.clip(change, -_NOISE, _NOISE))

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from ..player.graph import Floats, Graph
 
 # Jumps up to this cost cannot be told from ordinary motion, and are always kept.
-INVISIBLE = 1.5
+INVISIBLE = 1.2
 # Enough long jumps for half a minute without a repeat, and how much dearer than those others may be.
 _WANTED_LONG_JUMPS, _TOLERANCE = 12, 1.2
 _WANTED_SHARE = 0.85
@@ -19,7 +19,7 @@ _WANTED_SHARE = 0.85
 # times the cost of the dearest jump that the graph cannot do without.
 _CEILING = 1.6
 # The share of playable frames that must have a jump soon after, or the default variety cannot be kept.
-_NEAR_A_JUMP = 0.75
+_NEAR_A_JUMP = 0.55
 # The discount of the future for each jump.
 _ALPHA = 0.8
 
@@ -66,11 +66,11 @@ def prune(graph: Graph, frames: int, *, long_span: int, run: int) -> Graph:
     def least(enough: Callable[[Graph], bool]) -> float:
         return float(costs[bisect_left(costs, True, hi=len(costs) - 1, key=lambda cost: enough(below(cost)))])
 
-    def long_jumps(part: Graph) -> int:
-        return int((part.source - part.target >= long_span).sum())
+    def long_jumps(part: Graph, span: int = long_span) -> int:
+        return int((part.source - part.target >= span).sum())
 
     def playable(part: Graph) -> bool:
-        if not long_jumps(part) or len(part.usable) < frames / 2:
+        if not long_jumps(part, min(long_span, frames // 3)) or len(part.usable) < frames / 2:
             return False
         gaps = np.diff(part.source, prepend=part.usable.start)
         return bool(np.minimum(gaps, run).sum() >= _NEAR_A_JUMP * gaps.sum())
