@@ -1,0 +1,47 @@
+"""`neverloop inspect`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .terminal import say
+
+
+def inspect(
+    texture: Annotated[Path, typer.Argument(metavar="TEXTURE", help="A texture's folder.", readable=False)],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the distances and the jumps.")] = None,
+) -> None:
+    """Say what a texture holds and how well it will play."""
+    from ..player import plot as plotting
+    from ..player.report import describe
+    from ..player.texture import contents
+
+    opened = contents(texture)
+    if plot:
+        plotting.plot(opened, plot)
+    facts = describe(opened)
+    if as_json:
+        print(json.dumps(facts, indent=2))
+    else:
+        for line in summary(facts):
+            say(line)
+    if plot:
+        say(f"Wrote {plot}.", sys.stderr)
+
+
+def summary(facts: dict[str, Any]) -> list[str]:
+    usable, jumps, trial, fps = facts["usable"], facts["jumps"], facts["trial"], facts["fps"]
+    sound = "with sound" if facts["sound"] else "silent"
+    rows = {
+        "Clip": f"{facts['source']}: {facts['width']}x{facts['height']}, {fps:.4g} frames/s, {facts['seconds']:.1f} s, {sound}",
+        "Holds": f"{', '.join(facts['stages'])} ({facts['bytes'] / 1e6:.1f} MB)",
+        "Usable": f"{usable['share']:.0%} of the clip, from {usable['start'] / fps:.1f} to {usable['stop'] / fps:.1f} s",
+        "Jumps": f"{jumps['count']}, typically {jumps['seconds']['median']:.1f} s long",
+        "Quality": f"{jumps['quality']}: {jumps['meaning']}",
+        "Variety": f"{trial['jumps_a_minute']:.0f} jumps a minute by default; this clip needs at least {jumps['least_variety']:.0f}",
+    }
+    return [f"{label:<9}{text}" for label, text in rows.items()]

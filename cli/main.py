@@ -1,0 +1,52 @@
+"""The entry point, and the one place where an error becomes a message.
+
+Commands import what they need when they run, so that `--help` and a mistake are answered at once.
+"""
+
+import os
+import signal
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from .build import build
+from .demo import demo
+from .inspect import inspect
+from .render import render
+from .serve import serve
+from .terminal import say
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (demo, serve, build, render, inspect):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"neverloop {version('neverloop')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _neverloop(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    """Turn a few seconds of video into an endless, seamless stream. Try: neverloop demo --open"""
+
+
+def main() -> None:
+    # Our matrices are small: waking BLAS threads for them costs more than they save.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Being terminated then tidies up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="neverloop")
+    except Exception as error:
+        from ..player.errors import NeverloopError
+
+        if not isinstance(error, NeverloopError):
+            raise
+        say(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

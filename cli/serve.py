@@ -1,0 +1,37 @@
+"""`neverloop serve`."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import options
+from .streaming import stream
+
+if TYPE_CHECKING:
+    from ..player import Texture
+    from ..player.progress import Progress
+
+
+def serve(
+    source: Annotated[Path, typer.Argument(metavar="SOURCE", help="A texture, or a video file.", readable=False)],
+    host: options.Host = options.HOST,
+    port: options.Port = options.PORT,
+    bitrate: options.Bitrate = options.BITRATE,
+    height: options.Height = None,
+    variety: options.Variety = options.VARIETY,
+    open_page: options.Open = False,
+) -> None:
+    """Stream a texture to browsers. A video file is built once, into your cache folder."""
+
+    def load(progress: "Progress") -> "Texture":
+        from ..player import Texture
+
+        if os.path.isdir(source) or source.suffix == ".loop":  # noqa: PTH112 (it never raises)
+            return Texture(source)
+        from ..precompute.cache import cached_texture
+
+        return cached_texture(source, progress)
+
+    stream(load, host=host, port=port, bitrate=bitrate, height=height, variety=variety, open_page=open_page)

@@ -1,0 +1,65 @@
+"""What a texture holds and how well it will play."""
+
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from .settings import Settings
+from .texture import Contents
+
+# The mean cost of the jumps that are played, and what a viewer makes of it.
+_VERDICTS = (
+    (2.5, "excellent", "jumps are hard to tell from ordinary motion"),
+    (5.0, "good", "a close look can find some jumps"),
+    (9.0, "fair", "some things fade in or out at jumps; a longer or steadier clip would help"),
+    (float("inf"), "poor", "the clip never returns to an earlier look, so jumps show as slow dissolves"),
+)
+_TRIAL_MINUTES = 5
+
+
+def describe(texture: Contents) -> dict[str, Any]:
+    """The facts that `inspect --json` prints; docs/commands.md explains them."""
+    graph, video, fps = texture.graph, texture.video, float(texture.video.fps)
+    steps = list(islice(texture.walk(Settings(), 0), round(_TRIAL_MINUTES * 60 * fps)))
+    costs = {graph[index]: float(graph.cost[index]) for index in range(len(graph))}
+    played = [costs[step.jump] for step in steps if step.elapsed == 0] or list(costs.values())
+    mean_cost = float(np.mean(played))
+    _, quality, meaning = next(verdict for verdict in _VERDICTS if mean_cost <= verdict[0])
+    manifest = texture.manifest
+    return {
+        "format_version": manifest.version,
+        "source": manifest.source.name,
+        "stages": list(manifest.stages),
+        "bytes": sum(seal.bytes for files in manifest.stages.values() for seal in files.values()),
+        "width": video.width,
+        "height": video.height,
+        "fps": round(fps, 3),
+        "frames": texture.frames,
+        "seconds": round(texture.frames / fps, 2),
+        "sound": texture.has_sound,
+        "usable": {
+            "start": graph.usable.start,
+            "stop": graph.usable.stop,
+            "share": round(len(graph.usable) / texture.frames, 3),
+        },
+        "jumps": {
+            "count": len(graph),
+            "quality": quality,
+            "meaning": meaning,
+            "cost": _spread(graph.cost),
+            "seconds": _spread(graph.length / fps),
+            "least_variety": round(graph.variety_range(fps)[0], 1),
+        },
+        "trial": {
+            "minutes": _TRIAL_MINUTES,
+            "jumps_a_minute": round(len(played) / _TRIAL_MINUTES, 1),
+            "mean_cost": round(mean_cost, 2),
+            "coverage": round(len({step.heavier for step in steps}) / texture.frames, 3),
+        },
+    }
+
+
+def _spread(values: Any) -> dict[str, float]:
+    quantiles = np.quantile(values, [0, 0.5, 1])
+    return {name: round(float(value), 2) for name, value in zip(("min", "median", "max"), quantiles, strict=True)}

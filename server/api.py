@@ -1,0 +1,121 @@
+"""The control API: the texture, the live state, and the settings."""
+
+import asyncio
+import json
+from contextlib import suppress
+from dataclasses import asdict
+
+import numpy as np
+from fastapi import APIRouter, Request, WebSocket, WebSocketDisconnect
+from pydantic import BaseModel, Field
+
+from ..player.settings import Settings
+from .bodies import read_text
+from .channel import Channel
+from .errors import RequestError
+
+_LIVE_SECONDS = 0.1
+_TIMELINE_JUMPS, _TIMELINE_LEVELS = 240, 200
+
+
+class State(Settings):
+    """The settings, and what is playing."""
+
+    viewers: int
+    clip: int
+    source: int = Field(description="The position in the clip; in a jump, of the side that weighs more.")
+    blend: float = Field(description="How far a jump has come, from 0 to 1; 0 outside a jump.")
+    jump: tuple[int, int, int] | None = Field(description="Source, target and length of this or the next jump.")
+    counts: dict[str, int]
+
+
+class TextureInfo(BaseModel):
+    name: str
+    width: int = Field(description="Of the stream.")
+    height: int
+    fps: float
+    frames: int
+    sound: bool
+    usable: tuple[int, int] = Field(description="The first frame that is played, and the one after the last.")
+    least_variety: float = Field(description="The fewest jumps a minute that this clip allows.")
+    jumps: list[tuple[int, int, int]] = Field(description="Source, target and length of a sample of the jumps.")
+    activity: list[float] = Field(description="How much moves along the clip, from 0 to 1.")
+
+
+def _state(channel: Channel) -> State:
+    step, counts = channel.shown, asdict(channel.counts)
+    return State(
+        **channel.settings.model_dump(),
+        viewers=channel.viewers,
+        clip=step.clip if step else 0,
+        source=step.heavier if step else channel.texture.graph.usable.start,
+        blend=step.blend if step else 0.0,
+        jump=(*step.jump,) if step else None,
+        counts=counts | {"keyframes": channel.keyframes},
+    )
+
+
+def _texture_info(channel: Channel) -> TextureInfo:
+    texture, graph, fps = channel.texture, channel.texture.graph, float(channel.video.fps)
+    sample = np.sort(np.random.default_rng(0).permutation(len(graph))[:_TIMELINE_JUMPS])
+    levels = np.array([part.mean() for part in np.array_split(graph.activity, min(texture.frames, _TIMELINE_LEVELS))])
+    return TextureInfo(
+        name=texture.manifest.source.name,
+        width=channel.video.width,
+        height=channel.video.height,
+        fps=fps,
+        frames=texture.frames,
+        sound=texture.has_sound,
+        usable=(graph.usable.start, graph.usable.stop),
+        least_variety=round(graph.variety_range(fps)[0], 1),
+        jumps=[graph[index] for index in sample],
+        activity=[round(float(level), 2) for level in levels / (levels.max() or 1)],
+    )
+
+
+def api_routes(channel: Channel) -> APIRouter:
+    router = APIRouter()
+    info = _texture_info(channel)
+    settings_body = {"required": True, "content": {"application/json": {"schema": Settings.model_json_schema()}}}
+
+    @router.get("/healthz")
+    async def health() -> dict[str, str]:
+        """Answers while the server can play."""
+        return {"status": "ok"}
+
+    @router.get("/api/texture")
+    async def texture() -> TextureInfo:
+        """What is being played."""
+        return info
+
+    @router.get("/api/state")
+    async def state() -> State:
+        """The settings, and where the walk is."""
+        return _state(channel)
+
+    @router.patch("/api/state", openapi_extra={"requestBody": settings_body})
+    async def change(request: Request) -> State:
+        """Change the settings that the body names, for every viewer."""
+        try:
+            changes = json.loads(await read_text(request))
+        except (ValueError, RecursionError):
+            changes = None
+        if not isinstance(changes, dict):
+            raise RequestError(400, 'The body is not a JSON object. Send the settings, as in {"variety": 20}.')
+        channel.settings = channel.settings.changed(changes)
+        return _state(channel)
+
+    @router.websocket("/api/live")
+    async def live(socket: WebSocket) -> None:
+        """The state whenever it has changed, ten times a second at most. A slow reader misses some."""
+        await socket.accept()
+        last = ""
+        with suppress(WebSocketDisconnect, RuntimeError):
+            while True:
+                if (now := _state(channel).model_dump_json()) != last:
+                    await socket.send_text(last := now)
+                with suppress(TimeoutError):
+                    if (await asyncio.wait_for(socket.receive(), _LIVE_SECONDS))["type"] == "websocket.disconnect":
+                        return
+
+    return router

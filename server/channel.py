@@ -1,0 +1,136 @@
+"""The one picture that every viewer sees: a clock that walks, draws, encodes and sends."""
+
+import asyncio
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+from ..player.compositor import Frame
+from ..player.settings import Settings
+from ..player.texture import Contents
+from ..player.walk import Step
+from .encoders import CLOCK_RATES, OPUS, Encoded, make_encoder
+from .feed import Feed
+
+# Frames are drawn this far ahead, to carry the clock through the dearer frames of a jump.
+_AHEAD_SECONDS = 0.4
+# And encoded this many frames ahead, so that a busy moment on the machine does not make one late.
+_ENCODED_AHEAD = 2
+# Further behind than this, the clock gives up the lost time instead of rushing to make it good.
+_MAX_LAG_SECONDS = 0.25
+
+
+@dataclass
+class Counts:
+    frames: int = 0
+    """Frames encoded and sent."""
+    late_frames: int = 0
+    """Of those, the ones that left more than a frame period after their time."""
+    jumps: int = 0
+    dropped_packets: int = 0
+    """Packets that a viewer's socket had no room for."""
+
+
+class Channel:
+    """Plays `texture` while any feed has a viewer, and rests otherwise. `run` owns all its work."""
+
+    def __init__(self, texture: Contents, settings: Settings, *, height: int | None, bitrate: int) -> None:
+        self.texture, self.video = texture, texture.video.on_screen(height)
+        self.counts = Counts()
+        self.shown: Step | None = None
+        self.feeds = {
+            codec: Feed(partial(make_encoder, codec, self.video, bitrate), self._viewers_changed)
+            for codec in CLOCK_RATES
+        }
+        self.ready = asyncio.Event()
+        """Set once the first frame is drawn."""
+        self._settings, self._walk = settings, texture.walk(settings, None)
+        self._period = float(1 / self.video.fps)
+        self._origin, self._wall_origin = time.monotonic(), time.time()
+        self._watched = asyncio.Event()
+        # A full queue makes the stage before it wait; nothing is ever dropped from either.
+        self._drawn: asyncio.Queue[tuple[Step, Frame]] = asyncio.Queue(math.ceil(_AHEAD_SECONDS / self._period))
+        self._encoded: asyncio.Queue[tuple[int, Step, list[tuple[Feed, Encoded]]]] = asyncio.Queue(_ENCODED_AHEAD)
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    @settings.setter
+    def settings(self, settings: Settings) -> None:
+        self._settings, self._walk.variety = settings, settings.variety
+
+    @property
+    def viewers(self) -> int:
+        return sum(len(feed) for codec, feed in self.feeds.items() if codec != OPUS)
+
+    @property
+    def keyframes(self) -> int:
+        return sum(feed.keyframes for codec, feed in self.feeds.items() if codec != OPUS)
+
+    def seconds(self) -> float:
+        """The channel's clock, from which all its timestamps count."""
+        return time.monotonic() - self._origin
+
+    def wall_time(self, seconds: float) -> float:
+        """A reading of the channel's clock as Unix time. It does not follow changes to the system's."""
+        return self._wall_origin + seconds
+
+    def _viewers_changed(self) -> None:
+        if self.viewers:
+            self._watched.set()
+        else:
+            self._watched.clear()
+
+    async def run(self) -> None:
+        """Play until cancelled. Raises `TextureError` if the texture turns out to be unreadable."""
+        tasks = [asyncio.create_task(work) for work in (self._draw(), self._keep_time(), self._send())]
+        try:
+            await asyncio.gather(*tasks)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+
+    async def _draw(self) -> None:
+        loop = asyncio.get_running_loop()
+        with ThreadPoolExecutor(1, "neverloop-draw") as thread:
+            compositor = await loop.run_in_executor(thread, self.texture.compositor, self.video)
+            try:
+                for step in self._walk:
+                    await self._drawn.put((step, await loop.run_in_executor(thread, compositor.draw, step)))
+                    self.ready.set()
+            finally:
+                thread.submit(compositor.close)
+
+    async def _keep_time(self) -> None:
+        tick = 0
+        while True:
+            if not self._watched.is_set():
+                await self._watched.wait()
+                tick = max(tick, math.floor(self.seconds() / self._period))
+            step, frame = await self._drawn.get()
+            early = tick * self._period - self.seconds()
+            if early < -_MAX_LAG_SECONDS:
+                self.counts.late_frames += 1
+                tick = math.floor(self.seconds() / self._period)
+            await asyncio.sleep(early - _ENCODED_AHEAD * self._period)
+            feeds = [feed for feed in self.feeds.values() if feed]
+            results = await asyncio.gather(*(feed.encode(frame, tick, self.seconds()) for feed in feeds))
+            units = [(feed, unit) for feed, result in zip(feeds, results, strict=True) for unit in result]
+            await self._encoded.put((tick, step, units))
+            tick += 1
+
+    async def _send(self) -> None:
+        while True:
+            tick, step, units = await self._encoded.get()
+            await asyncio.sleep(tick * self._period - self.seconds())
+            # Sound first: it is small, and must not wait behind a keyframe.
+            for feed, unit in sorted(units, key=lambda pair: pair[0] is not self.feeds[OPUS]):
+                await feed.send(unit)
+            self.shown = step
+            self.counts.frames += 1
+            self.counts.jumps += step.elapsed == 0
+            self.counts.late_frames += self.seconds() > (tick + 1) * self._period

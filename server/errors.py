@@ -1,0 +1,15 @@
+"""Failures of the server that a user can cause."""
+
+from ..player.errors import NeverloopError
+
+
+class ListenError(NeverloopError):
+    """The server cannot listen where it was asked to."""
+
+
+class RequestError(NeverloopError):
+    """A request is refused, with this HTTP `status`."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status

@@ -1,0 +1,155 @@
+"""The adapter to aiortc, and the only module that uses its private names (tests/test_peer.py).
+
+aiortc negotiates, and does ICE and DTLS. Its RTP senders are never started: they cut up and build
+each packet anew for every viewer, in several coroutines, and hide keyframe requests.
+"""
+
+import asyncio
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from aiortc import RTCConfiguration, RTCPeerConnection, RTCRtpSender, RTCRtpTransceiver, RTCSessionDescription, rtp, sdp
+from aiortc.codecs import CODECS, is_rtx
+from aiortc.rtcpeerconnection import find_common_codecs
+from aiortc.rtcrtpparameters import RTCRtpSendParameters
+
+from .encoders import H264, OPUS, VP8
+from .errors import RequestError
+from .sender import Agreement, Sender
+from .wire import Route, Wire
+
+_MAX_SECTIONS = 8
+_SEND_AN_OFFER = "Send the SDP offer of a WebRTC connection that receives video."
+
+# The viewer's addresses are not needed: its checks reach us and reveal them (RFC 8445, 7.3.1.3).
+# So there is no mDNS look-up to wait for, and an offer cannot aim our packets at anyone.
+_CANDIDATES = re.compile(r"^a=(candidate:|end-of-candidates).*\n?", re.MULTILINE)
+
+
+class Peer:
+    """One viewer's connection. `on_stream` is called for each stream once it can be sent. Close it."""
+
+    def __init__(self, on_stream: Callable[[Wire, Agreement], Sender], on_drop: Callable[[int], None]) -> None:
+        self._on_stream, self._on_drop = on_stream, on_drop
+        self._connection = RTCPeerConnection(RTCConfiguration(iceServers=[]))
+        self.ended = asyncio.Event()
+        """Set when the connection has failed, or either side has closed it."""
+        self._connection.on("connectionstatechange", self._state_changed)
+
+    def _state_changed(self) -> None:
+        if self._connection.connectionState in ("failed", "closed"):
+            self.ended.set()
+
+    async def answer(self, offer: str, *, sound: bool, addresses: list[str]) -> str:
+        """The SDP answer, with a candidate on each of `addresses`. Raises `RequestError`."""
+        try:
+            offer = _CANDIDATES.sub("", offer)
+            for codec in _choose_codecs(sdp.SessionDescription.parse(offer), sound=sound):
+                self._add_stream(codec)
+            await self._connection.setRemoteDescription(RTCSessionDescription(offer, "offer"))
+            for transceiver in self._connection.getTransceivers():
+                if transceiver.direction != "sendonly" and not transceiver.stopped:
+                    transceiver.direction = "inactive"
+            answer = await self._connection.createAnswer()
+        except RequestError:
+            raise
+        except Exception as error:  # aiortc's parser raises whatever a bad line happens to trip.
+            cause = f" ({str(error)[:200]})" if isinstance(error, ValueError) else ""
+            raise RequestError(400, f"The offer is not valid SDP{cause}. {_SEND_AN_OFFER}") from error
+
+        transports = [transceiver.sender.transport for transceiver in self._connection.getTransceivers()]
+        if self._connection.sctp:
+            transports.append(self._connection.sctp.transport)
+        for transport in set(transports):
+            _gather_only(transport.transport._connection, addresses)
+        await self._connection.setLocalDescription(answer)
+        answered = self._connection.localDescription.sdp
+        if "a=candidate:" not in answered:
+            raise RequestError(503, "The server cannot open a UDP port for another viewer. Try again later.")
+        return _ask_for_stereo(answered)
+
+    def _add_stream(self, codec: str) -> None:
+        kind = codec.partition("/")[0]
+        transceiver = self._connection.addTransceiver(kind, "sendonly")
+        known = RTCRtpSender.getCapabilities(kind).codecs
+        transceiver.setCodecPreferences([c for c in known if c.mimeType == codec or is_rtx(c)])
+        started = False
+
+        async def send(parameters: RTCRtpSendParameters) -> None:
+            nonlocal started
+            if not started and not self.ended.is_set():
+                started = True
+                self._start(transceiver, codec, parameters)
+
+        transceiver.sender.send = send  # type: ignore[method-assign]
+
+    def _start(self, transceiver: RTCRtpTransceiver, codec: str, parameters: RTCRtpSendParameters) -> None:
+        transport = transceiver.sender.transport
+        payload_type = next(c.payloadType for c in parameters.codecs if not is_rtx(c))
+        repairs = (c.payloadType for c in parameters.codecs if is_rtx(c) and c.parameters["apt"] == payload_type)
+        assert payload_type is not None
+        agreement = Agreement(
+            codec=codec,
+            payload_type=payload_type,
+            ssrc=transceiver.sender._ssrc,
+            rtx_payload_type=next(repairs, None),
+            rtx_ssrc=transceiver.sender._rtx_ssrc,
+            cname=parameters.rtcp.cname or "neverloop",
+        )
+        route = partial(_route, transport.transport._connection)
+        wire = Wire(route, transport._tx_srtp.protect, transport._tx_srtp.protect_rtcp, self._on_drop)
+        transport._register_rtp_sender(_Feedback(self._on_stream(wire, agreement), agreement.ssrc), parameters)
+
+    async def close(self) -> None:
+        self.ended.set()
+        await self._connection.close()
+
+
+class _Feedback:
+    """Stands where aiortc's router expects a sender, and passes its RTCP on."""
+
+    def __init__(self, sender: Sender, ssrc: int) -> None:
+        self._sender, self._ssrc = sender, ssrc
+
+    async def _handle_rtcp_packet(self, packet: rtp.AnyRtcpPacket) -> None:
+        self._sender.feedback(packet)
+
+
+def _choose_codecs(offer: sdp.SessionDescription, *, sound: bool) -> list[str]:
+    if len(offer.media) > _MAX_SECTIONS:
+        raise RequestError(400, f"The offer has {len(offer.media)} media sections. Offer one video and one audio.")
+
+    def accepted(kind: str) -> set[str] | None:
+        media = next((media for media in offer.media if media.kind == kind), None)
+        if media is None or media.direction in ("sendonly", "inactive"):
+            return None
+        if not (media.dtls and media.dtls.fingerprints):
+            raise RequestError(400, f"The offer has no DTLS fingerprint. {_SEND_AN_OFFER}")
+        return {codec.mimeType for codec in find_common_codecs(CODECS[kind], media.rtp.codecs)}
+
+    if (video := accepted("video")) is None:
+        raise RequestError(400, f"The offer does not ask for video. {_SEND_AN_OFFER}")
+    if not video & {H264, VP8}:
+        raise RequestError(422, "The offer has no codec that this server sends. Offer H.264 Baseline or VP8.")
+    with_sound = sound and OPUS in (accepted("audio") or ())
+    return [H264 if H264 in video else VP8, *([OPUS] if with_sound else [])]
+
+
+def _gather_only(ice: Any, addresses: list[str]) -> None:
+    """Left alone, aioice listens on every interface except loopback."""
+    gather, ours = ice.get_component_candidates, addresses
+    ice.get_component_candidates = lambda component, addresses: gather(component, ours)
+
+
+def _route(ice: Any) -> Route | None:
+    pair = ice._nominated.get(1)
+    sock = pair and pair.protocol.transport._sock
+    return Route(sock, pair.remote_addr) if sock else None
+
+
+def _ask_for_stereo(answer: str) -> str:
+    """RFC 7587, 6.1: without these, a player may mix the sound down to mono."""
+    line = r"a=rtpmap:(\d+) opus/48000/2\r\n"
+    return re.sub(line, lambda found: f"{found[0]}a=fmtp:{found[1]} stereo=1;sprop-stereo=1\r\n", answer)

@@ -1,0 +1,1 @@
+"""Rigs and generated clips that the tests and the benchmarks share."""

@@ -1,0 +1,61 @@
+"""The real command, in a process of its own."""
+
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+
+import httpx
+
+COMMAND = [sys.executable, "-m", "neverloop.cli"]
+
+
+def run(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options)
+
+
+def until(condition, seconds=20):
+    """Poll until `condition` gives something true, and return it."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return result
+
+
+class Server:
+    def __init__(self, process, url, errors):
+        self.process, self.url, self._errors = process, url, errors
+        self.port = httpx.URL(url).port
+        self.http = httpx.Client(base_url=url, trust_env=False, timeout=20)
+
+    def state(self):
+        return self.http.get("/api/state").json()
+
+    def stderr(self):
+        self._errors.seek(0)
+        return self._errors.read()
+
+
+@contextmanager
+def serving(*arguments, port=0, command=COMMAND, **options):
+    """Run `neverloop ARGUMENTS` until the block ends."""
+    line = [*command, *map(str, arguments), "--port", str(port)]
+    with (
+        tempfile.TemporaryFile("a+") as errors,
+        subprocess.Popen(line, stdout=subprocess.PIPE, stderr=errors, text=True, **options) as process,
+    ):
+        try:
+            found = re.search(r"http://\S+", process.stdout.readline())
+            server = Server(process, found[0] if found else "", errors)
+            assert found, server.stderr()
+            with server.http:
+                yield server
+        finally:
+            process.terminate()
+            try:
+                process.wait(10)
+            finally:
+                process.kill()
