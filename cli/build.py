@@ -23,6 +23,10 @@ def build(
 
     with progress_bars() as progress:
         texture = precompute.build(clip, output, quick=quick, seed=seed, progress=progress)
+        # The first morph after an install compiles its kernels: better here than when a stream is awaited.
+        progress("Preparing the player", 0)
+        contents(texture).compositor(contents(texture).video).close()
+        progress("Preparing the player", 1)
     for line in summary(describe(contents(texture))):
         say(line)
     name = f"./{output}" if str(output).startswith("-") else str(output)

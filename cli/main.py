@@ -3,7 +3,6 @@
 Commands import what they need when they run, so that `--help` and a mistake are answered at once.
 """
 
-import os
 import signal
 import sys
 from importlib.metadata import version
@@ -17,6 +16,7 @@ from .inspect import inspect
 from .render import render
 from .serve import serve
 from .terminal import say
+from .tuning import tune_process
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (demo, serve, build, render, inspect):
@@ -31,14 +31,15 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _neverloop(
-    _: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False,
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     """Turn a few seconds of video into an endless, seamless stream. Try: neverloop demo --open"""
 
 
 def main() -> None:
-    # Our matrices are small: waking BLAS threads for them costs more than they save.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     # Being terminated then tidies up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

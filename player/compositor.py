@@ -1,7 +1,6 @@
 """Steps in, pictures and sound out. `render` and `serve` share everything up to here."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from .manifest import SOUND_FILE, VIDEO_FILE
 from .picture import Image, Picture, VideoFormat, resize
 from .sound import Samples, Soundtrack
-from .store import FrameReader
+from .store import Prefetcher
 from .walk import Step
 
 
@@ -39,8 +38,8 @@ class Frame:
 class Compositor:
     """Draws the steps of one walk, in order, at the size of `video`.
 
-    It owns two decoders, and a thread that puts the spare one at the next jump's target ahead
-    of time. Use it from one thread at a time, and close it.
+    It owns two decoders: one plays, and the spare waits at the next jump's target. Both work
+    a frame ahead. Use it from one thread at a time, and close it.
     """
 
     def __init__(self, folder: Path, video: VideoFormat, mean: Image, *, sound: bool) -> None:
@@ -49,41 +48,30 @@ class Compositor:
         self._video = video
         self._morph = Morph(resize(mean, (video.width, video.height)))
         with ExitStack() as owned:
-            self._playing, self._spare = (FrameReader(folder / VIDEO_FILE, video) for _ in range(2))
-            owned.callback(self._playing.close)
-            owned.callback(self._spare.close)
-            self._soundtrack = Soundtrack(folder / SOUND_FILE, video.fps) if sound else None
-            if self._soundtrack:
-                owned.callback(self._soundtrack.close)
-            self._helper = owned.enter_context(ThreadPoolExecutor(1, "neverloop-seek"))
+            self._playing = owned.enter_context(closing(Prefetcher(folder / VIDEO_FILE, video)))
+            self._spare = owned.enter_context(closing(Prefetcher(folder / VIDEO_FILE, video)))
+            self._soundtrack = (
+                owned.enter_context(closing(Soundtrack(folder / SOUND_FILE, video.fps))) if sound else None
+            )
             self._owned = owned.pop_all()
-        self._seek: tuple[int, Future[Picture]] | None = None
 
     def draw(self, step: Step) -> Frame:
         """Raises `TextureError` if the frame store cannot be decoded."""
-        picture = self._playing.read(step.position)
-        if step.elapsed < 0:
-            self._prepare(step.jump.target)
+        joining = self._spare.prepare(step.other if step.elapsed >= 0 else step.jump.target)
+        picture = self._playing.prepare(step.position).result()
+        if step.elapsed >= 0:
+            self._spare.prepare(step.other + 1)
+        if step.elapsed == step.jump.length - 1:
+            self._playing, self._spare = self._spare, self._playing
         else:
-            picture = self._jump(step, picture)
-        sound = self._soundtrack.play(step) if self._soundtrack else None
-        return Frame(picture, sound, step.clip, step.heavier, step.blend, self._video)
+            self._playing.prepare(step.position + 1)
 
-    def _jump(self, step: Step, leaving: Picture) -> Picture:
-        joining = self._prepare(step.other).result()
-        if step.elapsed < step.jump.length - 1:
-            self._prepare(step.other + 1)
-        else:
-            self._playing, self._spare, self._seek = self._spare, self._playing, None
         if step.elapsed == 0:
             self._morph.begin(step.jump.length)
-        return self._morph.between(leaving, joining, step.blend)
-
-    def _prepare(self, position: int) -> Future[Picture]:
-        """Have the spare decoder read `position`, unless it is doing so already."""
-        if self._seek is None or self._seek[0] != position:
-            self._seek = position, self._helper.submit(self._spare.read, position)
-        return self._seek[1]
+        if step.elapsed >= 0:
+            picture = self._morph.between(picture, joining.result(), step.blend)
+        sound = self._soundtrack.play(step) if self._soundtrack else None
+        return Frame(picture, sound, step.clip, step.heavier, step.blend, self._video)
 
     def close(self) -> None:
         self._owned.close()

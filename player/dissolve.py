@@ -33,7 +33,10 @@ class Dissolve:
         last, self._last = self._last or (a, b), (a, b)
         motion = cv2.addWeighted(cv2.absdiff(a, last[0]), 0.5, cv2.absdiff(b, last[1]), 0.5, 0)
         size = a.shape[1] // 4, a.shape[0] // 4
-        now = [cv2.GaussianBlur(resize(x, size).astype(np.float32), (0, 0), 1.2) for x in (motion, cv2.absdiff(met_a, met_b))]
+        now = [
+            cv2.GaussianBlur(resize(x, size).astype(np.float32), (0, 0), 1.2)
+            for x in (motion, cv2.absdiff(met_a, met_b))
+        ]
         if self._weights is not None:
             keep = 1 - min(1.0, 4 / self._length)
             now = self._sums = [keep * old + (1 - keep) * new for old, new in zip(self._sums or now, now, strict=True)]

@@ -1,5 +1,6 @@
 """Optical flow between two pictures that are to be morphed."""
 
+import math
 from functools import lru_cache
 
 import cv2
@@ -89,7 +90,7 @@ class JumpFlow:
         self._finder = Flow()
         self._renewal = min(0.8, _RENEWALS / length)
         # A long jump's flow changes slowly, and need not be looked for in every frame.
-        self._interval = max(1, round(length / _SEARCHES))
+        self._interval = math.ceil(length / _SEARCHES)
         self._haste = (_HASTE_FRAMES / length) ** 2
         self._camera = Camera()
         self._frames = 0
@@ -109,7 +110,9 @@ class JumpFlow:
         elif was_fixed and rigid is not None:
             self._flow = self._flow - rigid / 2  # The camera takes over without a jolt.
         change = self._renewal * (self._latest - self._flow)
-        self._flow = self._flow + change * _pair(np.minimum(self._haste / (cv2.magnitude(*cv2.split(change)) + 1e-6), 1))
+        self._flow = self._flow + change * _pair(
+            np.minimum(self._haste / (cv2.magnitude(*cv2.split(change)) + 1e-6), 1)
+        )
         self._frames += 1
         return self._flow if rigid is None else self._flow + rigid / 2
 

@@ -128,6 +128,4 @@ def read_manifest(folder: Path) -> Manifest:
         return Manifest.model_validate(fields)
     except ValidationError as error:
         where = ".".join(str(part) for part in error.errors()[0]["loc"]) or "content"
-        raise TextureError(
-            f"The texture {folder} is damaged: {NAME} has no valid {where}. {start_again}"
-        ) from None
+        raise TextureError(f"The texture {folder} is damaged: {NAME} has no valid {where}. {start_again}") from None

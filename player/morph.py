@@ -46,7 +46,9 @@ class Morph:
         warp = Warper(flow, self._size)
         met_a, met_b = warp(luma_a, -blend), warp(luma_b, 1 - blend)
         half_a, half_b = resize(met_a, self._half), resize(met_b, self._half)
-        weights = self._dissolve.weights(small_a, small_b, resize(half_a, self._small), resize(half_b, self._small), blend)
+        weights = self._dissolve.weights(
+            small_a, small_b, resize(half_a, self._small), resize(half_b, self._small), blend
+        )
         luma = mix(met_a, met_b, weights)
         self._contrast.restore(luma, (luma_a, luma_b), (small_a, small_b), blend)
 

@@ -1,6 +1,7 @@
 """Reading the frame store: H.264 with a keyframe every few frames, so that any frame is near."""
 
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import av
@@ -33,8 +34,7 @@ class FrameReader:
         self._current: av.VideoFrame | None = None
         self._position = -KEYFRAME_INTERVAL - 1
 
-    def seek(self, position: int) -> av.VideoFrame:
-        """Decode up to `position`, so that reading it costs nothing more."""
+    def _seek(self, position: int) -> av.VideoFrame:
         try:
             if not 0 <= position - self._position <= max(position % KEYFRAME_INTERVAL, 1):
                 self._container.seek(round(position * self._ticks_per_frame), stream=self._stream)
@@ -51,7 +51,26 @@ class FrameReader:
     def read(self, position: int) -> Picture:
         """Raises `TextureError` if the frame cannot be decoded."""
         size = self._video.width, self._video.height
-        return from_frame(self._scaler.reformat(self.seek(position), *size, interpolation="BICUBIC", threads=1))
+        return from_frame(self._scaler.reformat(self._seek(position), *size, interpolation="BICUBIC", threads=1))
 
     def close(self) -> None:
         self._container.close()
+
+
+class Prefetcher:
+    """A `FrameReader` on a thread of its own, which can be told what will be wanted next. Close it."""
+
+    def __init__(self, path: Path, video: VideoFormat) -> None:
+        self._reader = FrameReader(path, video)
+        self._thread = ThreadPoolExecutor(1, "neverloop-decode")
+        self._pending: tuple[int, Future[Picture]] | None = None
+
+    def prepare(self, position: int) -> Future[Picture]:
+        """Start reading `position`, unless that is the last one asked for."""
+        if self._pending is None or self._pending[0] != position:
+            self._pending = position, self._thread.submit(self._reader.read, position)
+        return self._pending[1]
+
+    def close(self) -> None:
+        self._thread.shutdown(cancel_futures=True)
+        self._reader.close()

@@ -67,9 +67,7 @@ class Step:
 class Walk:
     """An endless iterator of steps. The same graph, variety and generator give the same steps."""
 
-    def __init__(
-        self, graph: Graph, *, fps: float, rng: np.random.Generator, variety: float = DEFAULT_VARIETY
-    ) -> None:
+    def __init__(self, graph: Graph, *, fps: float, rng: np.random.Generator, variety: float = DEFAULT_VARIETY) -> None:
         self._graph, self._fps, self._rng = graph, fps, rng
         self._landing = graph.landing
         self._usable = graph.usable

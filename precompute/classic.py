@@ -43,7 +43,9 @@ def classic_graph(thumbnails: Thumbnails, fps: float, seed: int, progress: Progr
         costs[index], lengths[index] = pricing.price(*pair)
         progress("Judging jumps", (index + 1) / len(costs))
 
-    best = _local_minima(found.early, found.late, costs, radius=max(2, tile // 2), reach=max(3, round(_OFF_BEAT_SECONDS * fps)))
+    best = _local_minima(
+        found.early, found.late, costs, radius=max(2, tile // 2), reach=max(3, round(_OFF_BEAT_SECONDS * fps))
+    )
     early, late = (centre[best] - lengths[best] // 2 for centre in (found.early, found.late))
     cost = np.tile(costs[best], 2)
     both_ways = Graph(
@@ -67,7 +69,10 @@ def _local_minima(early: Ints, late: Ints, costs: Floats, *, radius: int, reach:
     for index in np.argsort(costs, kind="stable").tolist():
         first, second, cost = int(early[index]), int(late[index]), float(costs[index])
         rivals = (
-            (max(abs(frame - first), abs(other - second)), other - frame != second - first and price < _FAR_BETTER * cost)
+            (
+                max(abs(frame - first), abs(other - second)),
+                other - frame != second - first and price < _FAR_BETTER * cost,
+            )
             for frame in range(first - reach, first + reach + 1)
             for other, price in by_early.get(frame, ())
         )

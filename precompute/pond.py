@@ -42,13 +42,20 @@ class Pond:
     def _ripples(self, rng: np.random.Generator) -> Image:
         noise = rng.standard_normal((110, 14)).astype(np.float32)
         rows = np.sqrt(self._y / self._height + 0.05) * 100
-        return cv2.remap(cv2.resize(noise, (140, 1100), interpolation=cv2.INTER_CUBIC), self._x / self._width * 139, rows * 10, cv2.INTER_LINEAR)
+        return cv2.remap(
+            cv2.resize(noise, (140, 1100), interpolation=cv2.INTER_CUBIC),
+            self._x / self._width * 139,
+            rows * 10,
+            cv2.INTER_LINEAR,
+        )
 
     def _ring(self, drop: Drop) -> _Ring:
         radius = self._height * drop.size * (0.2 + 0.34 * drop.y)
         squash = 0.26 + 0.2 * drop.y
         x, y = drop.x * self._width, drop.y * self._height
-        box = np.s_[max(0, int(y - radius * squash)) : int(y + radius * squash), max(0, int(x - radius)) : int(x + radius)]
+        box = np.s_[
+            max(0, int(y - radius * squash)) : int(y + radius * squash), max(0, int(x - radius)) : int(x + radius)
+        ]
         across, down = (self._x[box] - x) / radius, (self._y[box] - y) / (radius * squash)
         distance = np.hypot(across, down) + 1e-4
         bins = np.minimum(distance * _BINS, _BINS - 1).astype(np.intp)
@@ -74,7 +81,9 @@ class Pond:
         water = cv2.add(water, cv2.cvtColor(glint, cv2.COLOR_GRAY2RGB))
         for box in self._afloat:
             leaf = self._leaves[box]
-            water[box] = cv2.add(cv2.multiply(water[box], cv2.merge([255 - leaf[..., 3]] * 3), scale=1 / 255), leaf[..., :3])
+            water[box] = cv2.add(
+                cv2.multiply(water[box], cv2.merge([255 - leaf[..., 3]] * 3), scale=1 / 255), leaf[..., :3]
+            )
         return np.asarray(cv2.cvtColor(water, cv2.COLOR_RGB2YUV_I420), np.uint8)
 
 
@@ -93,7 +102,9 @@ def _sky(x: Image, y: Image, rng: np.random.Generator) -> Image:
     height, width = x.shape
 
     def noise(rows: int, columns: int) -> Image:
-        return cv2.resize(rng.standard_normal((rows, columns)).astype(np.float32), (width, height), interpolation=cv2.INTER_CUBIC)
+        return cv2.resize(
+            rng.standard_normal((rows, columns)).astype(np.float32), (width, height), interpolation=cv2.INTER_CUBIC
+        )
 
     def glow(at_x: float, at_y: float, size: float, tall: float = 1) -> Image:
         return np.asarray(np.exp(-((x - at_x) ** 2 + ((y - at_y) / tall) ** 2) / size**2)[..., None])
@@ -124,7 +135,14 @@ def _sky(x: Image, y: Image, rng: np.random.Generator) -> Image:
 def _lily_pads(width: int, height: int, rng: np.random.Generator) -> tuple[Image, list[tuple[slice, slice]]]:
     """Premultiplied RGBA of the leaves, and boxes that hold them all."""
     leaves = np.zeros((2 * height, 2 * width, 4), np.uint8)
-    places = ((0.05, 0.72, 0.05), (0.16, 0.8, 0.065), (0.06, 0.91, 0.085), (0.25, 0.93, 0.06), (0.95, 0.8, 0.05), (0.88, 0.92, 0.07))
+    places = (
+        (0.05, 0.72, 0.05),
+        (0.16, 0.8, 0.065),
+        (0.06, 0.91, 0.085),
+        (0.25, 0.93, 0.06),
+        (0.95, 0.8, 0.05),
+        (0.88, 0.92, 0.07),
+    )
     for x, y, size in places:
         centre, axes = np.array([x * width, y * height]) * 2, np.array([1, 0.4]) * size * width * 2
         angles = rng.uniform(0, 2 * np.pi) + np.linspace(0.14, 2 * np.pi - 0.14, 90)
@@ -133,6 +151,11 @@ def _lily_pads(width: int, height: int, rng: np.random.Generator) -> tuple[Image
         cv2.fillPoly(leaves, [outline - (0, 3)], (70, 84, 78, 255))
         cv2.fillPoly(leaves, [outline], (12, 34 + int(rng.integers(10)), 36, 255))
         for tip in rim[4::8]:
-            cv2.line(leaves, outline[0].tolist(), (centre + 0.9 * (tip - centre)).astype(int).tolist(), (19, 49, 46, 255), 2)
+            cv2.line(
+                leaves, outline[0].tolist(), (centre + 0.9 * (tip - centre)).astype(int).tolist(), (19, 49, 46, 255), 2
+            )
     rows = slice(height * 2 // 3, height)
-    return cv2.resize(leaves, (width, height), interpolation=cv2.INTER_AREA), [np.s_[rows, : width // 3], np.s_[rows, width * 4 // 5 :]]
+    return cv2.resize(leaves, (width, height), interpolation=cv2.INTER_AREA), [
+        np.s_[rows, : width // 3],
+        np.s_[rows, width * 4 // 5 :],
+    ]

@@ -59,7 +59,9 @@ class Pricing:
         A cost of 1 is that of a typical pair of neighbouring frames.
         """
         # Fast motion on the spot hides a fast morph, which leaves a limb less time to look double.
-        moving = np.maximum(self._steps[early - 1 : early + 1].min(axis=0), self._steps[late - 1 : late + 1].min(axis=0))
+        moving = np.maximum(
+            self._steps[early - 1 : early + 1].min(axis=0), self._steps[late - 1 : late + 1].min(axis=0)
+        )
         gap = self._gap(self._thumbnails[early], self._thumbnails[late])
         worst = float((gap / (np.maximum(self._brisk, moving) + self._floor)).max())
         needed = _FRAMES_PER_UNIT * worst * max(1.0, worst / _SATURATED)
@@ -98,7 +100,9 @@ class Pricing:
         phases of a swing apart all the same.
         """
         a, b = self._motion(early), self._motion(late)
-        clash = cv2.norm(a, b, cv2.NORM_L2SQR) / (cv2.norm(a, cv2.NORM_L2SQR) + cv2.norm(b, cv2.NORM_L2SQR) + self._calm)
+        clash = cv2.norm(a, b, cv2.NORM_L2SQR) / (
+            cv2.norm(a, cv2.NORM_L2SQR) + cv2.norm(b, cv2.NORM_L2SQR) + self._calm
+        )
         return float(_IN_STEP + (1 - _IN_STEP) * clash + _REVERSAL * max(0.0, clash - 1) ** 2)
 
     def _motion(self, frame: int) -> Image:

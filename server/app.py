@@ -34,7 +34,9 @@ def make_app(channel: Channel, sessions: Sessions) -> FastAPI:
     for file in files(web).iterdir():
         if media_type := _TYPES.get(PurePath(file.name).suffix):
             path = "/" if file.name == "index.html" else f"/{file.name}"
-            app.add_api_route(path, _static(file.read_bytes(), media_type), methods=["GET", "HEAD"], include_in_schema=False)
+            app.add_api_route(
+                path, _static(file.read_bytes(), media_type), methods=["GET", "HEAD"], include_in_schema=False
+            )
     return app
 
 

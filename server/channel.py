@@ -15,7 +15,7 @@ from .encoders import CLOCK_RATES, OPUS, Encoded, make_encoder
 from .feed import Feed
 
 # Frames are drawn this far ahead, to carry the clock through the dearer frames of a jump.
-_AHEAD_SECONDS = 0.4
+_AHEAD_SECONDS = 0.6
 # And encoded this many frames ahead, so that a busy moment on the machine does not make one late.
 _ENCODED_AHEAD = 2
 # Further behind than this, the clock gives up the lost time instead of rushing to make it good.

@@ -40,8 +40,8 @@ class VideoEncoder:
         self._codec, self._video, self._count = codec, video, 0
         self._scaler = VideoReformatter()
         load = video.width * video.height * video.fps / _PIXELS_A_SECOND_720P30
-        # The headroom keeps the buffer full, so that a keyframe has the bits to be as sharp as the rest.
-        options = {"maxrate": str(round(bitrate * 1.4)), "bufsize": str(round(bitrate * 0.7))}
+        # With less than a second of buffer a keyframe is starved, and the picture blurs after it.
+        options = {"maxrate": str(bitrate), "bufsize": str(bitrate)}
         if codec == H264:
             self._context = av.CodecContext.create("libx264", "w")
             options |= {
@@ -49,7 +49,7 @@ class VideoEncoder:
                 "tune": "zerolatency",
                 "profile": "baseline",
                 "forced-idr": "1",
-                "x264-params": "keyint=infinite:scenecut=0",
+                "x264-params": "keyint=infinite:scenecut=0:ipratio=1.1",
             }
         else:
             self._context = av.CodecContext.create("libvpx", "w")
@@ -57,7 +57,7 @@ class VideoEncoder:
         video.configure(self._context)
         self._context.bit_rate, self._context.options = bitrate, options
         self._context.thread_type = "SLICE"
-        self._context.thread_count = 1 if load <= 1 else min(4, os.cpu_count() or 1)
+        self._context.thread_count = 1 if load <= 1 else min(4, max(1, (os.cpu_count() or 1) // 2))
 
     def encode(self, frame: Frame, tick: int, *, keyframe: bool) -> list[Encoded]:
         picture = self._video.frame(frame.yuv, self._count)

@@ -64,7 +64,9 @@ class Listener:
     def _explain(self, error: OSError) -> ListenError:
         host, port = self._wanted
         if error.errno == errno.EADDRINUSE:
-            return ListenError(f"Port {port} is already in use. Stop the program that has it, or choose another with --port.")
+            return ListenError(
+                f"Port {port} is already in use. Stop the program that has it, or choose another with --port."
+            )
         if error.errno == errno.EADDRNOTAVAIL:
             return self._unknown_host()
         return ListenError(f"Cannot listen on {host} port {port}: {reason(error)}. Choose another with --port.")

@@ -1,0 +1,71 @@
+"""What the benchmarks share: their footage, and watching a process."""
+
+import argparse
+import itertools
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import av
+import psutil
+
+from neverloop.player.picture import VideoFormat
+from neverloop.player.progress import silent
+from neverloop.player.writer import VideoWriter
+from neverloop.precompute.demo import write_demo_clip
+
+
+def arguments(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("clip", nargs="?", type=Path, help="footage to use (default: the demo's)")
+    return parser
+
+
+@contextmanager
+def footage(clip: Path | None, *, height: int, seconds: float | None = None) -> Iterator[Path]:
+    """`clip` at 16:9, `height` lines and 30 frames/s, repeated to last `seconds`, in a scratch folder."""
+    with tempfile.TemporaryDirectory() as scratch:
+        if clip is None:
+            write_demo_clip(clip := Path(scratch) / "demo.mp4", silent)
+        video = VideoFormat(width=height * 16 // 9, height=height, rate=(30, 1))
+        frames = _decoded(clip)
+        if seconds:
+            endless = itertools.chain.from_iterable(map(_decoded, itertools.repeat(clip)))
+            frames = itertools.islice(endless, round(seconds * 30))
+        path = Path(scratch) / "clip.mp4"
+        with VideoWriter(path, video, {"preset": "veryfast", "crf": "20"}) as writer:
+            for frame in frames:
+                writer.write(frame.reformat(video.width, video.height, "yuv420p").to_ndarray())
+        yield path
+
+
+def _decoded(clip: Path) -> Iterator[av.VideoFrame]:
+    with av.open(str(clip)) as container:
+        yield from container.decode(video=0)
+
+
+def timed(command: list[str]) -> tuple[float, float]:
+    """The seconds that a command takes, and its peak memory in MB."""
+    start, peak = time.perf_counter(), 0.0
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            peak = max(peak, peak_megabytes(process.pid))
+            time.sleep(0.02)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return time.perf_counter() - start, peak
+
+
+def peak_megabytes(pid: int) -> float:
+    """The most memory that a running process has held (Linux)."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmHWM")), 0.0)
+
+
+def cpu_seconds(pid: int | None = None) -> float:
+    times = psutil.Process(pid or os.getpid()).cpu_times()
+    return times.user + times.system

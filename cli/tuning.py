@@ -1,0 +1,21 @@
+"""Process-wide tuning, which a command may do and a library may not."""
+
+import ctypes
+import os
+import platform
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+
+
+def tune_process() -> None:
+    """Call before numpy is imported."""
+    # Our matrices are small: waking BLAS threads for them costs more than they save.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if platform.libc_ver()[0] == "glibc":
+        # By default each freed picture goes back to the kernel, and the next is faulted in page
+        # by page. That is a fifth of the time of a 1080p morph.
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        libc.mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+        # Threads hand pictures to each other; with a heap each, every one would keep its own spares.
+        libc.mallopt(_M_ARENA_MAX, 1)

@@ -1,0 +1,64 @@
+import os
+import shutil
+
+import pytest
+from hypothesis import settings
+
+from neverloop.precompute import build
+
+from .support import clips, network
+from .support.serving import serving
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_configure():
+    os.environ["NEVERLOOP_AUDIO_MODEL"] = "spectral"
+    network.isolate()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Under CI nothing is skipped: a missing browser must not pass for a working page."""
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"Skipped under CI: {report.longrepr[2]}"
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def cache(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cache")
+    os.environ["NEVERLOOP_CACHE"] = str(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def steady_clip(tmp_path_factory):
+    """Ten seconds of falling water, with a tone in each ear."""
+    return clips.write_clip(tmp_path_factory.mktemp("clips") / "stream.mp4", clips.stream(300), sound=clips.tones(10))
+
+
+@pytest.fixture(scope="session")
+def steady(steady_clip):
+    return build(steady_clip, steady_clip.with_suffix(".loop"))
+
+
+@pytest.fixture(scope="session")
+def short_clip(tmp_path_factory):
+    """A second and a half, silent."""
+    return clips.write_clip(tmp_path_factory.mktemp("clips") / "short.mp4", clips.stream(45, seed=1))
+
+
+@pytest.fixture
+def copy(steady, tmp_path):
+    """A copy of the steady texture that may be damaged."""
+    return shutil.copytree(steady.path, tmp_path / "copy.loop")
+
+
+@pytest.fixture(scope="module")
+def server(steady):
+    with serving("serve", steady.path) as running:
+        yield running
+        assert "Traceback" not in running.stderr()
