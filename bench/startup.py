@@ -30,7 +30,8 @@ def first_picture(chromium: Browser, url: str) -> float:
 def show(name: str, ours: list[float], baseline_name: str, baseline: list[float]) -> None:
     median, other = statistics.median(ours), statistics.median(baseline)
     print(
-        f"{name}: median {median:.2f} s, worst {max(ours):.2f} s; {baseline_name} {other:.2f} s; ratio {median / other:.1f}"
+        f"{name}: median {median:.2f} s, worst {max(ours):.2f} s; "
+        f"{baseline_name} {other:.2f} s; ratio {median / other:.1f}"
     )
 
 

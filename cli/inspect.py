@@ -35,13 +35,14 @@ def inspect(
 
 def summary(facts: dict[str, Any]) -> list[str]:
     usable, jumps, trial, fps = facts["usable"], facts["jumps"], facts["trial"], facts["fps"]
-    sound = "with sound" if facts["sound"] else "silent"
+    picture = f"{facts['width']}x{facts['height']}, {fps:.4g} frames/s, {facts['seconds']:.1f} s"
+    least = jumps["least_variety"]
     rows = {
-        "Clip": f"{facts['source']}: {facts['width']}x{facts['height']}, {fps:.4g} frames/s, {facts['seconds']:.1f} s, {sound}",
+        "Clip": f"{facts['source']}: {picture}, {'with sound' if facts['sound'] else 'silent'}",
         "Holds": f"{', '.join(facts['stages'])} ({facts['bytes'] / 1e6:.1f} MB)",
-        "Usable": f"{usable['share']:.0%} of the clip, from {usable['start'] / fps:.1f} to {usable['stop'] / fps:.1f} s",
+        "Usable": f"{usable['share']:.0%} of the clip, {usable['start'] / fps:.1f} to {usable['stop'] / fps:.1f} s",
         "Jumps": f"{jumps['count']}, typically {jumps['seconds']['median']:.1f} s long",
         "Quality": f"{jumps['quality']}: {jumps['meaning']}",
-        "Variety": f"{trial['jumps_a_minute']:.0f} jumps a minute by default; this clip needs at least {jumps['least_variety']:.0f}",
+        "Variety": f"{trial['jumps_a_minute']:.0f} jumps a minute by default; this clip needs at least {least:.0f}",
     }
     return [f"{label:<9}{text}" for label, text in rows.items()]

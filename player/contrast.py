@@ -38,7 +38,7 @@ class Contrast:
         The sides are those before warping, so the softness that warping adds is made up too.
         """
         grains = [self._grain(plane) - self._mean_grain for plane in (mix, *sides)]
-        rests = [plane - self._small_mean for plane in (resize(mix, self._small), *small_sides)]
+        rests: list[Image] = [plane - self._small_mean for plane in (resize(mix, self._small), *small_sides)]
 
         # What is too fine for the small size gets one gain, applied at full size to all moving detail;
         # `correction` takes that back for the coarser bands and gives them their own.

@@ -6,7 +6,7 @@ import numpy as np
 
 from .contrast import Contrast
 from .dissolve import Dissolve, mix
-from .flow import JumpFlow
+from .jump_flow import JumpFlow
 from .palette import Palette
 from .picture import Image, Picture, from_planes, planes, resize
 from .warping import Warper

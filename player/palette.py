@@ -45,13 +45,14 @@ class Palette:
         luma, *chroma = (mix(p, q, weights) for p, q in zip(a, b, strict=True))
         if not self._strength:
             return chroma
-        shifts, stray = [], np.zeros_like(luma)
+        shifts: list[Image] = []
+        stray = np.zeros_like(luma)
         for curve, own_a, own_b in zip(self._curves, a[1:], b[1:], strict=True):
             of_a, of_b, wanted = (cv2.LUT(plane, curve) for plane in (a[0], b[0], luma))
             shifts.append(wanted.astype(np.int16) - mix(of_a, of_b, weights))
             stray = np.maximum(stray, np.maximum(cv2.absdiff(of_a, own_a), cv2.absdiff(of_b, own_b)))
         # Something with a colour of its own, such as a yellow glove before a blue screen, keeps it.
-        share = cv2.LUT(stray, (_SHARE_BY_STRAY * self._strength).astype(np.int16))
+        share: Image = cv2.LUT(stray, (_SHARE_BY_STRAY * self._strength).astype(np.int16))
         return [
             np.clip(plane + (shift * share >> _SHARE_BITS), 0, 255).astype(np.uint8)
             for plane, shift in zip(chroma, shifts, strict=True)

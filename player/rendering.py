@@ -11,11 +11,9 @@ from .files import AnyPath, replacing
 from .progress import Progress, silent
 from .settings import DEFAULT_VARIETY
 from .texture import Texture, contents
-from .writer import VideoWriter
+from .writer import VideoWriter, steady_quality
 
 _CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska"}
-# Equal quality for every kind of frame: a better keyframe would show as a pulse in still scenery.
-_X264 = {"preset": "veryfast", "crf": "14", "x264-params": "ipratio=1:pbratio=1:mbtree=0:bframes=0:scenecut=0"}
 _MAX_SECONDS = 24 * 3600
 
 
@@ -56,8 +54,9 @@ def render(
             rows.writerow(["frame", "clip", "source", "blend"])
         draft = stack.enter_context(replacing(output))
         kind = _CONTAINERS[output.suffix.lower()]
-        writer = VideoWriter(draft, contents(texture).video, _X264, sound=texture.has_sound, kind=kind)
-        with writer:
+        video = contents(texture).video
+        x264 = steady_quality(video, finer=3) | {"preset": "veryfast"}
+        with VideoWriter(draft, video, x264, sound=texture.has_sound, kind=kind) as writer:
             for number, frame in enumerate(islice(frames, count)):
                 writer.write(frame.yuv, frame.sound)
                 if rows:

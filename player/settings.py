@@ -15,7 +15,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
-    variety: float = Field(DEFAULT_VARIETY, ge=MIN_VARIETY, le=MAX_VARIETY, description="Jumps a minute.")
+    variety: float = Field(default=DEFAULT_VARIETY, ge=MIN_VARIETY, le=MAX_VARIETY, description="Jumps a minute.")
 
     def changed(self, changes: dict[str, Any]) -> "Settings":
         """A copy with `changes` applied, all or none. Raises `SettingError`."""

@@ -64,7 +64,7 @@ class Soundtrack:
             if step.elapsed == step.jump.length - 1:
                 self._cursor = self._other
         self._frames += 1
-        return np.clip(samples, -1, 1, dtype=np.float32)
+        return np.asarray(np.clip(samples, -1, 1), np.float32)
 
     def _read(self, start: int, count: int) -> Samples:
         self._file.setpos(min(start, self._file.getnframes()))

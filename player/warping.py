@@ -30,7 +30,7 @@ class Warper:
 
     def __call__(self, plane: Image, share: float) -> Image:
         """`plane` read, bilinearly, at each pixel's own place plus `share` of the flow."""
-        plane = np.require(plane, np.uint8, "CW")
+        plane = np.require(plane, np.uint8, ["C", "W"])
         # Each element is a pixel and its right neighbour, so that one load fetches both.
         pairs: Image = np.ndarray((plane.size - 1,), "<u2", plane, strides=(1,))
         warped = plane.copy()

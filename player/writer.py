@@ -9,6 +9,17 @@ from .picture import Picture, VideoFormat
 from .sound import SAMPLE_RATE, Samples, audio_frame
 
 
+def steady_quality(video: VideoFormat, *, finer: int = 0) -> dict[str, str]:
+    """x264 options for visually lossless video, `finer` quantiser steps better than the frame store.
+
+    One quantiser for all frames: still scenery then comes out alike in every keyframe, where a rate
+    factor makes it pulse. It is finer for small clips, whose pixels are seen enlarged.
+    """
+    pixels = video.width * video.height
+    quantiser = 12 if pixels <= 720 * 576 else 17 if pixels <= 1280 * 720 else 19
+    return {"qp": str(quantiser - finer), "x264-params": "scenecut=0:bframes=0:ipratio=1"}
+
+
 class VideoWriter:
     """H.264 with the x264 `options`, and AAC if `sound`. The file is whole once the `with` block ends."""
 

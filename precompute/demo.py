@@ -32,8 +32,9 @@ def write_demo_clip(path: Path, progress: Progress) -> None:
 
 def _rain(rng: np.random.Generator) -> list[Drop]:
     drops, seconds = [], -RING_SECONDS
+    times, rates = np.transpose(_RAINFALL)
     while seconds < _SECONDS:
-        seconds += rng.gamma(3, 1 / 3) / float(np.interp(seconds, *zip(*_RAINFALL, strict=True)))
+        seconds += rng.gamma(3, 1 / 3) / float(np.interp(seconds, times, rates))
         drops.append(Drop(seconds, rng.uniform(0.04, 0.96), rng.uniform(0.06, 0.94), rng.uniform(0.55, 1)))
     return drops
 

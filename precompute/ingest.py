@@ -11,20 +11,16 @@ from ..player.manifest import MEAN_FILE, SOUND_FILE, VIDEO_FILE
 from ..player.picture import VideoFormat, planes
 from ..player.progress import Progress
 from ..player.store import KEYFRAME_INTERVAL, FrameReader
-from ..player.writer import VideoWriter
+from ..player.writer import VideoWriter, steady_quality
 from .soundtrack import SoundtrackWriter
 from .source import SourceClip
 from .thumbnails import Thumbnails, stack, thumbnail
 
 MIN_FRAMES = 12
 
-# No B-frames, so that any frame decodes without waiting for later ones. CAVLC is a tenth larger
-# than CABAC and decodes in two thirds of the time, which a jump, with its two decoders, needs.
-_X264 = {
-    "preset": "superfast",
-    "crf": "17",
-    "x264-params": f"keyint={KEYFRAME_INTERVAL}:scenecut=0:bframes=0:cabac=0:no-deblock=1:weightp=0:ipratio=1.2",
-}
+# No B-frames, so that a frame waits for no later one. `fastdecode` files are a tenth larger and
+# decode in about two thirds of the time, which a jump, with its two decoders, needs.
+_X264 = {"preset": "superfast", "tune": "fastdecode", "g": str(KEYFRAME_INTERVAL)}
 
 
 def ingest(clip: Path, folder: Path, progress: Progress) -> tuple[VideoFormat, Thumbnails]:
@@ -36,7 +32,7 @@ def ingest(clip: Path, folder: Path, progress: Progress) -> tuple[VideoFormat, T
         store = None
         for video, picture in source.pictures(sound.add):
             if store is None:
-                store = owned.enter_context(VideoWriter(folder / VIDEO_FILE, video, _X264))
+                store = owned.enter_context(VideoWriter(folder / VIDEO_FILE, video, steady_quality(video) | _X264))
                 total = np.zeros((video.height, video.width), np.float32)
             store.write(picture)
             cv2.accumulate(planes(picture)[0], total)

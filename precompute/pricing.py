@@ -5,6 +5,7 @@ and each cell's difference is measured against how much that cell changes from f
 """
 
 import math
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -18,8 +19,10 @@ from .thumbnails import CELL, Thumbnails
 _UNSEEN = 1.0
 # Motion anywhere masks a little everywhere: the share of the picture's mean change added to each cell's.
 _SPREAD = 0.5
+# It hardly masks scenery that is seen to slide, which is what the length of a morph must prevent.
+_SPREAD_OF_SPEED = 0.1
 # Frames of morph for each unit of difference in the worst cell.
-_FRAMES_PER_UNIT = 3.0
+_FRAMES_PER_UNIT = 3.3
 # Beyond this many units a difference understates how far things must travel.
 _SATURATED = 4.5
 # Where within a morph its two sides are compared, as shares of its length, and how much each counts.
@@ -40,14 +43,14 @@ class Pricing:
         self._thumbnails, self._shortest, self._longest = thumbnails, shortest, longest
         self._grid = thumbnails.shape[2] // CELL, thumbnails.shape[1] // CELL
         self._flow = Flow()
-        self._steps = np.stack([self._gap(a, b) for a, b in zip(thumbnails, thumbnails[1:], strict=False)])
+        self._steps = np.stack([self._gap(a, b) for a, b in pairwise(thumbnails)])
         self.activity: Floats = np.pad(self._steps.mean(axis=(1, 2)), (0, 1), mode="edge")
         """How much the picture changes after each frame, in grey levels."""
         # The upper quartile, not the mean: something that happens once must not excuse itself.
         usual = np.quantile(self._steps, 0.75, axis=0)
-        self._floor = _SPREAD * usual.mean() + _UNSEEN
+        self._floor = _SPREAD_OF_SPEED * usual.mean() + _UNSEEN / 2
         self._brisk = np.quantile(self._steps, 0.95, axis=0)
-        self.weights: Floats = (1 / (usual + self._floor)).astype(np.float32)
+        self.weights: Floats = (1 / (usual + _SPREAD * usual.mean() + _UNSEEN)).astype(np.float32)
         """What one grey level of difference counts for in each cell, shape (rows, columns)."""
         sample = np.unique(np.linspace(0, len(thumbnails) - 2, 100).astype(int)).tolist()
         self._unit = max(float(np.median([self._unlikeness(i, i + 1, 0) for i in sample])), 0.25)

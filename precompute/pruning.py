@@ -10,8 +10,9 @@ from scipy.sparse.csgraph import connected_components
 
 from ..player.graph import Floats, Graph
 
-# Jumps up to this cost cannot be told from ordinary motion, and are always kept.
-INVISIBLE = 1.2
+# Jumps up to the first cost are always kept. Up to the second they pass for ordinary motion, unless
+# the clip has far better ones: then it repeats, and they are off the beat.
+_FLAWLESS, _PASSABLE = 0.5, 1.2
 # Enough long jumps for half a minute without a repeat, and how much dearer than those others may be.
 _WANTED_LONG_JUMPS, _TOLERANCE = 12, 1.2
 _WANTED_SHARE = 0.85
@@ -48,7 +49,7 @@ def future_costs(graph: Graph) -> Floats:
     for _ in range(40):
         onward = (1 - _ALPHA) * graph.cost + _ALPHA * future
         future = np.minimum.accumulate(onward[::-1])[::-1][first_exit]
-    return (future - future.min()).astype(np.float32)
+    return np.asarray(future - future.min(), np.float32)
 
 
 def prune(graph: Graph, frames: int, *, long_span: int, run: int) -> Graph:
@@ -80,5 +81,5 @@ def prune(graph: Graph, frames: int, *, long_span: int, run: int) -> Graph:
         _TOLERANCE * least(lambda part: long_jumps(part) >= _WANTED_LONG_JUMPS),
         least(lambda part: len(part) > 0 and len(part.usable) >= _WANTED_SHARE * frames),
     )
-    kept = below(max(INVISIBLE, needed, min(wanted, _CEILING * needed)))
+    kept = below(max(_FLAWLESS, needed, min(_PASSABLE, 2.5 * needed), min(wanted, _CEILING * needed)))
     return dataclasses.replace(kept, future=future_costs(kept))

@@ -36,7 +36,7 @@ class SoundtrackWriter:
             self._resampler, self._input = av.AudioResampler("s16", "stereo", SAMPLE_RATE), kind
         for part in self._resampler.resample(frame):
             samples = part.to_ndarray().reshape(-1, 2).astype(np.int16)
-            gap = 0 if part.pts is None else round((part.time - self._start_seconds) * SAMPLE_RATE) - self._samples
+            gap = 0 if part.time is None else round((part.time - self._start_seconds) * SAMPLE_RATE) - self._samples
             slack = _SLACK_SAMPLES if self._samples else 0
             if gap < -slack:
                 samples = samples[-gap:]

@@ -120,7 +120,7 @@ class SourceClip:
             picture = self._picture(frame, video, turns)
             yield video, picture
             count += 1
-        if self.seconds - self._reached > max(0.3, 0.05 * self.seconds, 2 / self._fps):
+        if self.seconds - self._reached > max(0.3, 0.05 * self.seconds, 2 / float(self._fps)):
             raise self._cut_short()
 
     def _decode(self, on_sound: Callable[[av.AudioFrame], None]) -> Iterator[av.VideoFrame]:

@@ -85,5 +85,6 @@ def test_the_demo_has_calm_and_busy_passages_that_sound_as_they_look(cache):
     motion = texture.graph.activity.reshape(seconds, -1).mean(axis=1)
     loudness = clips.read_sound(texture.folder / "clip0.wav")[0, : seconds * 96000].reshape(seconds, -1).std(axis=1)
     assert loudness.max() > 2 * loudness.min() and motion.max() > 1.5 * motion.min()
-    assert np.corrcoef(motion, loudness)[0, 1] > 0.6
+    # A ring spreads on for a second or two after its drop is heard.
+    assert np.corrcoef(motion[1:], loudness[1:] + loudness[:-1])[0, 1] > 0.7
     assert len(texture.graph.usable) > 0.8 * texture.frames

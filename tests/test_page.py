@@ -74,7 +74,8 @@ def test_frames_decode_and_advance(server, visit, script, codec):
 @pytest.mark.parametrize("matrix", [1, 6], ids=["bt709", "bt601"])
 def test_colours_on_screen_are_those_of_the_clip_in_the_same_browser(tmp_path, visit, matrix):
     def tag(stream):
-        stream.codec_context.colorspace = matrix
+        context = stream.codec_context
+        context.colorspace, context.color_primaries, context.color_trc, context.color_range = matrix, 1, 1, 1
 
     clip = clips.write_clip(tmp_path / "red.mp4", [np.full((144, 256, 3), (200, 40, 60), np.uint8)] * 30, configure=tag)
     (tmp_path / "red.html").write_text('<video src="red.mp4" autoplay muted loop></video>')

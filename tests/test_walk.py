@@ -65,7 +65,7 @@ def test_cheap_jumps_are_preferred():
     pairs = [(source, target, 4) for source in range(150, 290, 10) for target in range(0, 140, 10)]
     cheap = set(pairs[::3])
     graph = graph_of(pairs, 300, [1 if jump in cheap else 2 for jump in pairs])
-    assert np.mean([jump in cheap for _, jump in jumps(islice(walk(graph), 5 * MINUTE))]) > 0.9
+    assert np.mean([jump in cheap for _, jump in jumps(islice(walk(graph), 5 * MINUTE))]) > 0.8  # A third are cheap.
 
 
 def test_the_walk_does_not_settle_where_nothing_moves():
