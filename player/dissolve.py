@@ -11,7 +11,7 @@ from numba import njit
 from .picture import Image, resize
 
 # The change-over may add this share to the change that a place has from frame to frame anyway.
-_BUDGET = 0.75
+_BUDGET = 0.6
 # Change of this many grey levels a frame hides half as well as it might; slow change hides little.
 _BRISK = 12
 # The quickest change-over lasts about this many frames.

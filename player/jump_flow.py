@@ -14,11 +14,11 @@ _TRUSTED_GAIN = 0.25
 # Differences of this many grey levels are noise, which flow should not chase.
 _NOISE = 1.0
 # Within a jump, the flow is renewed about this many times. More makes a slow scene shiver.
-_RENEWALS = 5.0
+_RENEWALS = 4.0
 # And it is searched for this many times at most.
 _SEARCHES = 8
 # In a jump this long, the flow may change by one of its pixels a frame; in a longer one, by less.
-_HASTE_FRAMES = 12
+_HASTE_FRAMES = 9
 # Flow that changes by more than this many pixels a pixel begins to look like liquid glass.
 _MAX_STRAIN = 0.4
 # Flow that makes the difference this many times larger is moving something that stood still.

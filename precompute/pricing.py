@@ -25,6 +25,8 @@ _SPREAD_OF_SPEED = 0.1
 _FRAMES_PER_UNIT = 3.3
 # Beyond this many units a difference understates how far things must travel.
 _SATURATED = 4.5
+# How far from a morph's centre its flanks are, as a share of its length, and how much their difference counts.
+_FLANK, _FLANK_SHARE = 0.35, 0.8
 # Where within a morph its two sides are compared, as shares of its length, and how much each counts.
 _PROBES = ((-0.5, 0.1), (-0.25, 0.2), (0.0, 0.4), (0.25, 0.2), (0.49, 0.1))
 # The share of a difference that counts even if flow takes it away: warping is not free of charge.
@@ -61,19 +63,25 @@ class Pricing:
 
         A cost of 1 is that of a typical pair of neighbouring frames.
         """
+        room = 2 * min(early, len(self._thumbnails) - late, (late - early - 1) // 2)
+        needed = min(max(self._frames_needed(early, late), self._shortest), self._longest)
+        # Sides that only cross at the centre, as two drifts of a camera do, are further apart at the ends.
+        out = int(_FLANK * min(needed, room))
+        flanks = [self._frames_needed(early + t, late + t) for t in (-out, out)]
+        needed = min(max(needed, _FLANK_SHARE * max(flanks)), self._longest)
+        length = min(2 * round(needed / 2), room)
+
+        hurry = max(1.0, needed / length) ** 0.5
+        return self._unlikeness(early, late, length) / self._unit * hurry * self._discord(early, late), length
+
+    def _frames_needed(self, early: int, late: int) -> float:
         # Fast motion on the spot hides a fast morph, which leaves a limb less time to look double.
         moving = np.maximum(
             self._steps[early - 1 : early + 1].min(axis=0), self._steps[late - 1 : late + 1].min(axis=0)
         )
         gap = self._gap(self._thumbnails[early], self._thumbnails[late])
         worst = float((gap / (np.maximum(self._brisk, moving) + self._floor)).max())
-        needed = _FRAMES_PER_UNIT * worst * max(1.0, worst / _SATURATED)
-        needed = min(max(needed, self._shortest), self._longest)
-        room = 2 * min(early, len(self._thumbnails) - late, (late - early - 1) // 2)
-        length = min(2 * round(needed / 2), room)
-
-        hurry = max(1.0, needed / length) ** 0.5
-        return self._unlikeness(early, late, length) / self._unit * hurry * self._discord(early, late), length
+        return _FRAMES_PER_UNIT * worst * max(1.0, worst / _SATURATED)
 
     def _gap(self, a: Image, b: Image) -> Floats:
         """The RMS difference of two thumbnails in each cell."""
