@@ -12,4 +12,5 @@ export default [
       "no-restricted-properties": ["error", { property: "innerHTML" }, { property: "insertAdjacentHTML" }],
     },
   },
+  { files: ["web/capture.js"], languageOptions: { globals: globals.audioWorklet } },
 ];

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from . import options
 from .terminal import progress_bars, say
 
 
@@ -14,6 +15,8 @@ def build(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="NAME.loop", help="The texture's folder.")],
     quick: Annotated[bool, typer.Option("--quick", help="Make only what playing needs.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same texture.")] = 0,
+    audio_model: options.AudioModel = None,
+    vggish_weights: options.VggishWeights = None,
 ) -> None:
     """Turn a clip into a texture, or add what a texture lacks."""
     from .. import precompute
@@ -22,12 +25,30 @@ def build(
     from .inspect import summary
 
     with progress_bars() as progress:
-        texture = precompute.build(clip, output, quick=quick, seed=seed, progress=progress)
-        # The first morph after an install compiles its kernels: better here than when a stream is awaited.
+        texture = precompute.build(
+            clip,
+            output,
+            quick=quick,
+            seed=seed,
+            audio_model=audio_model,
+            vggish_weights=vggish_weights,
+            progress=progress,
+        )
         progress("Preparing the player", 0)
-        contents(texture).compositor(contents(texture).video).close()
+        _compile_kernels()
         progress("Preparing the player", 1)
     for line in summary(describe(contents(texture))):
         say(line)
     name = f"./{output}" if str(output).startswith("-") else str(output)
     say(f"Play it with: neverloop serve {shlex.quote(name)} --open")
+
+
+def _compile_kernels() -> None:
+    """The first morph and the first plan after an install compile: better here than when a stream is awaited."""
+    import numpy as np
+
+    from ..player.morph import Morph
+    from ..player.steering.values import load_kernels
+
+    Morph(np.zeros((96, 96), np.uint8))
+    load_kernels()

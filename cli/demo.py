@@ -11,8 +11,28 @@ def demo(
     height: options.Height = None,
     variety: options.Variety = options.VARIETY,
     open_page: options.Open = False,
+    audio: options.Audio = None,
+    mic: options.Mic = None,
+    follow: options.Follow = options.FOLLOW,
+    sensitivity: options.Sensitivity = options.SENSITIVITY,
+    delay_ms: options.Delay = 0,
+    audio_model: options.AudioModel = None,
+    vggish_weights: options.VggishWeights = None,
 ) -> None:
     """Stream a built-in texture: rain on a pond. Needs no file and no network."""
     from ..precompute.cache import demo_texture
 
-    stream(demo_texture, host=host, port=port, bitrate=bitrate, height=height, variety=variety, open_page=open_page)
+    stream(
+        demo_texture,
+        host=host,
+        port=port,
+        bitrate=bitrate,
+        height=height,
+        open_page=open_page,
+        settings={"variety": variety, "follow": follow, "sensitivity": sensitivity, "delay_ms": delay_ms},
+        audio=audio,
+        mic=mic,
+        audio_model=audio_model,
+        vggish_weights=vggish_weights,
+        offline=True,
+    )

@@ -40,9 +40,17 @@ def summary(facts: dict[str, Any]) -> list[str]:
     rows = {
         "Clip": f"{facts['source']}: {picture}, {'with sound' if facts['sound'] else 'silent'}",
         "Holds": f"{', '.join(facts['stages'])} ({facts['bytes'] / 1e6:.1f} MB)",
+        "Follows": _follows(facts),
         "Usable": f"{usable['share']:.0%} of the clip, {usable['start'] / fps:.1f} to {usable['stop'] / fps:.1f} s",
         "Jumps": f"{jumps['count']}, typically {jumps['seconds']['median']:.1f} s long",
         "Quality": f"{jumps['quality']}: {jumps['meaning']}",
         "Variety": f"{trial['jumps_a_minute']:.0f} jumps a minute by default; this clip needs at least {least:.0f}",
     }
     return [f"{label:<9}{text}" for label, text in rows.items()]
+
+
+def _follows(facts: dict[str, Any]) -> str:
+    if "sound" not in facts["stages"]:
+        return "loudness and beats; build it again to add its sound index"
+    model = {"vggish": "VGGish", "spectral": "the spectral model"}.get(facts["audio_model"])
+    return f"loudness and beats, and what is heard, matched with {model}" if model else "loudness and beats"

@@ -12,14 +12,16 @@ import typer
 
 from .build import build
 from .demo import demo
+from .devices import devices
 from .inspect import inspect
+from .options import with_mic_name
 from .render import render
 from .serve import serve
-from .terminal import say
+from .terminal import say, show_notices
 from .tuning import tune_process
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, serve, build, render, inspect):
+for command in (demo, serve, build, render, inspect, devices):
     app.command()(command)
 
 
@@ -40,10 +42,11 @@ def _neverloop(
 
 def main() -> None:
     tune_process()
+    show_notices()
     # Being terminated then tidies up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(prog_name="neverloop")
+        app(with_mic_name(sys.argv[1:]), prog_name="neverloop")
     except Exception as error:
         from ..player.errors import NeverloopError
 

@@ -1,6 +1,8 @@
 """Options that several commands share."""
 
+import os
 import re
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -22,6 +24,35 @@ Bitrate = Annotated[int, typer.Option(parser=_bits_a_second, metavar="RATE", hel
 Height = Annotated[int | None, typer.Option(min=16, help="Shrink the stream to this many lines.")]
 Open = Annotated[bool, typer.Option("--open", help="Open the page in a browser.")]
 Variety = Annotated[float, typer.Option(help="Jumps a minute, from 1 to 120.")]
+Audio = Annotated[Path | None, typer.Option(metavar="FILE", help="Play this sound file and follow it.", readable=False)]
+Mic = Annotated[
+    str | None, typer.Option(metavar="[NAME]", help="Follow this machine's microphone, or the one of `devices` named.")
+]
+Follow = Annotated[float, typer.Option(help="How closely the picture follows sound, from 0 (not at all) to 1.")]
+Sensitivity = Annotated[float, typer.Option(help="From 0 to 1; the higher, the less sound it takes.")]
+Delay = Annotated[float, typer.Option(help="Milliseconds that the picture waits, for sound that is heard late.")]
+AudioModel = Annotated[
+    str | None,
+    typer.Option(
+        metavar="auto|vggish|spectral", help="What sound is matched with.  [default: NEVERLOOP_AUDIO_MODEL, or auto]"
+    ),
+]
+VggishWeights = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="VGGish's weights, instead of downloading them.", readable=False)
+]
 
+FOLLOW, SENSITIVITY = 0.7, 0.5
 HOST, PORT, VARIETY = "127.0.0.1", 8080, 15.0
 BITRATE: int = "3M"  # type: ignore[assignment]  # Typer parses a default as it does what is typed.
+
+
+def with_mic_name(arguments: list[str]) -> list[str]:
+    """`arguments` with an empty name after a bare --mic. Typer has no option whose value is optional."""
+    if "--mic" not in arguments:
+        return arguments
+    after = arguments.index("--mic") + 1
+    following = arguments[after] if after < len(arguments) else "-"
+    # In `serve --mic clip.mp4`, what follows is the source.
+    if following.startswith("-") or (os.path.exists(following) and not any(map(os.path.exists, arguments[1:after]))):  # noqa: PTH110 (it never raises)
+        return [*arguments[:after], "", *arguments[after:]]
+    return arguments

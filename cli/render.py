@@ -13,15 +13,44 @@ from .terminal import progress_bars, say
 def render(
     texture: Annotated[Path, typer.Argument(metavar="TEXTURE", help="A texture's folder.", readable=False)],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.mp4", help="The file to write.")],
-    seconds: Annotated[float, typer.Option(help="How long it is to be.")],
+    seconds: Annotated[float | None, typer.Option(help="How long it is to be; by default, as --audio.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="The same seed gives the same walk.")] = None,
     trace: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Also list what each frame shows.")] = None,
     variety: options.Variety = options.VARIETY,
+    audio: options.Audio = None,
+    follow: options.Follow = options.FOLLOW,
+    sensitivity: options.Sensitivity = options.SENSITIVITY,
+    delay_ms: options.Delay = 0,
+    audio_model: options.AudioModel = None,
+    vggish_weights: options.VggishWeights = None,
 ) -> None:
     """Play a texture into a video file."""
     from .. import player
+    from ..player.hearing.decoding import stated_seconds
+    from ..player.hearing.models import SPECTRAL, VGGISH, ModelChoice
+    from ..player.texture import contents
+    from ..precompute.download import fetched_weights
 
     seed = secrets.randbelow(1_000_000) if seed is None else seed
     with progress_bars() as progress:
-        player.render(texture, output, seconds=seconds, seed=seed, variety=variety, trace=trace, progress=progress)
+        opened = player.Texture(texture)
+        choice = ModelChoice.of(audio_model, vggish_weights)
+        if audio and contents(opened).matches_sound and not choice.file:
+            stated_seconds(audio, str(audio))  # A mistake in it is not worth a download.
+            audio_model = VGGISH if fetched_weights(choice, progress) else SPECTRAL
+        player.render(
+            opened,
+            output,
+            seconds=seconds,
+            seed=seed,
+            variety=variety,
+            trace=trace,
+            audio=audio,
+            follow=follow,
+            sensitivity=sensitivity,
+            delay_ms=delay_ms,
+            audio_model=audio_model,
+            vggish_weights=vggish_weights,
+            progress=progress,
+        )
     say(f"Wrote {output} (seed {seed}).")

@@ -22,6 +22,13 @@ def serve(
     height: options.Height = None,
     variety: options.Variety = options.VARIETY,
     open_page: options.Open = False,
+    audio: options.Audio = None,
+    mic: options.Mic = None,
+    follow: options.Follow = options.FOLLOW,
+    sensitivity: options.Sensitivity = options.SENSITIVITY,
+    delay_ms: options.Delay = 0,
+    audio_model: options.AudioModel = None,
+    vggish_weights: options.VggishWeights = None,
 ) -> None:
     """Stream a texture to browsers. A video file is built once, into your cache folder."""
 
@@ -34,4 +41,16 @@ def serve(
 
         return cached_texture(source, progress)
 
-    stream(load, host=host, port=port, bitrate=bitrate, height=height, variety=variety, open_page=open_page)
+    stream(
+        load,
+        host=host,
+        port=port,
+        bitrate=bitrate,
+        height=height,
+        open_page=open_page,
+        settings={"variety": variety, "follow": follow, "sensitivity": sensitivity, "delay_ms": delay_ms},
+        audio=audio,
+        mic=mic,
+        audio_model=audio_model,
+        vggish_weights=vggish_weights,
+    )

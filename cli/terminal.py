@@ -1,5 +1,6 @@
 """Writing to the terminal."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +13,16 @@ def say(line: str, file: TextIO | None = None) -> None:
     shown = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
     encoding = file.encoding or "utf-8"
     print(shown.encode(encoding, "backslashreplace").decode(encoding), file=file, flush=True)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), sys.stderr)
+
+
+def show_notices() -> None:
+    """Print what neverloop logs, such as a fallback or a lost device."""
+    logging.getLogger("neverloop").addHandler(_Notices())
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Open a texture and play it. The names below are the public ones; see docs/python.md."""
 
-from .compositor import Frame
-from .errors import ClipError, NeverloopError, OutputError, SettingError, TextureError
+from .errors import ClipError, NeverloopError, OutputError, SettingError, SoundError, TextureError
+from .frame import Frame
 from .rendering import render
 from .texture import Texture
 
@@ -11,6 +11,7 @@ __all__ = [
     "NeverloopError",
     "OutputError",
     "SettingError",
+    "SoundError",
     "Texture",
     "TextureError",
     "render",

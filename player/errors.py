@@ -13,6 +13,10 @@ class TextureError(NeverloopError):
     """A texture is missing, unfinished, damaged or of a newer format."""
 
 
+class SoundError(NeverloopError):
+    """A sound file, a microphone or VGGish's weights cannot be used."""
+
+
 class OutputError(NeverloopError):
     """A result cannot be written where it was asked for."""
 

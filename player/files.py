@@ -1,4 +1,4 @@
-"""Writing a file so that it is either whole or not there."""
+"""Where files are kept, and writing one so that it is either whole or not there."""
 
 import os
 import secrets
@@ -6,9 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from platformdirs import user_cache_path
+
 from .errors import OutputError, reason
 
 AnyPath = str | os.PathLike[str]
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("NEVERLOOP_CACHE") or user_cache_path("neverloop"))
 
 
 def land(draft: Path, path: Path) -> None:

@@ -1,5 +1,6 @@
 """Optical flow between two pictures that are to be morphed."""
 
+import math
 from functools import lru_cache
 
 import cv2
@@ -10,6 +11,15 @@ from .picture import Image, resize
 # Broad differences of up to this many grey levels are a change of light, not motion.
 _LIGHT = 8
 _BLACK = 16
+# Flow and gains are found at about 320 x 180, whatever the size of the picture.
+_SMALL_PIXELS = 64_000
+# Optical flow needs a few patches each way.
+_MIN_SMALL_SIDE = 48
+
+
+def small_size(width: int, height: int) -> tuple[int, int]:
+    shrink = max(1, round(math.sqrt(width * height / _SMALL_PIXELS)))
+    return max(_MIN_SMALL_SIDE, width // shrink), max(_MIN_SMALL_SIDE, height // shrink)
 
 
 def warp(image: Image, offsets: Image) -> Image:
@@ -17,6 +27,11 @@ def warp(image: Image, offsets: Image) -> Image:
     # Not WARP_RELATIVE_MAP: OpenCV 5.1 can get all but the first stripe of rows wrong with it.
     places = cv2.split(offsets + _grid(*image.shape[:2]))
     return cv2.remap(image, places[0], places[1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+def met(a: Image, b: Image, flow: Image, blend: float) -> tuple[Image, Image]:
+    """`a` and `b`, each warped to `blend` of the way between them."""
+    return warp(a, flow * -blend), warp(b, flow * (1 - blend))
 
 
 @lru_cache(maxsize=4)
@@ -46,16 +61,20 @@ class Flow:
         self._dis.setGradientDescentIterations(10)
         self._dis.setPatchStride(3)
 
+    def forward(self, a: Image, b: Image) -> Image:
+        """Where each pixel of `a` goes in `b`."""
+        # OpenCV changes these two by itself on small pictures.
+        self._dis.setFinestScale(1)
+        self._dis.setPatchSize(5)
+        flow: Image = self._dis.calc(a, b, None)  # type: ignore[call-overload]
+        return flow
+
     def between(self, a: Image, b: Image, blend: float) -> Image:
         """The flow from `a` to `b`, on the grid of the picture that is `blend` of the way between.
 
         What is at x in that picture is at x - blend * flow in `a`, and x + (1 - blend) * flow in `b`.
         """
-        # OpenCV changes these two by itself on small pictures.
-        self._dis.setFinestScale(1)
-        self._dis.setPatchSize(5)
-        forward: Image = self._dis.calc(a, b, None)  # type: ignore[call-overload]
-        flow = forward
+        flow = forward = self.forward(a, b)
         for _ in range(2):
             flow = warp(forward, flow * -blend)
         return flow

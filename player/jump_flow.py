@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from .camera import Camera
-from .flow import Flow, relit, warp
+from .flow import Flow, met, relit
 from .picture import Image, resize
 
 # Flow is believed in full where it takes away this share of the difference.
@@ -56,7 +56,7 @@ class JumpFlow:
             self._camera.update(a, b)
         rigid = self._camera.flow
         if searching:
-            aligned = (a, b) if rigid is None else _met(a, b, resize(rigid, (a.shape[1], a.shape[0])), blend)
+            aligned = (a, b) if rigid is None else met(a, b, resize(rigid, (a.shape[1], a.shape[0])), blend)
             self._latest = self._find(*aligned, blend)
         if self._frames == 0:
             self._flow = self._latest
@@ -72,7 +72,7 @@ class JumpFlow:
 
         def match(flow: Image | None) -> tuple[Image, Image]:
             """How far the sides differ when moved by `flow`, and how strong the edges are that they share."""
-            pair = (a, b) if flow is None else _met(a, b, flow, blend)
+            pair = (a, b) if flow is None else met(a, b, flow, blend)
             edges = cv2.morphologyEx(cv2.min(*pair), cv2.MORPH_GRADIENT, _CROSS)
             return _local(cv2.absdiff(*pair), half) + _NOISE, _local(edges, half) + _NOISE
 
@@ -98,10 +98,6 @@ class JumpFlow:
         worth = _REACH * _blur(cv2.dilate(unmoved - _NOISE, _CROSS, iterations=2), 2)
         free *= np.minimum(worth / (_length(flow) + 1e-3), 1)
         return np.asarray(flow * _pair(free / 2))
-
-
-def _met(a: Image, b: Image, flow: Image, blend: float) -> tuple[Image, Image]:
-    return warp(a, flow * -blend), warp(b, flow * (1 - blend))
 
 
 def _length(flow: Image) -> Image:

@@ -15,11 +15,17 @@ VERSION = 1
 WORK_FOLDER = ".build"
 """Holds a running build's drafts. A folder with this and no manifest is an unfinished texture."""
 
-FRAMES, CLASSIC = "frames", "classic"
-"""The stages of a build."""
+FRAMES, CLASSIC, SOUND, VGGISH = "frames", "classic", "sound", "vggish"
+"""The stages of a build. A texture plays with the first two alone."""
 
 VIDEO_FILE, SOUND_FILE, MEAN_FILE, CLASSIC_FILE = "clip0.mp4", "clip0.wav", "clip0.mean.npz", "classic.npz"
-_REQUIRED = {FRAMES: (VIDEO_FILE, MEAN_FILE), CLASSIC: (CLASSIC_FILE,)}
+SOUND_INDEX_FILE, VGGISH_FILE = "sound.npz", "vggish.npz"
+_REQUIRED = {
+    FRAMES: (VIDEO_FILE, MEAN_FILE),
+    CLASSIC: (CLASSIC_FILE,),
+    SOUND: (SOUND_INDEX_FILE,),
+    VGGISH: (VGGISH_FILE,),
+}
 
 # Larger files are checked by size alone, so that a long texture still opens at once.
 _CHECKSUM_LIMIT_BYTES = 512 << 20

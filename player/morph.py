@@ -1,20 +1,14 @@
 """The picture within a jump: both sides warped to meet, mixed, and their contrast restored."""
 
-import math
-
 import numpy as np
 
 from .contrast import Contrast
 from .dissolve import Dissolve, mix
+from .flow import small_size
 from .jump_flow import JumpFlow
 from .palette import Palette
 from .picture import Image, Picture, from_planes, planes, resize
 from .warping import Warper
-
-# Flow and gains are found at about 320 x 180, whatever the size of the picture.
-_SMALL_PIXELS = 64_000
-# Optical flow needs a few patches each way.
-_MIN_SMALL_SIDE = 48
 
 
 class Morph:
@@ -22,8 +16,7 @@ class Morph:
 
     def __init__(self, mean: Image) -> None:
         height, width = mean.shape
-        shrink = max(1, round(math.sqrt(width * height / _SMALL_PIXELS)))
-        self._small = max(_MIN_SMALL_SIDE, width // shrink), max(_MIN_SMALL_SIDE, height // shrink)
+        self._small = small_size(width, height)
         self._size, self._half = (width, height), (width // 2, height // 2)
         self._contrast = Contrast(mean, self._small)
         # Loading the compiled kernels takes half a second, which must not fall in the first jump.

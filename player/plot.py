@@ -5,12 +5,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from .contents import Contents
 from .errors import OutputError
 from .files import replacing
 from .manifest import CLASSIC_FILE
 from .picture import Image
 from .rendering import keep_out_of
-from .texture import Contents
 
 _SIDE, _LEFT, _TOP, _BOTTOM = 720, 80, 76, 84
 _PAPER, _INK, _JUMP, _USABLE = (250, 250, 250), (40, 40, 40), (70, 150, 255), (90, 190, 60)

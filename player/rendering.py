@@ -1,15 +1,19 @@
 """Playing a texture into a file."""
 
 import csv
+import itertools
 import math
 from contextlib import ExitStack, closing
-from itertools import islice
 from pathlib import Path
 
 from .errors import OutputError, SettingError
 from .files import AnyPath, replacing
+from .hearing.decoding import stated_seconds
+from .hearing.models import ModelChoice
 from .progress import Progress, silent
-from .settings import DEFAULT_VARIETY
+from .settings import DEFAULT_FOLLOW, DEFAULT_SENSITIVITY, DEFAULT_VARIETY, Settings, check_seed
+from .steering.score import analyse
+from .steering.track import PatientTrack
 from .texture import Texture, contents
 from .writer import VideoWriter, steady_quality
 
@@ -21,32 +25,62 @@ def render(
     texture: Texture | AnyPath,
     output: AnyPath,
     *,
-    seconds: float,
+    seconds: float | None = None,
     seed: int | None = None,
     variety: float = DEFAULT_VARIETY,
     trace: AnyPath | None = None,
+    audio: AnyPath | None = None,
+    follow: float = DEFAULT_FOLLOW,
+    sensitivity: float = DEFAULT_SENSITIVITY,
+    delay_ms: float = 0,
+    audio_model: str | None = None,
+    vggish_weights: AnyPath | None = None,
     progress: Progress = silent,
 ) -> None:
     """Write `seconds` of `texture` to `output` (.mp4, .mov or .mkv), with its sound.
 
-    `trace` names a CSV file that gets a row for each frame. Files appear only when they are whole.
-    Raises `TextureError`, `SettingError` or `OutputError`.
+    With `audio`, the picture follows that file, which is heard instead and sets the length unless
+    `seconds` does. `trace` names a CSV file that gets a row for each frame. Files appear only when
+    they are whole. Raises `TextureError`, `SoundError`, `SettingError` or `OutputError`.
     """
+    from .playback import Playback  # Imports numba, which building and inspecting need not wait for.
+
     if not isinstance(texture, Texture):
         texture = Texture(texture)
     output = Path(output)
-    if not (math.isfinite(seconds) and 0 < seconds <= _MAX_SECONDS):
+    check_seed(seed)
+    settings = Settings().changed(
+        {"variety": variety, "follow": follow, "sensitivity": sensitivity, "delay_ms": delay_ms}
+    )
+    if seconds is None and audio is None:
+        raise SettingError("The video has no length. Give --seconds, or a sound file to follow with --audio.")
+    if seconds is not None and not (math.isfinite(seconds) and 0 < seconds <= _MAX_SECONDS):
         raise SettingError(f"seconds must be more than 0 and at most {_MAX_SECONDS} (a day), not {seconds:g}.")
     if output.suffix.lower() not in _CONTAINERS:
         raise OutputError(f"Cannot tell what kind of file {output} is to be. End its name in .mp4, .mov or .mkv.")
     for path in (output, *([Path(trace)] if trace else [])):
         keep_out_of(texture.path, path)
+        if audio is not None and path.resolve() == Path(audio).resolve():
+            raise OutputError(f"{path} is the sound file, and would be overwritten. Choose another name.")
     if trace and Path(trace).resolve() == output.resolve():
         raise OutputError(f"The trace and the video would both be {output}. Give them different names.")
-    count = max(1, round(seconds * texture.fps))
+    opened, video = contents(texture), contents(texture).video
 
     with ExitStack() as stack:
-        frames = stack.enter_context(closing(texture.frames(seed=seed, variety=variety)))
+        track, vggish, stated = None, None, 0.0
+        if audio is not None:
+            stated = stated_seconds(Path(audio), str(audio))
+            choice = ModelChoice.of(audio_model, vggish_weights)
+            weights = choice.weights() if opened.matches_sound else None
+            vggish = opened.vggish(weights, progress)
+            progress("Listening to the sound", 0)
+            parts = analyse(Path(audio), str(audio), vggish.recogniser(weights) if vggish and weights else None)
+            track = PatientTrack(Path(audio), str(audio), parts, float(video.fps), vggish=vggish is not None)
+            stack.enter_context(closing(track))
+            progress("Listening to the sound", 1)
+        playback = stack.enter_context(closing(Playback(opened, video, settings, seed=seed, vggish=vggish)))
+        playback.source = track
+        count = max(1, round((seconds or stated or 60) * video.fps))
         rows = None
         if trace:
             draft = stack.enter_context(replacing(Path(trace)))
@@ -54,14 +88,17 @@ def render(
             rows.writerow(["frame", "clip", "source", "blend"])
         draft = stack.enter_context(replacing(output))
         kind = _CONTAINERS[output.suffix.lower()]
-        video = contents(texture).video
         x264 = steady_quality(video, finer=3) | {"preset": "veryfast"}
-        with VideoWriter(draft, video, x264, sound=texture.has_sound, kind=kind) as writer:
-            for number, frame in enumerate(islice(frames, count)):
+        with VideoWriter(draft, video, x264, sound=texture.has_sound or bool(track), kind=kind) as writer:
+            for number in range(count) if seconds else itertools.count():
+                frame, _, _, _, source = playback.draw()
+                if source is None and not seconds:
+                    break
                 writer.write(frame.yuv, frame.sound)
                 if rows:
-                    rows.writerow([number, frame.clip, frame.source, f"{frame.blend:.4g}"])
-                progress("Rendering", (number + 1) / count)
+                    rows.writerow([number, frame.clip, round(frame.source, 3), f"{frame.blend:.4g}"])
+                progress("Rendering", min((number + 1) / count, 0.999))
+        progress("Rendering", 1)
 
 
 def keep_out_of(folder: Path, path: Path) -> None:

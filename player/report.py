@@ -1,12 +1,14 @@
 """What a texture holds and how well it will play."""
 
+import os
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from .contents import Contents
+from .hearing.models import SPECTRAL, VGGISH
 from .settings import Settings
-from .texture import Contents
 
 # The mean cost of the jumps that are played, and what a viewer makes of it.
 _VERDICTS = (
@@ -38,6 +40,8 @@ def describe(texture: Contents) -> dict[str, Any]:
         "frames": texture.frames,
         "seconds": round(texture.frames / fps, 2),
         "sound": texture.has_sound,
+        "audio_model": _audio_model(texture),
+        "accents": int((texture.sound_index.accents > 0.5).sum()),
         "usable": {
             "start": graph.usable.start,
             "stop": graph.usable.stop,
@@ -58,6 +62,12 @@ def describe(texture: Contents) -> dict[str, Any]:
             "coverage": round(len({step.heavier for step in steps}) / texture.frames, 3),
         },
     }
+
+
+def _audio_model(texture: Contents) -> str | None:
+    if not texture.matches_sound:
+        return None
+    return VGGISH if texture.vggish_index and os.environ.get("NEVERLOOP_AUDIO_MODEL") != SPECTRAL else SPECTRAL
 
 
 def _spread(values: Any) -> dict[str, float]:

@@ -8,6 +8,8 @@ from .errors import SettingError
 
 DEFAULT_VARIETY = 15.0
 MIN_VARIETY, MAX_VARIETY = 1, 120
+DEFAULT_FOLLOW, DEFAULT_SENSITIVITY = 0.7, 0.5
+MAX_DELAY_MS = 2000
 
 
 class Settings(BaseModel):
@@ -16,6 +18,13 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
     variety: float = Field(default=DEFAULT_VARIETY, ge=MIN_VARIETY, le=MAX_VARIETY, description="Jumps a minute.")
+    follow: float = Field(default=DEFAULT_FOLLOW, ge=0, le=1, description="How closely the picture follows sound.")
+    sensitivity: float = Field(
+        default=DEFAULT_SENSITIVITY, ge=0, le=1, description="How little sound it takes to move the picture."
+    )
+    delay_ms: float = Field(
+        default=0.0, ge=-MAX_DELAY_MS, le=MAX_DELAY_MS, description="Milliseconds that the picture waits for the sound."
+    )
 
     def changed(self, changes: dict[str, Any]) -> "Settings":
         """A copy with `changes` applied, all or none. Raises `SettingError`."""

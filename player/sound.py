@@ -44,6 +44,10 @@ class Soundtrack:
         self._cursor: int | None = None
         self._other = self._faded = self._fade_length = 0
 
+    def restart(self, frames: int) -> None:
+        """Take up the next step afresh, as the output's frame number `frames`. It must not be within a jump."""
+        self._frames, self._cursor = frames, None
+
     def play(self, step: Step) -> Samples:
         start = sample_at(self._frames, self._fps)
         count = sample_at(self._frames + 1, self._fps) - start
@@ -61,7 +65,7 @@ class Soundtrack:
             samples = samples * np.cos(angle) + self._read(self._other, count) * np.sin(angle)
             self._other += count
             self._faded += count
-            if step.elapsed == step.jump.length - 1:
+            if step.lands:
                 self._cursor = self._other
         self._frames += 1
         return np.asarray(np.clip(samples, -1, 1), np.float32)

@@ -63,6 +63,16 @@ class Step:
         """The frame on the side that weighs more."""
         return self.other if self.blend > 0.5 else self.position
 
+    @property
+    def lands(self) -> bool:
+        """Whether this is the last step of its jump."""
+        return self.elapsed == self.jump.length - 1
+
+    def toward(self, following: "Step", phase: float) -> tuple[float, float]:
+        """`heavier` and `blend` for a picture that is `phase` of the way to the `following` step."""
+        blend = self.blend + phase * ((1.0 if self.lands else following.blend) - self.blend)
+        return (self.other if blend > 0.5 else self.position) + phase, blend
+
 
 class Walk:
     """An endless iterator of steps. The same graph, variety and generator give the same steps."""
@@ -82,14 +92,19 @@ class Walk:
         self._liveliness_before = np.concatenate([[0], np.cumsum(self._liveliness)])
         self._first_exit = graph.source[np.searchsorted(graph.source, self._landing, side="right")]
 
+        self.jumps = 0
+        """How many have been finished."""
+        self.way_back: Jump | None = None
+        """Taken where the graph has no jump left. Whoever `aim`s beyond the graph must give one."""
         self._now = 0
         self._lively_lead = 0.0
         self._taken_at = np.full(len(graph), -math.inf)
-        self._seen = np.zeros(int((graph.source + graph.length).max()))
+        self._seen = np.zeros(len(graph.activity))
         self._owed = 0.0
-        self._position = int(self._landing.min())
+        self.position = int(self._landing.min())
+        """Of the coming step."""
         self._since_jump = 0
-        self._next = self._choose()
+        self.next_jump = self._choose()
 
     @property
     def variety(self) -> float:
@@ -102,20 +117,38 @@ class Walk:
             return
         self._variety, self._owed = variety, 0.0
         self._since_jump = 0
-        if self._position < self._graph[self._next].source:
-            self._next = self._choose()
+        self.release()
+
+    @property
+    def jumping(self) -> bool:
+        """Whether a jump has begun, and so must be finished."""
+        return self.position > self.next_jump.source
+
+    @property
+    def ages(self) -> NDArray[np.float64]:
+        """Seconds since each of the graph's jumps was last taken."""
+        return (self._now - self._taken_at) / self._fps
+
+    def aim(self, jump: Jump) -> None:
+        """Take `jump` next, whether or not the graph has it. It must lie ahead, and no other be under way."""
+        self.next_jump = jump
+
+    def release(self) -> None:
+        """Draw the next jump anew, unless it is under way."""
+        if self.position < self.next_jump.source:
+            self.next_jump = self._choose()
 
     def __iter__(self) -> "Walk":
         return self
 
     def __next__(self) -> Step:
-        step = Step(self._position, self._graph[self._next])
+        step = Step(self.position, self.next_jump)
         self._seen[step.heavier] += 1
         self._lively_lead += self._liveliness[step.heavier]
         self._now += 1
         self._since_jump += 1
-        self._position += 1
-        if step.elapsed == step.jump.length - 1:
+        self.position += 1
+        if step.lands:
             self._land(step.other + 1)
         return step
 
@@ -128,28 +161,36 @@ class Walk:
         self._owed = min(max(self._owed + self._mean_run - self._since_jump, -limit), limit)
         self._seen *= math.exp(-self._since_jump / (_FRESHNESS_PASSES * len(self._usable)))
         self._lively_lead *= math.exp(-self._since_jump / (_BALANCE_MEMORY_SECONDS * self._fps))
-        self._taken_at[self._next] = self._now
-        self._position, self._since_jump = position, 0
-        self._next = self._choose()
+        taken = self.next_jump
+        self._taken_at[(self._graph.source == taken.source) & (self._graph.target == taken.target)] = self._now
+        self.position, self._since_jump = position, 0
+        self.jumps += 1
+        self.next_jump = self._choose()
 
-    def _choose(self) -> int:
+    def taste(self) -> tuple[slice, NDArray[np.float64]]:
+        """The graph's jumps that can still be taken, and how much the walk liked each when it last drew."""
+        first = max(int(np.searchsorted(self._graph.source, self.position)), len(self._graph) - len(self._taste))
+        return slice(first, None), self._taste[len(self._taste) - (len(self._graph) - first) :]
+
+    def _choose(self) -> Jump:
         """Draw the next jump. Costs time in step with the jumps ahead and the frames of the clip."""
-        ahead = slice(int(np.searchsorted(self._graph.source, self._position, side="right")), None)
+        ahead = slice(int(np.searchsorted(self._graph.source, self.position, side="right")), None)
         score = self._log_probability[ahead] + self._pace(ahead) + self._freshness(ahead) + self._balance(ahead)
-
-        age = (self._now - self._taken_at[ahead]) / self._fps
+        age = self.ages[ahead]
         score += np.log1p(-0.9 * np.exp(-age / _FORGET_SECONDS))
-        rested = age > _NO_REPEAT_SECONDS
-        if rested.any():
-            score[~rested] = -math.inf
         # Adding Gumbel noise and taking the best draws in proportion to exp(score).
-        return int(ahead.start + np.argmax(score + self._rng.gumbel(size=len(score))))
+        self._taste: NDArray[np.float64] = score + self._rng.gumbel(size=len(score))
+        if not len(score):
+            assert self.way_back
+            return self.way_back
+        rested = age > _NO_REPEAT_SECONDS
+        return self._graph[ahead.start + int(np.argmax(np.where(rested | ~rested.any(), self._taste, -math.inf)))]
 
     def _pace(self, ahead: slice) -> NDArray[np.float64]:
         """Favour jumps that keep the rate at `variety`, and that land with room for the run after."""
         graph = self._graph
         wanted = max(self._mean_run + _CATCH_UP * self._owed, self._mean_run / 4)
-        run = graph.source[ahead] + graph.length[ahead] - self._position
+        run = graph.source[ahead] + graph.length[ahead] - self.position
         room = self._usable.stop - self._landing[ahead]
         miss = np.log(run / wanted) ** 2 + np.log(np.minimum(room / wanted, 1)) ** 2
         return np.asarray(-miss / (2 * _PACE_SPREAD**2))
@@ -171,6 +212,6 @@ class Walk:
         """Keep the clip's mix of calm and lively. Good jumps crowd where little moves, and would hold us there."""
         before, landing = self._liveliness_before, self._landing[ahead]
         leaves = np.clip(landing + round(self._mean_run), self._first_exit[ahead], self._graph.source[-1])
-        on_the_way = before[self._graph.source[ahead]] - before[self._position]
+        on_the_way = before[self._graph.source[ahead]] - before[self.position]
         lead = self._lively_lead + on_the_way + before[leaves] - before[landing]
         return np.asarray(-((lead / (_BALANCE_SECONDS * self._fps)) ** 2) / 2)

@@ -4,9 +4,10 @@ from pathlib import Path
 from types import TracebackType
 
 import av
+import numpy as np
 
 from .picture import Picture, VideoFormat
-from .sound import SAMPLE_RATE, Samples, audio_frame
+from .sound import SAMPLE_RATE, Samples, audio_frame, sample_at
 
 
 def steady_quality(video: VideoFormat, *, finer: int = 0) -> dict[str, str]:
@@ -40,7 +41,9 @@ class VideoWriter:
     def write(self, picture: Picture, sound: Samples | None = None) -> None:
         self._container.mux(self._pictures.encode(self._video.frame(picture, self.frames)))
         self.frames += 1
-        if self._sound and sound is not None:
+        if self._sound:
+            if sound is None:
+                sound = np.zeros((max(1, sample_at(self.frames, self._video.fps) - self._samples), 2), np.float32)
             self._container.mux(self._sound.encode(audio_frame(sound, self._samples)))
             self._samples += len(sound)
 

@@ -1,26 +1,21 @@
 """Textures that are built once, into the user's cache folder."""
 
-import os
 import shutil
 import tempfile
 from pathlib import Path
 
-from platformdirs import user_cache_path
-
 from ..player.errors import OutputError, TextureError, reason
-from ..player.manifest import VERSION
+from ..player.files import cache_folder
+from ..player.hearing.models import SPECTRAL
+from ..player.manifest import SOUND, VERSION
 from ..player.progress import Progress
-from ..player.texture import Texture
+from ..player.texture import Texture, contents
 from .demo import write_demo_clip
 from .source import fingerprint
 from .stages import build
 
 # Raise this when the demo's clip changes, so that caches make it anew.
 _DEMO_EDITION = 1
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("NEVERLOOP_CACHE") or user_cache_path("neverloop"))
 
 
 def cached_texture(clip: Path, progress: Progress) -> Texture:
@@ -44,19 +39,20 @@ def demo_texture(progress: Progress) -> Texture:
 
 def _open(folder: Path) -> Texture | None:
     try:
-        return Texture(folder)
+        texture = Texture(folder)
     except TextureError:
         return None
+    return texture if SOUND in contents(texture).manifest.stages else None
 
 
 def _build(clip: Path, folder: Path, progress: Progress) -> Texture:
     try:
-        return build(clip, folder, quick=True, progress=progress)
+        return build(clip, folder, quick=True, audio_model=SPECTRAL, progress=progress)
     except (TextureError, OutputError):
         pass
     # Past mending, perhaps; the folder is ours and holds nothing that cannot be made again.
     shutil.rmtree(folder, ignore_errors=True)
     try:
-        return build(clip, folder, quick=True, progress=progress)
+        return build(clip, folder, quick=True, audio_model=SPECTRAL, progress=progress)
     except OutputError as error:
         raise OutputError(f"{error} NEVERLOOP_CACHE sets the cache folder.") from None

@@ -30,7 +30,9 @@ class Candidates:
     overview: Floats
 
 
-def _features(thumbnails: Thumbnails, weights: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def frame_features(
+    thumbnails: Thumbnails, weights: Floats, rng: np.random.Generator, components: int = _COMPONENTS
+) -> tuple[Floats, Floats]:
     """Each frame's leading principal components, and the squared length of what they leave out."""
     size = thumbnails.shape[2] // 2, thumbnails.shape[1] // 2
     scale = np.kron(weights, np.ones((CELL // 2, CELL // 2), np.float32))[..., None] / math.sqrt(size[0] * size[1])
@@ -42,7 +44,7 @@ def _features(thumbnails: Thumbnails, weights: Floats, rng: np.random.Generator)
 
     # A randomised range finder (Halko et al., 2011) on a sample of the frames.
     sample = rows(thumbnails[np.sort(rng.permutation(len(thumbnails))[:1500])])
-    sketch = sample.T @ rng.standard_normal((len(sample), min(_COMPONENTS, len(sample))), np.float32)
+    sketch = sample.T @ rng.standard_normal((len(sample), min(components, len(sample))), np.float32)
     basis = np.linalg.qr(sample.T @ np.linalg.qr(sample @ np.linalg.qr(sketch)[0])[0])[0]
 
     features, leftover = [], []
@@ -78,7 +80,7 @@ def find_candidates(
     frames from either end. Time grows with the square of the clip's length, memory in step with it.
     """
     count = len(thumbnails)
-    features, leftover = _features(thumbnails, weights, rng)
+    features, leftover = frame_features(thumbnails, weights, rng)
     padded = np.pad(np.arange(count), len(_TAPS) // 2, mode="edge")
     features, norms = features[padded], ((features**2).sum(axis=1) + leftover)[padded]
 

@@ -30,6 +30,14 @@ class Workshop:
         """Move the drafts in, then the manifest that names them: until that lands, they do not count."""
         files = sorted(self.drafts.iterdir())
         manifest.stages[stage] = {file.name: Seal.of(file) for file in files}
+        self._land(files, manifest)
+
+    def forget(self, stage: str, manifest: Manifest) -> None:
+        """Strike out a stage that the texture can do without, so that its files may be replaced."""
+        if manifest.stages.pop(stage, None) is not None:
+            self._land([], manifest)
+
+    def _land(self, files: list[Path], manifest: Manifest) -> None:
         (self.drafts / NAME).write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
         for file in [*files, self.drafts / NAME]:
             land(file, self.folder / file.name)

@@ -3,7 +3,6 @@
 import asyncio
 import json
 from contextlib import suppress
-from dataclasses import asdict
 
 import numpy as np
 from fastapi import APIRouter, Request, WebSocket, WebSocketDisconnect
@@ -13,20 +12,12 @@ from ..player.settings import Settings
 from .bodies import read_text
 from .channel import Channel
 from .errors import RequestError
+from .inputs import Inputs
+from .state import State, state_of
 
-_LIVE_SECONDS = 0.1
+# Oftener while a sound steers, for the meter and the beats.
+_LIVE_SECONDS, _STEERED_SECONDS = 0.1, 0.05
 _TIMELINE_JUMPS, _TIMELINE_LEVELS = 240, 200
-
-
-class State(Settings):
-    """The settings, and what is playing."""
-
-    viewers: int
-    clip: int
-    source: int = Field(description="The position in the clip; in a jump, of the side that weighs more.")
-    blend: float = Field(description="How far a jump has come, from 0 to 1; 0 outside a jump.")
-    jump: tuple[int, int, int] | None = Field(description="Source, target and length of this or the next jump.")
-    counts: dict[str, int]
 
 
 class TextureInfo(BaseModel):
@@ -40,19 +31,6 @@ class TextureInfo(BaseModel):
     least_variety: float = Field(description="The fewest jumps a minute that this clip allows.")
     jumps: list[tuple[int, int, int]] = Field(description="Source, target and length of a sample of the jumps.")
     activity: list[float] = Field(description="How much moves along the clip, from 0 to 1.")
-
-
-def _state(channel: Channel) -> State:
-    step, counts = channel.shown, asdict(channel.counts)
-    return State(
-        **channel.settings.model_dump(),
-        viewers=channel.viewers,
-        clip=step.clip if step else 0,
-        source=step.heavier if step else channel.texture.graph.usable.start,
-        blend=step.blend if step else 0.0,
-        jump=(*step.jump,) if step else None,
-        counts=counts | {"keyframes": channel.keyframes},
-    )
 
 
 def _texture_info(channel: Channel) -> TextureInfo:
@@ -73,7 +51,7 @@ def _texture_info(channel: Channel) -> TextureInfo:
     )
 
 
-def api_routes(channel: Channel) -> APIRouter:
+def api_routes(channel: Channel, inputs: Inputs) -> APIRouter:
     router = APIRouter()
     info = _texture_info(channel)
     settings_body = {"required": True, "content": {"application/json": {"schema": Settings.model_json_schema()}}}
@@ -91,7 +69,7 @@ def api_routes(channel: Channel) -> APIRouter:
     @router.get("/api/state")
     async def state() -> State:
         """The settings, and where the walk is."""
-        return _state(channel)
+        return state_of(channel, inputs)
 
     @router.patch("/api/state", openapi_extra={"requestBody": settings_body})
     async def change(request: Request) -> State:
@@ -103,19 +81,20 @@ def api_routes(channel: Channel) -> APIRouter:
         if not isinstance(changes, dict):
             raise RequestError(400, 'The body is not a JSON object. Send the settings, as in {"variety": 20}.')
         channel.settings = channel.settings.changed(changes)
-        return _state(channel)
+        return state_of(channel, inputs)
 
     @router.websocket("/api/live")
     async def live(socket: WebSocket) -> None:
-        """The state whenever it has changed, ten times a second at most. A slow reader misses some."""
+        """The state whenever it has changed, ten or twenty times a second at most. A slow reader misses some."""
         await socket.accept()
         last = ""
         with suppress(WebSocketDisconnect, RuntimeError):
             while True:
-                if (now := _state(channel).model_dump_json()) != last:
+                if (now := state_of(channel, inputs).model_dump_json()) != last:
                     await socket.send_text(last := now)
+                pause = _STEERED_SECONDS if channel.source else _LIVE_SECONDS
                 with suppress(TimeoutError):
-                    if (await asyncio.wait_for(socket.receive(), _LIVE_SECONDS))["type"] == "websocket.disconnect":
+                    if (await asyncio.wait_for(socket.receive(), pause))["type"] == "websocket.disconnect":
                         return
 
     return router

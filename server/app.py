@@ -13,7 +13,9 @@ from ..player.errors import NeverloopError
 from .api import api_routes
 from .channel import Channel
 from .errors import RequestError
+from .inputs import Inputs
 from .sessions import Sessions
+from .sound_api import sound_routes
 from .whep import CORS, whep_routes
 
 # Stated here because Python's own table follows the Windows registry, where .js can be plain text.
@@ -25,11 +27,12 @@ _PAGE_HEADERS = {
 }
 
 
-def make_app(channel: Channel, sessions: Sessions) -> FastAPI:
+def make_app(channel: Channel, sessions: Sessions, inputs: Inputs) -> FastAPI:
     # FastAPI's documentation pages load their scripts from a CDN; /openapi.json stays.
     app = FastAPI(title="neverloop", version=version("neverloop"), docs_url=None, redoc_url=None)
     app.include_router(whep_routes(sessions))
-    app.include_router(api_routes(channel))
+    app.include_router(api_routes(channel, inputs))
+    app.include_router(sound_routes(channel, inputs))
     app.add_exception_handler(NeverloopError, _refuse)
     for file in files(web).iterdir():
         if media_type := _TYPES.get(PurePath(file.name).suffix):

@@ -1,16 +1,20 @@
 """The one picture that every viewer sees: a clock that walks, draws, encodes and sends."""
 
 import asyncio
+import itertools
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
-from ..player.compositor import Frame
+from ..player.contents import Contents
+from ..player.playback import Playback, Shown
 from ..player.settings import Settings
-from ..player.texture import Contents
-from ..player.walk import Step
+from ..player.steering.ear import Ear
+from ..player.steering.index import VggishIndex
+from ..player.steering.outlook import Source
+from ..player.steering.values import load_kernels
 from .encoders import CLOCK_RATES, OPUS, Encoded, make_encoder
 from .feed import Feed
 
@@ -18,6 +22,10 @@ from .feed import Feed
 _AHEAD_SECONDS = 0.6
 # And encoded this many frames ahead, so that a busy moment on the machine does not make one late.
 _ENCODED_AHEAD = 2
+# A frame that follows a live sound is begun only this long before it is due: time to draw and encode it.
+_LIVE_AHEAD_SECONDS = 0.03
+# A beat is counted when the pulse has risen by this much from its last low.
+_BEAT_RISE = 0.35
 # Further behind than this, the clock gives up the lost time instead of rushing to make it good.
 _MAX_LAG_SECONDS = 0.25
 
@@ -29,6 +37,10 @@ class Counts:
     late_frames: int = 0
     """Of those, the ones that left more than a frame period after their time."""
     jumps: int = 0
+    beats: int = 0
+    """Beats and onsets that the picture has been shown with."""
+    vggish_examples: int = 0
+    """Seconds of a microphone's sound, four a second, that VGGish has described."""
     dropped_packets: int = 0
     """Packets that a viewer's socket had no room for."""
 
@@ -36,31 +48,37 @@ class Counts:
 class Channel:
     """Plays `texture` while any feed has a viewer, and rests otherwise. `run` owns all its work."""
 
-    def __init__(self, texture: Contents, settings: Settings, *, height: int | None, bitrate: int) -> None:
+    def __init__(
+        self,
+        texture: Contents,
+        settings: Settings,
+        *,
+        height: int | None,
+        bitrate: int,
+        vggish: VggishIndex | None = None,
+    ) -> None:
         self.texture, self.video = texture, texture.video.on_screen(height)
         self.counts = Counts()
-        self.shown: Step | None = None
+        self.shown: Shown | None = None
         self.feeds = {
             codec: Feed(partial(make_encoder, codec, self.video, bitrate), self._viewers_changed)
             for codec in CLOCK_RATES
         }
         self.ready = asyncio.Event()
         """Set once the first frame is drawn."""
-        self._settings, self._walk = settings, texture.walk(settings, None)
+        self.settings = settings
+        self.source: Source | None = None
+        """What steers the frames that are drawn from now on."""
+        self._vggish = vggish
+        self._slip = 0
+        """Frame number n is due at tick n + slip. It grows while the channel rests or lags."""
+        self._least_pulse, self._last_pulse = 0.0, 0.0
         self._period = float(1 / self.video.fps)
         self._origin, self._wall_origin = time.monotonic(), time.time()
         self._watched = asyncio.Event()
         # A full queue makes the stage before it wait; nothing is ever dropped from either.
-        self._drawn: asyncio.Queue[tuple[Step, Frame]] = asyncio.Queue(math.ceil(_AHEAD_SECONDS / self._period))
-        self._encoded: asyncio.Queue[tuple[int, Step, list[tuple[Feed, Encoded]]]] = asyncio.Queue(_ENCODED_AHEAD)
-
-    @property
-    def settings(self) -> Settings:
-        return self._settings
-
-    @settings.setter
-    def settings(self, settings: Settings) -> None:
-        self._settings, self._walk.variety = settings, settings.variety
+        self._drawn: asyncio.Queue[Shown] = asyncio.Queue(math.ceil(_AHEAD_SECONDS / self._period))
+        self._encoded: asyncio.Queue[tuple[int, Shown, list[tuple[Feed, Encoded]]]] = asyncio.Queue(_ENCODED_AHEAD)
 
     @property
     def viewers(self) -> int:
@@ -97,40 +115,53 @@ class Channel:
     async def _draw(self) -> None:
         loop = asyncio.get_running_loop()
         with ThreadPoolExecutor(1, "neverloop-draw") as thread:
-            compositor = await loop.run_in_executor(thread, self.texture.compositor, self.video)
+            start = partial(Playback, self.texture, self.video, self.settings, vggish=self._vggish)
+            playback = await loop.run_in_executor(thread, start)
             try:
-                for step in self._walk:
-                    await self._drawn.put((step, await loop.run_in_executor(thread, compositor.draw, step)))
+                await loop.run_in_executor(thread, load_kernels)
+                for number in itertools.count():
+                    if isinstance(self.source, Ear):
+                        await asyncio.sleep((number + self._slip) * self._period - _LIVE_AHEAD_SECONDS - self.seconds())
+                    playback.settings, playback.source = self.settings, self.source
+                    await self._drawn.put(await loop.run_in_executor(thread, playback.draw))
                     self.ready.set()
             finally:
-                thread.submit(compositor.close)
+                thread.submit(playback.close)
 
     async def _keep_time(self) -> None:
-        tick = 0
-        while True:
+        for number in itertools.count():
             if not self._watched.is_set():
                 await self._watched.wait()
-                tick = max(tick, math.floor(self.seconds() / self._period))
-            step, frame = await self._drawn.get()
-            early = tick * self._period - self.seconds()
+                self._slip = max(self._slip, math.floor(self.seconds() / self._period) - number)
+            shown = await self._drawn.get()
+            early = (number + self._slip) * self._period - self.seconds()
             if early < -_MAX_LAG_SECONDS:
                 self.counts.late_frames += 1
-                tick = math.floor(self.seconds() / self._period)
+                self._slip = math.floor(self.seconds() / self._period) - number
+            tick = number + self._slip
             await asyncio.sleep(early - _ENCODED_AHEAD * self._period)
             feeds = [feed for feed in self.feeds.values() if feed]
-            results = await asyncio.gather(*(feed.encode(frame, tick, self.seconds()) for feed in feeds))
+            results = await asyncio.gather(*(feed.encode(shown.frame, tick, self.seconds()) for feed in feeds))
             units = [(feed, unit) for feed, result in zip(feeds, results, strict=True) for unit in result]
-            await self._encoded.put((tick, step, units))
-            tick += 1
+            await self._encoded.put((tick, shown, units))
 
     async def _send(self) -> None:
         while True:
-            tick, step, units = await self._encoded.get()
+            tick, shown, units = await self._encoded.get()
             await asyncio.sleep(tick * self._period - self.seconds())
             # Sound first: it is small, and must not wait behind a keyframe.
             for feed, unit in sorted(units, key=lambda pair: pair[0] is not self.feeds[OPUS]):
                 await feed.send(unit)
-            self.shown = step
+            self.shown = shown
             self.counts.frames += 1
-            self.counts.jumps += step.elapsed == 0
+            self.counts.jumps = shown.jumps
+            self._count_beat(shown.reading.pulse)
             self.counts.late_frames += self.seconds() > (tick + 1) * self._period
+
+    def _count_beat(self, pulse: float) -> None:
+        if pulse < self._last_pulse:
+            self._least_pulse = pulse
+        elif pulse > self._least_pulse + _BEAT_RISE:
+            self.counts.beats += 1
+            self._least_pulse = 1.0
+        self._last_pulse = pulse

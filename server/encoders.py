@@ -7,7 +7,7 @@ import av
 from av.video.frame import PictureType
 from av.video.reformatter import VideoReformatter
 
-from ..player.compositor import Frame
+from ..player.frame import Frame
 from ..player.picture import BT601, VideoFormat, scaler_matrix
 from ..player.sound import SAMPLE_RATE, audio_frame, sample_at
 from .payloads import h264_payloads, vp8_payloads

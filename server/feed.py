@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
-from ..player.compositor import Frame
+from ..player.frame import Frame
 from .encoders import Encoded, Encoder
 
 # About 6 s at 3 Mbit/s. Older packets cannot be sent again.

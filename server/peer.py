@@ -42,11 +42,11 @@ class Peer:
         if self._connection.connectionState in ("failed", "closed"):
             self.ended.set()
 
-    async def answer(self, offer: str, *, sound: bool, addresses: list[str]) -> str:
+    async def answer(self, offer: str, *, addresses: list[str]) -> str:
         """The SDP answer, with a candidate on each of `addresses`. Raises `RequestError`."""
         try:
             offer = _CANDIDATES.sub("", offer)
-            for codec in _choose_codecs(sdp.SessionDescription.parse(offer), sound=sound):
+            for codec in _choose_codecs(sdp.SessionDescription.parse(offer)):
                 self._add_stream(codec)
             await self._connection.setRemoteDescription(RTCSessionDescription(offer, "offer"))
             for transceiver in self._connection.getTransceivers():
@@ -117,7 +117,7 @@ class _Feedback:
         self._sender.feedback(packet)
 
 
-def _choose_codecs(offer: sdp.SessionDescription, *, sound: bool) -> list[str]:
+def _choose_codecs(offer: sdp.SessionDescription) -> list[str]:
     if len(offer.media) > _MAX_SECTIONS:
         raise RequestError(400, f"The offer has {len(offer.media)} media sections. Offer one video and one audio.")
 
@@ -133,7 +133,8 @@ def _choose_codecs(offer: sdp.SessionDescription, *, sound: bool) -> list[str]:
         raise RequestError(400, f"The offer does not ask for video. {_SEND_AN_OFFER}")
     if not video & {H264, VP8}:
         raise RequestError(422, "The offer has no codec that this server sends. Offer H.264 Baseline or VP8.")
-    with_sound = sound and OPUS in (accepted("audio") or ())
+    # For a silent clip too: a track may be played to it at any time. Until then nothing is sent.
+    with_sound = OPUS in (accepted("audio") or ())
     return [H264 if H264 in video else VP8, *([OPUS] if with_sound else [])]
 
 

@@ -5,18 +5,32 @@ import gc
 import signal
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
+from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import uvicorn
 
+from ..player.contents import Contents
+from ..player.hearing.models import Weights
 from ..player.settings import Settings
-from ..player.texture import Contents
+from ..player.steering.index import VggishIndex
 from .app import make_app
 from .bodies import MAX_BODY_BYTES
 from .channel import Channel
+from .inputs import Inputs
 from .listener import Listener
 from .sessions import MAX_SESSIONS, Sessions
+
+
+class SoundOptions(NamedTuple):
+    weights: Weights | None
+    vggish: VggishIndex | None
+    file: Path | None
+    """To be played from the start."""
+    device: str | None
+    """To be recorded from; "" for the default one."""
 
 
 async def serve(
@@ -26,14 +40,16 @@ async def serve(
     *,
     height: int | None,
     bitrate: int,
+    sound: SoundOptions,
     on_ready: Callable[[], None],
 ) -> None:
     """Serve until SIGINT or SIGTERM, then close every connection. Call it on the main thread."""
     _prepare_process()
-    channel = Channel(texture, settings, height=height, bitrate=bitrate)
+    channel = Channel(texture, settings, height=height, bitrate=bitrate, vggish=sound.vggish)
+    inputs = Inputs(channel, sound.vggish.recogniser(sound.weights) if sound.vggish and sound.weights else None)
     sessions = Sessions(channel, listener.media_addresses)
     config = uvicorn.Config(
-        make_app(channel, sessions),
+        make_app(channel, sessions, inputs),
         log_level="error",
         lifespan="off",
         ws="websockets-sansio",
@@ -48,6 +64,10 @@ async def serve(
     playing, ready = asyncio.create_task(channel.run()), asyncio.create_task(channel.ready.wait())
     playing.add_done_callback(lambda _: setattr(server, "should_exit", True))
     try:
+        if sound.device is not None:
+            inputs.listen_to(sound.device)
+        if sound.file:
+            await inputs.play(sound.file, sound.file.name, AsyncExitStack())
         await asyncio.wait([playing, ready], return_when=asyncio.FIRST_COMPLETED)
         if not server.should_exit and not playing.done():
             # Start-up's objects last for good; a full collection through them would cost a frame or two.
@@ -58,6 +78,7 @@ async def serve(
     finally:
         ready.cancel()
         await sessions.close_all()
+        await inputs.close()
         playing.cancel()
         with suppress(asyncio.CancelledError):
             await playing

@@ -64,7 +64,7 @@ class Sessions:
             raise RequestError(503, f"The server is full, with {MAX_SESSIONS} viewers. Try again later.")
         session = _Session(self._channel)
         try:
-            answer = await session.peer.answer(offer, sound=self._channel.texture.has_sound, addresses=self._addresses)
+            answer = await session.peer.answer(offer, addresses=self._addresses)
         except BaseException:
             await session.peer.close()
             raise

@@ -1,16 +1,24 @@
-// The title, buttons and slider over the picture. They fade away when left alone.
-import { changeSettings } from "./live.js";
+// The title, buttons and sliders over the picture. They fade away when left alone.
+import { Listening } from "./listening.js";
+import { Slider } from "./slider.js";
 import { Timeline } from "./timeline.js";
 
 const REST_AFTER_MS = 3500;
 const element = (id) => document.getElementById(id);
+const percent = (share) => `${Math.round(share * 100)}%`;
 
 export class Controls {
   #video;
   #texture = null;
   #timeline = new Timeline(element("timeline"));
   #restTimer = 0;
-  #editing = false;
+  #listening;
+  #sliders = [
+    new Slider("variety", (variety) => this.#describeVariety(variety)),
+    new Slider("follow", (follow) => (follow ? percent(follow) : "not at all")),
+    new Slider("sensitivity", percent),
+    new Slider("delay_ms", (delay) => `${Math.round(delay)} ms`),
+  ];
 
   constructor(video) {
     this.#video = video;
@@ -27,7 +35,16 @@ export class Controls {
       if (event.key.toLowerCase() === "m") this.#toggleSound();
       if (event.key.toLowerCase() === "f") this.#toggleFullscreen();
     });
-    this.#bindVariety();
+    element("tune").addEventListener("click", () => {
+      element("tuning").hidden = !element("tuning").hidden;
+      element("tune").setAttribute("aria-expanded", !element("tuning").hidden);
+    });
+    // Whoever sends a song expects to hear it.
+    this.#listening = new Listening(() => {
+      this.#wake();
+      if (navigator.userActivation?.hasBeenActive) video.muted = false;
+      return !video.muted;
+    });
     for (const type of ["pointermove", "pointerdown", "keydown", "input"]) addEventListener(type, () => this.#wake());
     this.#wake();
   }
@@ -37,8 +54,6 @@ export class Controls {
     const name = texture.name.replace(/\.\w{2,4}$/, "");
     element("name").textContent = name;
     document.title = `${name} · neverloop`;
-    element("sound").disabled = !texture.sound;
-    element("sound").title = texture.sound ? "Sound (M)" : "This clip has no sound";
     this.#timeline.showTexture(texture);
   }
 
@@ -47,37 +62,22 @@ export class Controls {
     const facts = [`${seconds.toFixed(seconds < 10 ? 1 : 0)} seconds, played without end`];
     if (state.viewers > 1) facts.push(`${state.viewers} watching`);
     element("facts").textContent = facts.join(" · ");
-    if (!this.#editing) this.#showVariety(state.variety);
+    const audible = this.#texture.sound || state.audio.source === "file";
+    element("sound").disabled = !audible;
+    element("sound").title = audible ? "Sound (M)" : "This clip has no sound";
+    for (const slider of this.#sliders) slider.showState(state);
+    this.#listening.showState(state, this.#texture);
     this.#timeline.showState(state);
   }
 
-  #bindVariety() {
-    const slider = element("variety");
-    slider.addEventListener("input", () => {
-      this.#editing = true;
-      this.#showVariety(slider.valueAsNumber);
-    });
-    slider.addEventListener("change", async () => {
-      const variety = slider.valueAsNumber;
-      await changeSettings({ variety });
-      if (slider.valueAsNumber === variety) this.#editing = false;
-    });
-    slider.addEventListener("blur", () => (this.#editing = false));
-  }
-
-  #showVariety(variety) {
-    const slider = element("variety");
-    slider.max = Math.max(slider.max, Math.ceil(variety));
-    slider.value = variety;
+  #describeVariety(variety) {
     const least = Math.round(this.#texture?.least_variety ?? 0);
     const count = Math.round(variety);
-    const text = count < least ? `this clip needs ${least}+` : `${count} ${count === 1 ? "jump" : "jumps"} a minute`;
-    element("variety-text").textContent = text;
-    slider.setAttribute("aria-valuetext", text);
+    return count < least ? `this clip needs ${least}+` : `${count} ${count === 1 ? "jump" : "jumps"} a minute`;
   }
 
   #toggleSound() {
-    if (this.#texture?.sound) this.#video.muted = !this.#video.muted;
+    if (!element("sound").disabled) this.#video.muted = !this.#video.muted;
   }
 
   #toggleFullscreen() {

@@ -1,10 +1,12 @@
-// The clip from left to right: its motion as bars, its jumps as arcs, and the playhead.
+// The clip from left to right: its motion as bars, its jumps as arcs, the playhead, and where the sound matches.
 
 const INK = "244 241 236";
 const ACCENT = "255 184 107";
+const MATCH = "127 216 232";
 const MARGIN = 10;
 const BARS = 14;
 const AFTERGLOW_MS = 6000;
+const MATCH_MS = 900;
 // The state comes ten times a second; between times the playhead runs on by itself for this long.
 const COAST_MS = 200;
 
@@ -15,6 +17,7 @@ export class Timeline {
   #state = null;
   #stateTime = 0;
   #taken = [];
+  #matches = [];
   #visible = false;
   #request = 0;
 
@@ -44,6 +47,8 @@ export class Timeline {
       this.#taken.push({ jump: before.jump, time: now });
     }
     this.#taken = this.#taken.filter(({ time }) => now - time < AFTERGLOW_MS);
+    this.#matches = this.#matches.filter(({ time }) => now - time < MATCH_MS);
+    if (state.audio.match !== null) this.#matches.push({ frame: state.audio.match, time: now });
     this.#state = state;
     this.#stateTime = now;
     this.#schedule();
@@ -112,6 +117,11 @@ export class Timeline {
     context.drawImage(this.#backdrop, 0, 0, clientWidth, clientHeight);
     if (!this.#state?.jump) return;
 
+    for (const { frame, time } of this.#matches) {
+      context.fillStyle = `rgb(${MATCH} / ${Math.max(0, 0.8 * (1 - (now - time) / MATCH_MS))})`;
+      context.fillRect(this.#x(frame) - 2, this.#baseline - 4, 4, BARS + 8);
+    }
+
     const stroke = (jump, strength, dash = []) => {
       context.setLineDash(dash);
       context.lineWidth = 1.8;
@@ -119,10 +129,10 @@ export class Timeline {
       context.stroke(this.#arc(jump).path);
     };
     for (const { jump, time } of this.#taken) stroke(jump, 0.8 * (1 - (now - time) / AFTERGLOW_MS));
-    const { jump, source, blend } = this.#state;
+    const { jump, source, blend, audio } = this.#state;
     stroke(jump, blend ? 1 : 0.75, blend ? [] : [3, 5]);
 
-    const coasted = (Math.min(Math.max(now - this.#stateTime, 0), COAST_MS) / 1000) * this.#texture.fps;
+    const coasted = (Math.min(Math.max(now - this.#stateTime, 0), COAST_MS) / 1000) * this.#texture.fps * audio.speed;
     const head = blend
       ? this.#arc(jump, Math.min(1, blend + coasted / jump[2]))
       : { x: this.#x(source + coasted), y: this.#baseline };

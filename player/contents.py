@@ -1,0 +1,69 @@
+"""What a texture's folder holds, checked. The inside of `Texture`, for the rest of neverloop."""
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from . import manifest as names
+from .graph import Graph
+from .hearing.models import Weights
+from .manifest import damaged, read_manifest
+from .progress import Progress
+from .settings import Settings, check_seed
+from .steering.index import SoundIndex, VggishIndex
+from .walk import Walk
+
+
+class Contents:
+    """Raises `TextureError` if the texture is missing, unfinished, damaged or of a newer format."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.manifest = manifest = read_manifest(folder)
+        optional = [stage for stage in (names.SOUND, names.VGGISH) if stage in manifest.stages]
+        for stage in (names.FRAMES, names.CLASSIC, *optional):
+            if fault := manifest.fault(folder, stage):
+                raise damaged(folder, fault)
+        self.video = manifest.video
+        self.frames = frames = manifest.clips[0].frames
+        self.has_sound = names.SOUND_FILE in manifest.stages[names.FRAMES]
+        self.sound_index = SoundIndex(np.zeros(frames, np.float32))
+        self.vggish_index: VggishIndex | None = None
+        with _reading(folder):
+            self.graph = Graph.load(folder / names.CLASSIC_FILE, frames=frames)
+            with np.load(folder / names.MEAN_FILE, allow_pickle=False) as arrays:
+                self.mean = arrays["luma"]
+            if names.SOUND in optional:
+                self.sound_index = SoundIndex.load(folder / names.SOUND_INDEX_FILE, frames=frames)
+            if names.VGGISH in optional:
+                self.vggish_index = VggishIndex.load(folder / names.VGGISH_FILE, frames=frames)
+
+    @property
+    def matches_sound(self) -> bool:
+        """Whether it knows what its frames sound like, and so has a use for an audio model."""
+        return self.sound_index.sounding is not None
+
+    def walk(self, settings: Settings, seed: int | None) -> Walk:
+        check_seed(seed)
+        rng = np.random.default_rng(seed)
+        return Walk(self.graph, fps=float(self.video.fps), rng=rng, variety=settings.variety)
+
+    def vggish(self, weights: Weights | None, progress: Progress) -> VggishIndex | None:
+        """The index for `weights`: the stored one if they made it, else one made now. Raises `SoundError`."""
+        if weights is None or self.sound_index.sounding is None:
+            return None
+        if self.vggish_index and self.vggish_index.sha256 == weights.sha256:
+            return self.vggish_index
+        sound = self.folder / names.SOUND_FILE
+        return VggishIndex.of(sound, weights, self.sound_index.sounding, float(self.video.fps), progress)
+
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, KeyError, zipfile.BadZipFile) as error:
+        raise damaged(folder, str(error)) from None

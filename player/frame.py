@@ -1,0 +1,30 @@
+"""What playing gives."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .picture import Picture, VideoFormat
+from .sound import Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One frame of a playing texture."""
+
+    yuv: Picture = field(repr=False)
+    """Limited-range YUV 4:2:0 (I420), shape (height * 3 / 2, width)."""
+    sound: Samples | None = field(repr=False)
+    """The sound during this frame: float32 stereo at 48 kHz, shape (samples, 2). None if silent."""
+    clip: int
+    """0 for the source."""
+    source: float
+    """The position in that clip; in a jump, of the side that weighs more. An `int` unless between two frames."""
+    blend: float
+    """How far a jump has come, between 0 and 1; 0 outside a jump."""
+    _video: VideoFormat = field(repr=False)
+
+    def rgb(self) -> NDArray[np.uint8]:
+        """The picture as RGB, shape (height, width, 3)."""
+        return self._video.rgb(self.yuv)

@@ -1,0 +1,41 @@
+"""Bridges: jumps that the graph lacks, taken only when a sound is worth being seen to jump for.
+
+The graph joins like with like, so it can take seconds to get from one action to another. A bridge
+goes from any frame to any other, and is priced on the spot from how the two look.
+"""
+
+import numpy as np
+
+from ..graph import Floats, Graph, Ints, Jump
+
+_SECONDS = 0.3
+# Comparing the frames before and after as well tells the direction of a motion.
+_AROUND = (-2, 0, 2)
+
+
+class Bridges:
+    def __init__(self, graph: Graph, looks: Floats, fps: float) -> None:
+        frames = len(looks)
+        self.length = 2 * max(1, min(round(_SECONDS * fps / 2 + 0.01), frames // 8))
+        middles = np.arange(frames) + self.length // 2
+        # Row i is for a bridge that starts or ends its first frame at i.
+        self._looks = np.hstack([looks[np.clip(middles + offset, 0, frames - 1)] for offset in _AROUND])
+        self._norms = np.square(self._looks).sum(axis=1)
+        shift = (graph.length - self.length) // 2
+        sides = (self._looks[np.clip(side + shift, 0, frames - 1)] for side in (graph.source, graph.target))
+        self._good = float(np.median(np.linalg.norm(np.subtract(*sides), axis=1)))
+        unrelated = float(np.sqrt(2 * self._looks.var(axis=0).sum()))
+        self._range = max(unrelated - self._good, self._good / 2, 1e-6)
+
+        self.last_start = frames - self.length
+        back = np.arange(max(1, min(graph.source[-1], self.last_start) - self.length))
+        target = int(np.argmin(self.dearness(np.array([self.last_start]), back)[0] + back / len(back) / 2))
+        self.way_back = Jump(self.last_start, target, self.length)
+        """From the clip's end into the graph, for a walk that has been led beyond the graph's last jump."""
+
+    def dearness(self, sources: Ints, targets: Ints) -> Floats:
+        """Shape (sources, targets): 0 for a jump as good as the graph's, 1 for one between unrelated frames."""
+        squared = (
+            self._norms[sources, None] + self._norms[targets] - 2 * (self._looks[sources] @ self._looks[targets].T)
+        )
+        return np.asarray(np.clip((np.sqrt(np.maximum(squared, 0)) - self._good) / self._range, 0, 1.5), np.float32)

@@ -1,0 +1,114 @@
+"""How well each frame of the clip suits a sound: the audio score."""
+
+import math
+
+import numpy as np
+
+from ..graph import Floats, Graph, Ints
+from ..hearing.series import ramp, recent_mean, unit
+from ..hearing.spectral import LAG_SECONDS
+from .index import SoundIndex, VggishIndex
+from .outlook import Outlook
+
+# This share of what all the clip's sounds have in common is taken away before they are compared.
+_CENTRING = 0.75
+# The best likeness in the clip, from that of an unrelated sound to that of one of its own.
+_SURE = 0.4, 0.65
+# A frame this much less like the sound than the best one scores nothing.
+_SPAN = 0.6
+# An unrelated sound still leans toward its nearest in the clip, by this much.
+_LEAN = 0.2
+_VGGISH_SHARE = 0.5
+# Beside a matching sound, which scores 1: for being as lively as the sound is loud, and for a frame outside the graph.
+_LIVELY, _OUTSIDE = 0.22, -0.12
+_GRIP_SECONDS, _EVIDENCE_SECONDS = 0.4, 0.5
+
+
+class Matcher:
+    """Call `listen` for each frame, and `scores` when a plan is due."""
+
+    def __init__(self, graph: Graph, index: SoundIndex, vggish: VggishIndex | None, fps: float) -> None:
+        self._fps, self._vggish = fps, vggish
+        reach = max(1, round(fps / 4))
+        activity = recent_mean(np.pad(graph.activity, (0, reach), mode="edge"), 2 * reach + 1)[reach:] + 0.01
+        usable = slice(graph.usable.start, graph.usable.stop)
+        calm, lively = np.log(np.quantile(activity[usable], [0.1, 0.9]))
+        # From -1 to 1, but near 0 throughout a steady clip. What is left out, such as a hand, earns nothing.
+        self._liveliness = np.zeros(len(activity), np.float32)
+        self._liveliness[usable] = np.tanh(2.5 * (np.log(activity[usable]) - (calm + lively) / 2))
+        self._standing = np.full(len(activity), _OUTSIDE, np.float32)
+        self._standing[usable] = 0
+
+        self.grip = 0.0
+        """From 0 to 1, how surely the sound is one that the clip's picture makes."""
+        self.urgency = 0.0
+        """From 0 to 1, how far the match is worth a jump that can be seen."""
+        self.best: int | None = None
+        """The frame that sounds most like the sound, if any does."""
+        self._sounding = index.sounding
+        if index.sounding is None or index.spectral is None:
+            return
+        self._centre = _CENTRING * (index.sounding @ index.spectral) / (index.sounding.sum() + 1e-6)
+        self._spectral = unit(index.spectral - self._centre)
+        rests = index.sounding < 0.3
+        self._rests = float(ramp(min(rests.sum() / fps, 20 * rests.mean()), 0.4, 0.9))
+        # A performer moves more while making a sound. A bird behind a waterfall changes nothing.
+        stir = graph.activity[~rests].mean() / (graph.activity[rests].mean() + 0.01) if 0 < rests.mean() < 1 else 1
+        self._performs = self._rests * float(ramp(stir, 1.15, 1.6))
+        self._evidence = self._now = np.zeros(len(activity), np.float32)
+
+    def listen(self, outlook: Outlook) -> None:
+        if self._sounding is None:
+            return
+        scores, sure = self._match(outlook, np.zeros(1, np.int64), slice(None))
+        self._now, sounding = scores[0], float(outlook.sounding[0])
+        self._evidence = np.roll(self._evidence, 1)
+        self._evidence += (self._now - self._evidence) * (1 - math.exp(-1 / (_EVIDENCE_SECONDS * self._fps)))
+        # A sound that suits every frame alike, as a waterfall's own does, takes no hold.
+        distinct = float(ramp(self._now.max() - self._now.mean(), 0.15, 0.35))
+        self.grip += (
+            (float(sure[0]) * distinct - self.grip) * sounding * (1 - math.exp(-1 / (_GRIP_SECONDS * self._fps)))
+        )
+        self.urgency = max(
+            self.grip, self._performs, self._rests * (1 - sounding), float(sure[0]) * distinct * sounding
+        )
+        self.best = int(np.argmax(self._evidence + self._now)) if self._now.max() - self._now.min() > 0.1 else None
+
+    @property
+    def promise(self) -> Floats:
+        """For each frame of the clip, roughly how good it is to be there now."""
+        return self._standing if self._sounding is None else self._standing + self._now
+
+    def scores(self, outlook: Outlook, rows: Ints, frames: Ints) -> Floats:
+        """For each step of a plan, whose sound is that row of `outlook`, the score of each of `frames`."""
+        wanted = _LIVELY * (1 - 0.7 * self.grip) * (2 * outlook.energy[rows] - 1)
+        scores: Floats = np.outer(wanted, self._liveliness[frames]) + self._standing[frames]
+        if self._sounding is None:
+            return scores
+        if not outlook.live:
+            known, steps = np.unique(rows, return_inverse=True)
+            match, sure = self._match(outlook, known, frames)
+            coming = sure * outlook.sounding[known] * ramp(match.max(axis=1) - match.mean(axis=1), 0.15, 0.35)
+            self.urgency = max(self.urgency, float(np.quantile(coming, 0.75)))
+            return scores + match[steps]
+        # A live sound may stay as it is, or go on as it does in the clip. Both are given even odds.
+        begun = frames - np.arange(len(rows))[:, None] - round(2 * LAG_SECONDS * self._fps)
+        going_on = np.minimum(self._evidence, self._now)[np.maximum(begun, 0)] * (begun >= 0)
+        return np.asarray(scores + 0.65 * self._now[frames] + 0.45 * going_on, np.float32)
+
+    def _match(self, outlook: Outlook, rows: Ints, frames: Ints | slice) -> tuple[Floats, Floats]:
+        """Scores of shape (rows, frames), and for each row how surely the clip has that sound."""
+        assert self._sounding is not None
+        sounding, heard = self._sounding[frames], outlook.sounding[rows, None]
+        likeness = (unit(outlook.spectral[rows] - self._centre) @ self._spectral[frames].T) * sounding
+        nearest = likeness.max(axis=1)
+        if self._vggish and outlook.vggish is not None:
+            vectors = outlook.vggish[rows]
+            known = (vectors[:, :-1] @ self._vggish.vectors[frames].T) * sounding
+            nearest = np.maximum(nearest, known.max(axis=1))
+            likeness += _VGGISH_SHARE * (known - np.linalg.norm(vectors, axis=1, keepdims=True) * likeness)
+        sure = ramp(nearest, *_SURE)
+        alike = ramp(likeness - likeness.max(axis=1, keepdims=True), -_SPAN, 0) * (_LEAN + (1 - _LEAN) * sure[:, None])
+        acting = 0.5 * self._performs * (1 - sure[:, None])
+        resting = (0.3 + 0.7 * self._rests) * (1 - heard)
+        return np.asarray(heard * sounding * (alike + acting) + resting * (1 - sounding), np.float32), sure

@@ -1,0 +1,97 @@
+"""Steering one walk: its speed at each frame, and its next jump at each few steps."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..graph import Graph
+from ..hearing.loudness import PULSE_SECONDS
+from ..settings import DEFAULT_FOLLOW
+from ..walk import Step, Walk
+from .bridges import Bridges
+from .index import SoundIndex, VggishIndex
+from .matching import Matcher
+from .outlook import Outlook
+from .pace import Pace, bend, wanted_speeds
+from .planner import Planner
+
+_LIVE_PLANS_A_SECOND, _FILE_PLANS_A_SECOND = 15, 6
+_ACCENT_SECONDS = 2.5
+# A performer who makes this very sound keeps nearly the pace that was filmed.
+_NATURAL = 0.9
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What steered one frame."""
+
+    level: float = 0.0
+    pulse: float = 0.0
+    speed: float = 1.0
+    match: int | None = None
+
+
+class Pilot:
+    """For each frame call `speed`, and take each step of the walk with `step`."""
+
+    def __init__(
+        self, walk: Walk, graph: Graph, index: SoundIndex, vggish: VggishIndex | None, fps: float, seed: int | None
+    ) -> None:
+        self._walk, self._accents, self._fps = walk, index.accents, fps
+        self._matcher = Matcher(graph, index, vggish, fps)
+        self._bridges = None if index.looks is None else Bridges(graph, index.looks, fps)
+        self._planner = Planner(graph, self._matcher, self._bridges, fps=fps, rng=np.random.default_rng(seed))
+        walk.way_back = self._bridges.way_back if self._bridges else None
+        self._pace = Pace(fps)
+        self._outlook: Outlook | None = None
+        self._follow = 0.0
+        self._speeds = np.ones(1, np.float32)
+        self._since_plan = self._planned_after = 0
+        self.reading = Reading()
+
+    def speed(self, outlook: Outlook | None, follow: float, shown: Step | None, phase: float) -> float:
+        """Steps from the last picture to this one. The last was `phase` of the way from `shown` to the next step."""
+        steered, self._outlook, self._follow = self._outlook, outlook if follow else None, follow
+        if outlook is None or not follow:
+            if steered:
+                self._walk.release()
+            speed = self._pace.settle(phase)
+        else:
+            self._matcher.listen(outlook)
+            self._since_plan += 1
+            depth = min(1.0, follow / DEFAULT_FOLLOW) * (1 - _NATURAL * self._matcher.grip)
+            self._speeds = wanted_speeds(outlook, depth)
+            speed = self._pace.toward(float(self._speeds[0]) * self._bend(outlook, shown, phase, depth) ** depth)
+        level, pulse = (float(outlook.energy[0]), float(outlook.pulse[0])) if outlook else (0.0, 0.0)
+        self.reading = Reading(level, pulse, speed, self._matcher.best if self._outlook else None)
+        return speed
+
+    def step(self, lead: float) -> Step:
+        """The walk's next step, which lies `lead` steps after the picture now being drawn."""
+        walk, outlook = self._walk, self._outlook
+        if outlook and not walk.jumping:
+            rate = _LIVE_PLANS_A_SECOND if outlook.live else _FILE_PLANS_A_SECOND
+            last_chance = walk.position == walk.next_jump.source and self._since_plan
+            if self._since_plan * rate >= self._fps or last_chance or self._planned_after != walk.jumps:
+                arrivals = np.cumsum(self._speeds) - self._speeds[0] - lead
+                walk.aim(self._planner.choose(walk, outlook, arrivals, self._follow))
+                self._since_plan, self._planned_after = 0, walk.jumps
+        step = next(walk)
+        if outlook:
+            self._planner.note(step.heavier)
+        return step
+
+    def _bend(self, outlook: Outlook, shown: Step | None, phase: float, depth: float) -> float:
+        if shown is None or not len(outlook.beats):
+            return 1.0
+        jump, ahead = shown.jump, np.arange(1, round(_ACCENT_SECONDS * self._fps))
+        frames = shown.position + ahead
+        frames[frames >= jump.source + jump.length // 2] += jump.target - jump.source
+        strengths = self._accents[np.minimum(frames, len(self._accents) - 1)]
+        speeds = self._speeds
+        if outlook.live:
+            # The pulses to come are not known, so each beat is taken for a typical one.
+            since = (np.arange(len(ahead)) / self._fps - outlook.beats[0]) % np.diff(outlook.beats, append=9).min()
+            speeds = wanted_speeds(replace(outlook, pulse=0.8 * np.exp(-since / PULSE_SECONDS)), depth)
+        found = strengths > 0
+        return bend(speeds, outlook.beats * self._fps + 1, (ahead - phase)[found].astype(np.float32), strengths[found])

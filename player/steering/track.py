@@ -1,0 +1,80 @@
+"""A file as the source: viewers hear it, and the picture knows what is coming."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import SoundError
+from ..hearing.decoding import decode
+from ..settings import Settings
+from ..sound import SAMPLE_RATE, Samples
+from .outlook import Outlook
+from .score import Heard, Part, Score
+
+_AHEAD_SECONDS, _BEHIND_SECONDS = 20, 5
+
+
+class Track:
+    """Plays `path` from its start, decoding as it goes. Close it.
+
+    One thread may `add` and `close` while another plays.
+    """
+
+    def __init__(self, path: Path, name: str, first: Heard, fps: float) -> None:
+        self.name, self._fps = name, fps
+        self.score = Score(*first)
+        self._pieces = decode(path, name, rate=SAMPLE_RATE, channels=2)
+        self._decoded: Samples = np.zeros((0, 2), np.float32)
+        self._played = 0
+        self._decoding = threading.Lock()
+        self.ended = False
+
+    @property
+    def seconds(self) -> float:
+        """How much has been played."""
+        return self._played / SAMPLE_RATE
+
+    def add(self, part: Part) -> None:
+        self.score = self.score.since(self.seconds - _BEHIND_SECONDS).with_part(part)
+
+    def hear(self, settings: Settings) -> Outlook | None:
+        self._decode(1)
+        if not len(self._decoded):
+            self.ended = True
+            return None
+        return self.score.outlook(self.seconds - settings.delay_ms / 1000, self._fps, settings)
+
+    def play(self, count: int) -> Samples:
+        self._decode(count)
+        samples, self._decoded = self._decoded[:count], self._decoded[count:]
+        self._played += len(samples)
+        return np.pad(np.clip(samples, -1, 1), ((0, count - len(samples)), (0, 0)))
+
+    def _decode(self, count: int) -> None:
+        # A file that has gone since it was heard has ended.
+        with self._decoding, suppress(StopIteration, SoundError):
+            while len(self._decoded) < count:
+                self._decoded = np.vstack([self._decoded, next(self._pieces)])
+
+    def close(self) -> None:
+        with self._decoding:
+            self._pieces.close()
+
+
+class PatientTrack(Track):
+    """Takes each of its `parts` before it is needed, however long that takes, so the result is always the same."""
+
+    def __init__(self, path: Path, name: str, parts: Iterator[Part], fps: float, *, vggish: bool) -> None:
+        first = next(parts)
+        assert isinstance(first, Heard)
+        super().__init__(path, name, first, fps)
+        self._parts, self._vggish = parts, vggish
+
+    def hear(self, settings: Settings) -> Outlook | None:
+        needed = self.seconds + _AHEAD_SECONDS
+        while self.score.known_seconds(vggish=self._vggish) < needed and (part := next(self._parts, None)):
+            self.add(part)
+        return super().hear(settings)

@@ -1,0 +1,89 @@
+"""The routes by which sound comes in: a file as a request's body, and a browser's microphone over a WebSocket."""
+
+import asyncio
+import tempfile
+from contextlib import AsyncExitStack, suppress
+from pathlib import Path
+
+import numpy as np
+from fastapi import APIRouter, Request, WebSocket, WebSocketDisconnect
+
+from ..player.errors import reason
+from .bodies import media_type, save
+from .channel import Channel
+from .errors import RequestError
+from .inputs import Inputs
+from .microphone import Microphone
+from .state import State, state_of
+
+MAX_UPLOAD_BYTES = 4 << 30
+_MAX_UPLOADS = 4
+_RATES = range(8000, 192_001)
+# A microphone that sends nothing for this long has gone, and one this far ahead of the clock is no microphone.
+_SILENT_SECONDS, _AHEAD_SECONDS = 10, 1.0
+_REPLACED, _BAD_REQUEST = 4000, 1003
+
+
+def sound_routes(channel: Channel, inputs: Inputs) -> APIRouter:
+    router = APIRouter(prefix="/api")
+    uploads = asyncio.Semaphore(_MAX_UPLOADS)
+    file_body = {"required": True, "content": {"*/*": {"schema": {"type": "string", "format": "binary"}}}}
+
+    @router.post("/audio", openapi_extra={"requestBody": file_body})
+    async def play(request: Request, name: str = "") -> State:
+        """Play the file that is the body, and follow it. `name` is what to call it. Answers once it plays."""
+        if media_type(request) == "multipart/form-data":
+            raise RequestError(415, "The body is a form. Send the file itself, as `curl --data-binary @FILE` does.")
+        if uploads.locked():
+            raise RequestError(503, f"{_MAX_UPLOADS} files are being sent already. Try again when they are done.")
+        async with uploads, AsyncExitStack() as owned:
+            try:
+                path = Path(owned.enter_context(tempfile.TemporaryDirectory(prefix="neverloop-"))) / "upload"
+                await save(request, path, MAX_UPLOAD_BYTES)
+            except OSError as error:
+                raise RequestError(
+                    507, f"The server cannot keep the file: {reason(error)}. Send a smaller one."
+                ) from None
+            await inputs.play(path, name[:200] or "The upload", owned)
+        return state_of(channel, inputs)
+
+    @router.delete("/audio")
+    async def stop() -> State:
+        """Stop following a file or a browser's microphone."""
+        inputs.stop()
+        return state_of(channel, inputs)
+
+    @router.websocket("/microphone")
+    async def microphone(socket: WebSocket) -> None:
+        """Follow the binary messages: mono, 32-bit little-endian floats, `?rate=` samples a second."""
+        await socket.accept()
+        rate = socket.query_params.get("rate", "")
+        with suppress(WebSocketDisconnect, RuntimeError):
+            if not (rate.isascii() and rate.isdigit() and len(rate) < 9 and int(rate) in _RATES):
+                return await socket.close(_BAD_REQUEST, f"Give ?rate= from {_RATES[0]} to {_RATES[-1]}.")
+            with inputs.browser() as source:
+                ending = await _listen(socket, source, int(rate), channel)
+            await socket.close(*ending)
+
+    return router
+
+
+async def _listen(socket: WebSocket, microphone: Microphone, rate: int, channel: Channel) -> tuple[int, str]:
+    """Feed `microphone` until it must end, and return the code and reason to close with."""
+    heard_until = channel.seconds()
+    while True:
+        try:
+            async with asyncio.timeout(_SILENT_SECONDS):
+                message = await socket.receive()
+        except TimeoutError:
+            return _BAD_REQUEST, "No sound came from the microphone. Turn it on again."
+        if message["type"] == "websocket.disconnect":
+            raise WebSocketDisconnect
+        if microphone.dismissed:
+            return _REPLACED, "The microphone is off: it was stopped, or another sound has taken over."
+        data = message.get("bytes")
+        if data is None or len(data) % 4:
+            return _BAD_REQUEST, "Send binary messages of 32-bit floats."
+        heard_until = max(heard_until, channel.seconds() - _SILENT_SECONDS) + max(len(data) / 4 / rate, 0.001)
+        microphone.feed(np.frombuffer(data, "<f4"), rate)
+        await asyncio.sleep(max(0, heard_until - channel.seconds() - _AHEAD_SECONDS) / 2)

@@ -1,0 +1,72 @@
+"""The live state, as the API gives it."""
+
+from dataclasses import asdict
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from ..player.hearing.models import SPECTRAL, VGGISH
+from ..player.settings import Settings
+from ..player.steering.pilot import Reading
+from .channel import Channel
+from .inputs import Inputs
+
+
+class Audio(BaseModel):
+    """The sound that steers."""
+
+    source: Literal["file", "microphone", "device"] | None
+    name: str = Field(description="Of the file or the device.")
+    seconds: float | None = Field(description="How much of the file has been played.")
+    duration: float | None = Field(description="The file's length in seconds, if it states one.")
+    model: str = Field(description="What sound is matched with: vggish or spectral.")
+    level: float = Field(description="From 0 for quiet to 1 for loud, after the automatic gain and the gate.")
+    speed: float = Field(description="How fast the clip plays; 1 is as filmed.")
+    match: int | None = Field(description="The frame of the clip that sounds most like it.")
+    problem: str | None = Field(description="Why the server's device is not heard.")
+
+
+class State(Settings):
+    """The settings, and what is playing."""
+
+    viewers: int
+    clip: int
+    source: int | float = Field(description="The position in the clip; in a jump, of the side that weighs more.")
+    blend: float = Field(description="How far a jump has come, from 0 to 1; 0 outside a jump.")
+    jump: tuple[int, int, int] | None = Field(description="Source, target and length of this or the next jump.")
+    audio: Audio
+    counts: dict[str, int]
+
+
+def state_of(channel: Channel, inputs: Inputs) -> State:
+    shown = channel.shown
+    return State(
+        **channel.settings.model_dump(),
+        viewers=channel.viewers,
+        clip=shown.frame.clip if shown else 0,
+        source=round(shown.frame.source, 3) if shown else channel.texture.graph.usable.start,
+        blend=shown.frame.blend if shown else 0.0,
+        jump=(*shown.step.jump,) if shown else None,
+        audio=_audio(channel, inputs),
+        counts=asdict(channel.counts) | {"keyframes": channel.keyframes},
+    )
+
+
+def _audio(channel: Channel, inputs: Inputs) -> Audio:
+    track, microphone, shown = inputs.track, inputs.microphone, channel.shown
+    reading = Reading()
+    if channel.viewers and shown and shown.source is channel.source:
+        reading = shown.reading
+    elif microphone:  # Nothing is drawn, but whoever sets up the microphone wants its meter.
+        reading = Reading(level=float(microphone.ear.hear(channel.settings).energy[0]))
+    return Audio(
+        source="file" if track else microphone.kind if microphone else None,
+        name=track.name if track else microphone.name if microphone else "",
+        seconds=round(track.seconds, 1) if track else None,
+        duration=round(inputs.track_seconds, 1) or None if track else None,
+        model=VGGISH if inputs.recogniser else SPECTRAL,
+        level=round(reading.level, 2),
+        speed=round(reading.speed, 2),
+        match=reading.match,
+        problem=inputs.problem,
+    )

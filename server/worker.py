@@ -1,0 +1,92 @@
+"""A child process for work that would hold the interpreter's lock, hang or crash: the stream must do none of those."""
+
+import asyncio
+import os
+import pickle
+import signal
+import sys
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, suppress
+from typing import IO, Any, TypeVar
+
+from ..player.errors import NeverloopError, SoundError
+
+Item = TypeVar("Item")
+_ITEM, _END, _ERROR = range(3)
+
+
+def _packed(message: object) -> bytes:
+    data = pickle.dumps(message)
+    return len(data).to_bytes(8) + data
+
+
+class Worker:
+    def __init__(self, process: asyncio.subprocess.Process) -> None:
+        assert process.stdin and process.stdout
+        self._requests, self._answers = process.stdin, process.stdout
+
+    async def run(self, work: Callable[..., Iterator[Item]], *arguments: object) -> AsyncGenerator[Item, None]:
+        """What `work` yields in the child, which waits while nobody reads. Read one call to its end before the next.
+
+        Raises the `NeverloopError` that `work` does, and `SoundError` if the child dies.
+        """
+        self._requests.write(_packed((work, arguments)))
+        while True:
+            try:
+                size = int.from_bytes(await self._answers.readexactly(8))
+                kind, value = pickle.loads(await self._answers.readexactly(size))
+            except asyncio.IncompleteReadError:
+                raise SoundError("The process that handles sound has stopped. Check that memory is free.") from None
+            if kind == _ERROR:
+                raise value
+            if kind == _END:
+                return
+            yield value
+
+
+@asynccontextmanager
+async def worker(*, background: bool) -> AsyncIterator[Worker]:
+    """A child that is killed when the block ends. One in the `background` gets only the time that the stream leaves."""
+    pipe = asyncio.subprocess.PIPE
+    command = sys.executable, "-P", "-m", __name__
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    process = await asyncio.create_subprocess_exec(
+        *command, stdin=pipe, stdout=pipe, stderr=asyncio.subprocess.DEVNULL, env=os.environ | one_thread
+    )
+    try:
+        if background and sys.platform != "win32":
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, process.pid, min(19, os.getpriority(os.PRIO_PROCESS, 0) + 15))
+        yield Worker(process)
+    finally:
+        with suppress(ProcessLookupError):
+            process.kill()
+        # Not `wait`, which does not return while the pipe has unread answers.
+        with suppress(OSError):
+            await process.communicate()
+
+
+def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
+    def answer(kind: int, value: Any) -> None:
+        answers.write(_packed((kind, value)))
+        answers.flush()
+
+    while size := int.from_bytes(requests.read(8)):
+        work, arguments = pickle.loads(requests.read(size))
+        try:
+            for item in work(*arguments):
+                answer(_ITEM, item)
+        except NeverloopError as error:
+            answer(_ERROR, error)
+        except Exception as error:
+            answer(_ERROR, SoundError(f"The sound could not be handled ({type(error).__name__}: {error})."))
+        else:
+            answer(_END, None)
+
+
+if __name__ == "__main__":
+    # Ctrl-C is the server's to act on. And whatever a library prints must stay out of the answers.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    _serve(sys.stdin.buffer, _answers)

@@ -1,0 +1,97 @@
+// The row of the panel about sound: the microphone, a file, what steers now, and the meter.
+import { stopAudio, uploadAudio } from "./live.js";
+import { Microphone, unavailable } from "./microphone.js";
+
+const NOTICE_MS = 9000;
+const MODELS = { vggish: "VGGish", spectral: "spectral" };
+const element = (id) => document.getElementById(id);
+const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
+
+export class Listening {
+  #microphone = new Microphone((why) => {
+    element("microphone").setAttribute("aria-pressed", this.#microphone.on);
+    if (why) this.#tell(why);
+  });
+  #onTrack;
+  #noticeTimer = 0;
+  #beats = null;
+  #problem = null;
+
+  /** `onTrack` is called when a file that this page sent begins to play, and says whether it can be heard. */
+  constructor(onTrack) {
+    this.#onTrack = onTrack;
+    element("microphone").addEventListener("click", () => this.#toggleMicrophone());
+    element("stop").addEventListener("click", () => {
+      this.#microphone.stop();
+      stopAudio();
+    });
+    const picker = element("picker");
+    element("file").addEventListener("click", () => picker.click());
+    picker.addEventListener("change", () => {
+      this.#send(picker.files[0]);
+      picker.value = "";
+    });
+    addEventListener("dragover", (event) => {
+      if (!event.dataTransfer.types.includes("Files")) return;
+      event.preventDefault();
+      element("drop").hidden = false;
+    });
+    element("drop").addEventListener("dragleave", () => (element("drop").hidden = true));
+    addEventListener("drop", (event) => {
+      event.preventDefault();
+      element("drop").hidden = true;
+      this.#send(event.dataTransfer.files[0]);
+    });
+  }
+
+  showState({ audio, counts, follow }, texture) {
+    const names = {
+      file: audio.name,
+      microphone: this.#microphone.on ? "Your microphone" : "Another viewer's microphone",
+      device: `The server's microphone (${audio.name})`,
+    };
+    const facts = [];
+    if (audio.source === "file") facts.push([audio.seconds, audio.duration].filter((s) => s !== null).map(clock).join(" / "));
+    if (audio.source && follow === 0) facts.push("not followed");
+    else facts.push(texture.sound ? `${MODELS[audio.model]} matching` : "follows loudness and beats");
+    element("heard").textContent = names[audio.source] ?? "Steer it with sound";
+    element("how").textContent = facts.join(" · ");
+    element("stop").hidden = !["file", "microphone"].includes(audio.source);
+    element("meter").hidden = !audio.source;
+    element("level").value = audio.level;
+    if (this.#beats !== null && counts.beats > this.#beats) {
+      element("beat").animate([{ opacity: 1, scale: 1.35 }, {}], { duration: 260, easing: "ease-out" });
+    }
+    this.#beats = counts.beats;
+    if (audio.problem && !this.#problem) this.#tell(audio.problem);
+    this.#problem = audio.problem;
+  }
+
+  #toggleMicrophone() {
+    const why = unavailable();
+    this.#tell(why ?? "");
+    if (this.#microphone.on) this.#microphone.stop();
+    else if (!why) this.#microphone.start();
+  }
+
+  async #send(file) {
+    if (!file) return;
+    const progress = (share) => this.#tell(share < 1 ? `Sending ${file.name}: ${Math.floor(share * 100)}%` : `Listening to ${file.name}…`, true);
+    try {
+      progress(0);
+      await uploadAudio(file, progress);
+      this.#microphone.stop();
+      this.#tell(this.#onTrack() ? "" : "Playing. Press the sound button, or M, to hear it.");
+    } catch (error) {
+      this.#tell(error.message);
+    }
+  }
+
+  #tell(text, lasting = false) {
+    const notice = element("notice");
+    notice.textContent = text;
+    notice.hidden = !text;
+    clearTimeout(this.#noticeTimer);
+    if (!lasting) this.#noticeTimer = setTimeout(() => (notice.hidden = true), NOTICE_MS);
+  }
+}
