@@ -11,6 +11,7 @@ from .frame import Frame
 from .manifest import SOUND_FILE
 from .mixer import Mixer
 from .picture import Picture, VideoFormat, resize
+from .repeats import repeated_frames
 from .settings import Settings
 from .sound import Soundtrack
 from .steering.index import VggishIndex
@@ -20,7 +21,7 @@ from .tween import Tween
 from .walk import Step
 
 # Steps are drawn this far beyond the two that a picture lies between. More would delay a jump that sound asks for.
-_STEPS_AHEAD = 2
+_STEPS_AHEAD = 1
 
 
 class Shown(NamedTuple):
@@ -32,6 +33,13 @@ class Shown(NamedTuple):
     reading: Reading
     source: Source | None
     """What steered the frame."""
+
+
+class _Drawn(NamedTuple):
+    step: Step
+    picture: Future[Picture]
+    number: int
+    jumps: int
 
 
 class Playback:
@@ -55,8 +63,10 @@ class Playback:
         self._pilot = Pilot(self._walk, texture.graph, texture.sound_index, vggish, float(video.fps), seed)
         mean = resize(texture.mean, (video.width, video.height))
         self._tween = Tween(mean)
-        self._steps: deque[tuple[Step, Future[Picture]]] = deque()
-        self._phase, self._jumps = 0.0, 0
+        self._repeats = repeated_frames(texture.graph.activity)
+        self._unrepeated = 1 - float(self._repeats.mean())
+        self._drawn: deque[_Drawn] = deque()
+        self._phase, self._steps, self._jumps = 0.0, 0, 0
         with ExitStack() as owned:
             self._compositor = owned.enter_context(closing(Compositor(texture.folder, video, mean)))
             own = Soundtrack(texture.folder / SOUND_FILE, video.fps) if texture.has_sound else None
@@ -72,25 +82,33 @@ class Playback:
         outlook = source.hear(settings) if source else None
         if outlook is None:
             source = None
-        last = self._steps[0][0] if self._steps else None
+        steered = bool(source and settings.follow)
+        last = self._drawn[0].step if self._drawn else None
         speed = self._pilot.speed(outlook, settings.follow, last, self._phase)
-        passed, self._phase = divmod(round(self._phase + speed, 6), 1) if last else (0, 0.0)
-        while len(self._steps) < passed + 2 + _STEPS_AHEAD:
-            step = self._pilot.step(len(self._steps) - passed - self._phase)
-            self._steps.append((step, self._thread.submit(self._compositor.draw, step)))
+        advance = speed * self._unrepeated if steered else speed
+        passed, self._phase = divmod(round(self._phase + advance, 6), 1) if last else (0, 0.0)
+        while len(self._drawn) < passed + 2 + _STEPS_AHEAD:
+            self._take_step(len(self._drawn) - passed - self._phase, steered)
         for _ in range(int(passed)):
-            self._steps.popleft()
-            self._jumps += self._steps[0][0].elapsed == 0
+            self._drawn.popleft()
 
-        (step, drawn), (following, coming) = self._steps[0], self._steps[1]
-        picture, position, blend = drawn.result(), step.heavier, step.blend
+        now, following = self._drawn[0], self._drawn[1]
+        picture, position, blend = now.picture.result(), float(now.step.heavier), now.step.blend
         if phase := self._phase:
-            picture = self._tween.between(picture, coming.result(), phase)
-            position, blend = step.toward(following, phase)
-        natural = speed == 1 and not phase and not (source and settings.follow)
-        sound = self._mixer.play(step if natural else None, source)
-        frame = Frame(picture, sound, step.clip, position, blend, self._video)
-        return Shown(frame, step, self._jumps, self._pilot.reading, source)
+            picture = self._tween.between(picture, following.picture.result(), phase)
+            position, blend = now.step.toward(following.step, phase, following.number - now.number)
+        sound = self._mixer.play(now.step if speed == 1 and not (phase or steered) else None, source)
+        frame = Frame(picture, sound, now.step.clip, position if phase else int(position), blend, self._video)
+        return Shown(frame, now.step, now.jumps, self._pilot.reading, source)
+
+    def _take_step(self, lead: float, steered: bool) -> None:
+        step = self._pilot.step(lead)
+        self._steps += 1
+        self._jumps += step.elapsed == 0
+        picture = self._thread.submit(self._compositor.draw, step)
+        # Played slowly, a frame that the source repeats would be a stall.
+        if not (steered and self._repeats[step.heavier]):
+            self._drawn.append(_Drawn(step, picture, self._steps, self._jumps))
 
     def close(self) -> None:
         self._owned.close()

@@ -68,10 +68,11 @@ class Step:
         """Whether this is the last step of its jump."""
         return self.elapsed == self.jump.length - 1
 
-    def toward(self, following: "Step", phase: float) -> tuple[float, float]:
-        """`heavier` and `blend` for a picture that is `phase` of the way to the `following` step."""
-        blend = self.blend + phase * ((1.0 if self.lands else following.blend) - self.blend)
-        return (self.other if blend > 0.5 else self.position) + phase, blend
+    def toward(self, following: "Step", phase: float, steps: int) -> tuple[float, float]:
+        """`heavier` and `blend` for a picture `phase` of the way to `following`, which is `steps` later."""
+        reached = following.blend if following.jump == self.jump and following.elapsed > self.elapsed else 1.0
+        blend = self.blend + phase * (reached - self.blend) if self.blend else 0.0
+        return (self.other if blend > 0.5 else self.position) + phase * steps, blend
 
 
 class Walk:
@@ -128,6 +129,15 @@ class Walk:
     def ages(self) -> NDArray[np.float64]:
         """Seconds since each of the graph's jumps was last taken."""
         return (self._now - self._taken_at) / self._fps
+
+    @property
+    def started(self) -> bool:
+        return self._now > 0
+
+    def start_at(self, position: int) -> None:
+        """Before the first step, and before the graph's last jump."""
+        self.position = position
+        self.next_jump = self._choose()
 
     def aim(self, jump: Jump) -> None:
         """Take `jump` next, whether or not the graph has it. It must lie ahead, and no other be under way."""

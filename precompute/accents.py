@@ -6,6 +6,7 @@ import numpy as np
 from ..player.flow import Flow
 from ..player.graph import Floats
 from ..player.progress import Progress
+from ..player.repeats import repeated_frames
 from .thumbnails import Thumbnails
 
 _DIRECTIONS = 8
@@ -17,9 +18,12 @@ _FAINT, _PLAIN = 0.15, 0.45
 _STILL = 0.05
 
 
-def visual_accents(thumbnails: Thumbnails, fps: float, progress: Progress) -> Floats:
+def visual_accents(thumbnails: Thumbnails, activity: Floats, fps: float, progress: Progress) -> Floats:
     """For each frame, 0, or up to 1 at an accent."""
     motion = _directogram(thumbnails, progress)
+    # A repeated frame is no stop.
+    rows, real = np.arange(len(motion)), ~repeated_frames(activity)[1:]
+    motion = np.stack([np.interp(rows, rows[real], column[real]) for column in motion.T], axis=1).astype(np.float32)
     # Row i is the motion from frame i to the next. A frame's impact is what each direction has lost
     # across it; two steps either side, because a bounce seldom falls on a frame.
     padded = np.pad(motion, ((2, 2), (0, 0)), mode="edge")

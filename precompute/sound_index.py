@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..player.graph import Floats
 from ..player.hearing.passages import passages
 from ..player.hearing.spectra import SLICES_A_SECOND
 from ..player.hearing.spectral import LAG_SECONDS
@@ -16,20 +17,20 @@ from .thumbnails import CELL, Thumbnails
 _LOOKS = 32
 
 
-def index_sound(thumbnails: Thumbnails, sound: Path | None, fps: float, seed: int, progress: Progress) -> SoundIndex:
-    accents = visual_accents(thumbnails, fps, progress)
+def index_sound(thumbnails: Thumbnails, activity: Floats, sound: Path | None, fps: float, seed: int, progress: Progress) -> SoundIndex:
+    accents = visual_accents(thumbnails, activity, fps, progress)
     if sound is None:
         return SoundIndex(accents)
     progress("Indexing the sound", 0)
-    described = [passage.description for passage in passages(sound, str(sound))]
-    # A soundtrack may end before its picture does: one more row, of silence, stands for the rest.
-    sounding = np.concatenate([*(part.sounding for part in described), np.zeros(1, np.float32)])
-    vectors = np.vstack([part.vectors for part in described])
+    parts = [passage.description for passage in passages(sound, str(sound))]
+    heard = sum(parts[1:], parts[0])
+    whole = heard.without_gaps()
     rows = np.rint(((np.arange(len(thumbnails)) + 0.5) / fps + LAG_SECONDS) * SLICES_A_SECOND).astype(np.int64) - 1
-    within = np.minimum(rows, len(vectors) - 1)
-    sounding = sounding[np.where(rows - within > SLICES_A_SECOND // 4, -1, within)]
+    # A soundtrack may end before its picture does.
+    lasts, rows = rows < len(heard) + SLICES_A_SECOND // 4, np.minimum(rows, len(heard) - 1)
+    gaps = ((whole.sounding > 0.5) & (heard.sounding <= 0.5)).astype(np.float32)
 
     evenly = np.ones((thumbnails.shape[1] // CELL, thumbnails.shape[2] // CELL), np.float32)
     looks, _ = frame_features(thumbnails, evenly, np.random.default_rng(seed), components=_LOOKS)
     progress("Indexing the sound", 1)
-    return SoundIndex(accents, sounding, vectors[within], looks)
+    return SoundIndex(accents, whole.sounding[rows] * lasts, gaps[rows], whole.vectors[rows], looks)

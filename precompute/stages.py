@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ..player.errors import OutputError
 from ..player.files import AnyPath
+from ..player.graph import Graph
 from ..player.hearing.models import ModelChoice, Weights
 from ..player.manifest import (
     CLASSIC,
@@ -73,7 +74,8 @@ def build(
                 manifest.seed = seed
             else:
                 sound = output / SOUND_FILE if SOUND_FILE in manifest.stages[FRAMES] else None
-                index_sound(thumbnails, sound, fps, seed, progress).save(shop.drafts / SOUND_INDEX_FILE)
+                activity = Graph.load(output / CLASSIC_FILE, frames=len(thumbnails)).activity
+                index_sound(thumbnails, activity, sound, fps, seed, progress).save(shop.drafts / SOUND_INDEX_FILE)
             shop.finish(stage, manifest)
         del thumbnails
 

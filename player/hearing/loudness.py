@@ -40,7 +40,7 @@ class Loudness:
         fall = _RELEASE_DB_A_SECOND / HOPS_A_SECOND
         clean = np.maximum(power - room.noise, 0)
         level = decibels(recent_mean(clean.sum(axis=1), 5) / room.loud)
-        clearance = decibels(recent_mean((power / room.noise).mean(axis=1), 3))
+        clearance = room.clearance(recent_mean(power, 4))
         amplitude = np.sqrt(np.maximum(power, 3 * room.noise))
         gained = np.maximum(amplitude - reduce(np.maximum, lagged(amplitude, _BEFORE)), 0).sum(axis=1)
         peak = np.exp(held(np.log(amplitude.sum(axis=1)), fall / 8.686))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..graph import Floats
+from .series import decibels
 from .spectra import BANDS
 
 HOPS_A_BLOCK = 20
@@ -20,6 +21,8 @@ _MOST_NOISE, _MOST_NOISE_SHARE = 10 ** (-38 / 10), 10 ** (-12 / 10)
 _MOST_HUM = 10 ** (-52 / 10)
 # The quietest of many blocks is about this far below their mean.
 _BIAS = 1.5
+# Noise alone puts nearly this many times a band's mean into the highest three bands together.
+_PEAKS = 8
 # High, so that a quiet passage stays quiet; not the very top, so that one bump does not deafen us.
 _LOUD_QUANTILE = 0.95
 
@@ -30,6 +33,11 @@ class Room:
     """The background's power in each band."""
     loud: float
     """The power of the source's loud moments."""
+
+    def clearance(self, power: Floats) -> Floats:
+        """Decibels by which each row of band `power` stands out of the background, overall or in a few bands."""
+        ratio = power / self.noise
+        return decibels(np.maximum(ratio.mean(axis=1), (ratio[:, :-2] + ratio[:, 1:-1] + ratio[:, 2:]).max(axis=1) / _PEAKS))
 
     @classmethod
     def unknown(cls) -> "Room":
@@ -47,6 +55,6 @@ class Room:
         noise = np.minimum(noise, np.maximum(3 * around, _MOST_HUM))
         most = max(_MOST_NOISE, _MOST_NOISE_SHARE * float(np.quantile(totals, _LOUD_QUANTILE)))
         noise = noise * min(1, most / (noise.sum() + 1e-12)) + _LEAST_NOISE / BANDS
-        sounding = totals[(blocks / noise).mean(axis=1) > 4]
+        sounding = totals[cls(noise, 1).clearance(blocks) > 4]
         loud = float(np.quantile(sounding, _LOUD_QUANTILE)) if len(sounding) else 10 * float(noise.sum())
         return cls(noise.astype(np.float32), max(loud, _LEAST_LOUD))

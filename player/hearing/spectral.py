@@ -1,4 +1,4 @@
-"""The built-in `spectral` descriptor: timbre, pitch, chroma and dynamics of the last fifth of a second.
+"""The built-in `spectral` descriptor: timbre, pitch, chroma and dynamics of the last sixth of a second.
 
 It is made to survive a room. Level is divided out, the background is taken away, and bands far
 below the strongest, which noise and echo would fill, count for nothing.
@@ -14,7 +14,8 @@ from .room import Room
 from .series import decibels, grouped, ramp, recent_mean, unit
 from .spectra import BANDS, HOPS_A_SLICE, SEMITONES, SLICES_A_SECOND
 
-_SLICES = 5
+_SLICES = 4
+_DYNAMICS_SLICES = 10
 LAG_SECONDS = _SLICES / SLICES_A_SECOND / 2
 """A row describes the sound of about this long before its end."""
 DIMENSIONS = BANDS + SEMITONES + 12 + 1
@@ -23,8 +24,10 @@ DIMENSIONS = BANDS + SEMITONES + 12 + 1
 _COMPRESSION = 0.35
 _MASK = 10 ** (-25 / 10 * _COMPRESSION)
 # From a rest to a sound, in decibels from the source's loud moments and above the background.
-_SOUNDING_DB, _CLEAR_DB = (-24.0, -12.0), (3.0, 8.0)
+_SOUNDING_DB, _CLEAR_DB = (-22.0, -12.0), (2.5, 6.0)
 _PITCH_WEIGHT, _CHROMA_WEIGHT, _DYNAMICS_WEIGHT = 1.0, 0.4, 0.4
+# Silence up to this long between two sounds is a gap, as between drumbeats, and no rest.
+_GAP_SLICES = 13
 # Each semitone's surroundings. What stands above them is a note; the rest is timbre.
 _NEAR = (np.abs(np.subtract.outer(np.arange(SEMITONES), np.arange(SEMITONES))) <= 3).astype(np.float32)
 _NEAR /= _NEAR.sum(axis=0)
@@ -45,9 +48,8 @@ class Description:
         power = grouped(power, HOPS_A_SLICE)
         bands = np.maximum(power - 1.5 * room.noise, 0) ** _COMPRESSION
         strength = bands.sum(axis=1)
-        total = np.maximum(power - room.noise, 0).sum(axis=1) / room.loud
-        level = decibels(recent_mean(total**_COMPRESSION, _SLICES)) / _COMPRESSION
-        clearance = decibels(recent_mean((power / room.noise).mean(axis=1), _SLICES))
+        level = decibels(recent_mean(np.maximum(power - room.noise, 0).sum(axis=1) / room.loud, 2))
+        clearance = room.clearance(recent_mean(power, 2))
 
         bands = recent_mean(bands, _SLICES)
         timbre = unit(np.maximum(bands - _MASK * bands.max(axis=1, keepdims=True), 0))
@@ -55,11 +57,21 @@ class Description:
         notes = np.maximum(pitches - np.maximum(1.1 * pitches @ _NEAR, _MASK * pitches.max(axis=1, keepdims=True)), 0)
         notes /= np.linalg.norm(notes, axis=1, keepdims=True) + 0.1 * np.linalg.norm(pitches, axis=1)[:, None] + 1e-12
         chroma = notes.reshape(len(notes), SEMITONES // 12, 12).sum(axis=1)
-        mean = recent_mean(strength, 2 * _SLICES)
-        wavering = recent_mean(np.abs(np.diff(strength, prepend=strength[:1])), 2 * _SLICES) / (mean + 1e-12)
+        mean = recent_mean(strength, _DYNAMICS_SLICES)
+        wavering = recent_mean(np.abs(np.diff(strength, prepend=strength[:1])), _DYNAMICS_SLICES) / (mean + 1e-12)
         dynamics = ramp(wavering, 0.05, 0.4)[:, None]
         parts = timbre, _PITCH_WEIGHT * notes, _CHROMA_WEIGHT * chroma, _DYNAMICS_WEIGHT * dynamics
         return cls(ramp(level, *_SOUNDING_DB) * ramp(clearance, *_CLEAR_DB), unit(np.hstack(parts)))
+
+    def without_gaps(self) -> "Description":
+        """With each gap taken for more of the sound before it. This needs to know what comes after."""
+        rows, heard = np.arange(len(self)), self.sounding > 0.5
+        before = np.maximum.accumulate(np.where(heard, rows, -_GAP_SLICES - 2))
+        after = np.minimum.accumulate(np.where(heard, rows, len(self) + _GAP_SLICES + 1)[::-1])[::-1]
+        gap = ~heard & (after - before <= _GAP_SLICES + 1)
+        near = np.minimum(np.maximum(before, 0), len(self) - 1)
+        within = (heard | gap) & np.roll(heard | gap, 1) & np.roll(heard | gap, -1)
+        return Description(np.where(within, np.float32(1), self.sounding), self.vectors[np.where(gap, near, rows)])
 
     def __len__(self) -> int:
         return len(self.sounding)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..graph import Floats, Graph, Ints, Jump
 
-_SECONDS = 0.3
+_SECONDS = 0.27
 # Comparing the frames before and after as well tells the direction of a motion.
 _AROUND = (-2, 0, 2)
 
@@ -16,7 +16,7 @@ _AROUND = (-2, 0, 2)
 class Bridges:
     def __init__(self, graph: Graph, looks: Floats, fps: float) -> None:
         frames = len(looks)
-        self.length = 2 * max(1, min(round(_SECONDS * fps / 2 + 0.01), frames // 8))
+        self.length = 2 * max(1, min(round(_SECONDS * fps / 2), frames // 8))
         middles = np.arange(frames) + self.length // 2
         # Row i is for a bridge that starts or ends its first frame at i.
         self._looks = np.hstack([looks[np.clip(middles + offset, 0, frames - 1)] for offset in _AROUND])

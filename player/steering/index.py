@@ -41,6 +41,8 @@ class SoundIndex:
     accents: Floats
     """Where motion is suddenly stopped or turned, from 0 to 1."""
     sounding: Floats | None = None
+    gaps: Floats | None = None
+    """1 for a silent frame between two sounds, which `sounding` counts as sound."""
     spectral: Floats | None = None
     looks: Floats | None = None
     """Features whose distances are those of the frames' pictures, to price jumps that the graph lacks."""
@@ -53,7 +55,7 @@ class SoundIndex:
         """Raises `ValueError` unless the file holds an index of `frames` frames."""
         shapes = {
             "accents": (frames,),
-            "sounding": (frames,),
+            "sounding": (frames,), "gaps": (frames,),
             "spectral": (frames, DIMENSIONS),
             "looks": (frames, None),
         }

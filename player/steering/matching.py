@@ -1,12 +1,14 @@
 """How well each frame of the clip suits a sound: the audio score."""
 
 import math
+from collections import deque
 
 import numpy as np
 
 from ..graph import Floats, Graph, Ints
 from ..hearing.series import ramp, recent_mean, unit
 from ..hearing.spectral import LAG_SECONDS
+from .gaps import Gaps
 from .index import SoundIndex, VggishIndex
 from .outlook import Outlook
 
@@ -45,25 +47,32 @@ class Matcher:
         """From 0 to 1, how far the match is worth a jump that can be seen."""
         self.best: int | None = None
         """The frame that sounds most like the sound, if any does."""
+        self._leads = deque([0.0] * round(3 * fps), maxlen=round(3 * fps))
         self._sounding = index.sounding
-        if index.sounding is None or index.spectral is None:
+        if index.sounding is None or index.spectral is None or index.gaps is None:
             return
         self._centre = _CENTRING * (index.sounding @ index.spectral) / (index.sounding.sum() + 1e-6)
         self._spectral = unit(index.spectral - self._centre)
         rests = index.sounding < 0.3
-        self._rests = float(ramp(min(rests.sum() / fps, 20 * rests.mean()), 0.4, 0.9))
+        self._rests = float(ramp(min(rests.sum() / fps, 20 * rests.mean(), (~rests).sum() / fps + 0.2), 0.4, 0.9))
         # A performer moves more while making a sound. A bird behind a waterfall changes nothing.
         stir = graph.activity[~rests].mean() / (graph.activity[rests].mean() + 0.01) if 0 < rests.mean() < 1 else 1
         self._performs = self._rests * float(ramp(stir, 1.15, 1.6))
-        self._evidence = self._now = np.zeros(len(activity), np.float32)
+        self._now = self._moving = self._staying = np.zeros(len(activity), np.float32)
+        self._gaps = Gaps(index.gaps > 0, rests, fps)
 
     def listen(self, outlook: Outlook) -> None:
         if self._sounding is None:
             return
         scores, sure = self._match(outlook, np.zeros(1, np.int64), slice(None))
-        self._now, sounding = scores[0], float(outlook.sounding[0])
-        self._evidence = np.roll(self._evidence, 1)
-        self._evidence += (self._now - self._evidence) * (1 - math.exp(-1 / (_EVIDENCE_SECONDS * self._fps)))
+        sounding = float(outlook.sounding[0])
+        self._now = self._gaps.through(scores[0], sounding) if outlook.live else scores[0]
+        # How well the sound has agreed with the clip playing up to each frame, and with that frame alone.
+        renewal = 1 - math.exp(-1 / (_EVIDENCE_SECONDS * self._fps))
+        self._moving = (1 - renewal) * np.roll(self._moving, 1) + renewal * self._now
+        self._staying = (1 - renewal) * self._staying + renewal * self._now
+        # A steady sound agrees with the playing clip too, for a moment after each change that the clip shares.
+        self._leads.append(float(ramp(self._moving.max() - self._staying.max(), 0.03, 0.12)))
         # A sound that suits every frame alike, as a waterfall's own does, takes no hold.
         distinct = float(ramp(self._now.max() - self._now.mean(), 0.15, 0.35))
         self.grip += (
@@ -72,7 +81,11 @@ class Matcher:
         self.urgency = max(
             self.grip, self._performs, self._rests * (1 - sounding), float(sure[0]) * distinct * sounding
         )
-        self.best = int(np.argmax(self._evidence + self._now)) if self._now.max() - self._now.min() > 0.1 else None
+        self.best = int(np.argmax(self._moving + self._now)) if self._now.max() - self._now.min() > 0.1 else None
+
+    def astray(self, frame: int) -> bool:
+        """Whether another frame suits the sound far better."""
+        return self._sounding is not None and self.urgency > 0.5 and self._now[frame] < self._now.max() - 0.4
 
     @property
     def promise(self) -> Floats:
@@ -91,10 +104,11 @@ class Matcher:
             coming = sure * outlook.sounding[known] * ramp(match.max(axis=1) - match.mean(axis=1), 0.15, 0.35)
             self.urgency = max(self.urgency, float(np.quantile(coming, 0.75)))
             return scores + match[steps]
-        # A live sound may stay as it is, or go on as it does in the clip. Both are given even odds.
+        # A live sound may stay as it is, or go on as it does in the clip. The odds are how each has done so far.
         begun = frames - np.arange(len(rows))[:, None] - round(2 * LAG_SECONDS * self._fps)
-        going_on = np.minimum(self._evidence, self._now)[np.maximum(begun, 0)] * (begun >= 0)
-        return np.asarray(scores + 0.65 * self._now[frames] + 0.45 * going_on, np.float32)
+        going_on = np.minimum(self._moving, self._now)[np.maximum(begun, 0)] * (begun >= 0)
+        odds = 0.05 + 0.9 * float(np.quantile(self._leads, 0.4))
+        return np.asarray(scores + (1 - odds) * self._now[frames] + odds * going_on, np.float32)
 
     def _match(self, outlook: Outlook, rows: Ints, frames: Ints | slice) -> tuple[Floats, Floats]:
         """Scores of shape (rows, frames), and for each row how surely the clip has that sound."""

@@ -15,7 +15,7 @@ from .outlook import Outlook
 from .pace import Pace, bend, wanted_speeds
 from .planner import Planner
 
-_LIVE_PLANS_A_SECOND, _FILE_PLANS_A_SECOND = 15, 6
+_LIVE_PLANS_A_SECOND, _FILE_PLANS_A_SECOND = 15, 4
 _ACCENT_SECONDS = 2.5
 # A performer who makes this very sound keeps nearly the pace that was filmed.
 _NATURAL = 0.9
@@ -46,7 +46,7 @@ class Pilot:
         self._outlook: Outlook | None = None
         self._follow = 0.0
         self._speeds = np.ones(1, np.float32)
-        self._since_plan = self._planned_after = 0
+        self._since_plan, self._planned_after = 0, -1
         self.reading = Reading()
 
     def speed(self, outlook: Outlook | None, follow: float, shown: Step | None, phase: float) -> float:
@@ -71,10 +71,9 @@ class Pilot:
         walk, outlook = self._walk, self._outlook
         if outlook and not walk.jumping:
             rate = _LIVE_PLANS_A_SECOND if outlook.live else _FILE_PLANS_A_SECOND
-            last_chance = walk.position == walk.next_jump.source and self._since_plan
-            if self._since_plan * rate >= self._fps or last_chance or self._planned_after != walk.jumps:
-                arrivals = np.cumsum(self._speeds) - self._speeds[0] - lead
-                walk.aim(self._planner.choose(walk, outlook, arrivals, self._follow))
+            pressing = walk.position == walk.next_jump.source or (outlook.live and self._matcher.astray(walk.position))
+            if self._since_plan * rate >= self._fps or (pressing and self._since_plan) or self._planned_after != walk.jumps:
+                walk.aim(self._planner.choose(walk, outlook, self._speeds, lead, self._follow))
                 self._since_plan, self._planned_after = 0, walk.jumps
         step = next(walk)
         if outlook:

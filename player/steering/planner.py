@@ -25,7 +25,8 @@ _MOST_STEPS = 128
 # At the default `follow`: what any jump costs, and what one of the graph's typical price adds.
 _JUMP, _PRICE = 0.06, 0.04
 # What a bridge costs, and what it adds between unrelated frames.
-_BRIDGE, _DEAR_BRIDGE = 0.14, 0.2
+_BRIDGE, _DEAR_BRIDGE = 0.12, 0.14
+_LIVE_HASTE = 0.5
 # The weight of the free walk's own preference, and of keeping to the last plan.
 _TASTE, _LOYALTY = 0.06, 0.02
 # A frame scores this much less for each time it was shown lately, so that a steady sound locks into no little loop.
@@ -50,8 +51,8 @@ class Planner:
         self._seen *= math.exp(-1 / (_BOREDOM_SECONDS * self._fps))
         self._seen[frame] += 1
 
-    def choose(self, walk: Walk, outlook: Outlook, arrivals: Floats, follow: float) -> Jump:
-        """The best next jump. `arrivals` is how many of the walk's steps are gone by each row of `outlook`."""
+    def choose(self, walk: Walk, outlook: Outlook, speeds: Floats, lead: float, follow: float) -> Jump:
+        """The best next jump, given `speeds` for the rows of `outlook`. The walk is `lead` steps ahead of the first."""
         graph, bridges, position = self._graph, self._bridges, walk.position
         seconds, patience = (_LIVE_SECONDS, _LIVE_PATIENCE) if outlook.live else (_FILE_SECONDS, _FILE_PATIENCE)
         steps = min(math.ceil(seconds * self._fps), _MOST_STEPS)
@@ -63,9 +64,10 @@ class Planner:
             self._jumps, self._whim = walk.jumps, 0.04 * self._rng.random(len(self._seen), np.float32)
 
         arena = Arena(graph, position, self._matcher.promise - _BOREDOM * self._seen, self._rng)
-        rows = np.minimum(np.searchsorted(arrivals, np.arange(steps)), len(arrivals) - 1)
+        rows = np.minimum(np.searchsorted(np.cumsum(speeds) - speeds[0] - lead, np.arange(steps)), len(speeds) - 1)
         scores = self._matcher.scores(outlook, rows, arena.frames) - _BOREDOM * self._seen[arena.frames]
-        scores /= np.float32(self._fps)
+        # A step is on screen for longer where the clip plays slowly.
+        scores /= np.float32(self._fps) * np.clip(speeds[rows, None], 0.5, 1)
         lasting = scores[steps * 3 // 4 :].mean(axis=0)
         scores[:, arena.ends] = lasting[arena.ends] = _WALL
 
@@ -73,12 +75,17 @@ class Planner:
         inside = arena.holds(graph.source, graph.length) & arena.holds(graph.target, graph.length)
         places = arena.place(graph.source), arena.place(graph.target), graph.length
         later = Moves(*(array[inside] for array in (*places, np.float32(video) * self._penalty + repeat + 0.02)))
-        reluctance = max(video, 0.25) / max(self._matcher.urgency, 0.1)
+        # What is heard live has begun already, and every frame of waiting shows.
+        reluctance = max(video, 0.25) * (_LIVE_HASTE if outlook.live else 1) / max(self._matcher.urgency, 0.1)
         toll = reluctance * (_BRIDGE + _DEAR_BRIDGE * 0.6)
         floor = float(np.median(lasting)) / (1 - discount) - toll if bridges else DEAD_END
         last = lasting_values(lasting, later, discount, floor) * weights[-1]
         sums = diagonal_sums(scores * weights[:-1, None])
         values = coming_values(sums, last, later, weights, bridges.length if bridges else 0, toll)
+
+        if not walk.started and not outlook.live:
+            starts = arena.frames[: arena.place(graph.source[-1:])[0]]
+            walk.start_at(position := int(starts[values[0, : len(starts)].argmax()]))
 
         # The graph's jumps ahead. One beyond the plan's sight counts as playing on, wherever it leads.
         here, best, best_worth = int(arena.place(np.array(position))), None, -math.inf

@@ -62,7 +62,7 @@ def analyse(path: Path, name: str, recogniser: Recogniser | None) -> Iterator[Pa
             waiting = None
         first = passage.start * HOPS_A_SECOND
         stop = first + len(passage.loudness)
-        heard = Heard(passage.loudness, passage.description)
+        heard = Heard(passage.loudness, passage.description.without_gaps())
         if not audible:
             rows = -(-len(passage.loudness) * EXAMPLES_A_SECOND // HOPS_A_SECOND)
             nothing = [Recognised(np.zeros((rows, recogniser.dimensions), np.float32))] if recogniser else []

@@ -24,7 +24,8 @@ def steered(texture, audio, *, live=False, seed=0, height=None, weights=None, **
     opened, fps = contents(texture), float(contents(texture).video.fps)
     vggish = opened.vggish(weights, lambda *_: None)
     recogniser = vggish and vggish.recogniser(weights)
-    video, settings = opened.video.on_screen(height), Settings().changed(settings)
+    video = opened.video.on_screen(height) if height else opened.video
+    settings = Settings().changed(settings)
     with closing(Playback(opened, video, settings, seed=seed, vggish=vggish)) as playback:
         if live:
             yield from _heard_live(playback, mono(audio), fps, recogniser)
