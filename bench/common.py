@@ -11,10 +11,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import av
+import numpy as np
 import psutil
 
 from neverloop.player.picture import VideoFormat
 from neverloop.player.progress import silent
+from neverloop.player.sound import Samples, sample_at
 from neverloop.player.writer import VideoWriter
 from neverloop.precompute.demo import write_demo_clip
 
@@ -26,8 +28,8 @@ def arguments(description: str | None) -> argparse.ArgumentParser:
 
 
 @contextmanager
-def footage(clip: Path | None, *, height: int, seconds: float | None = None) -> Iterator[Path]:
-    """`clip` at 16:9, `height` lines and 30 frames/s, repeated to last `seconds`, in a scratch folder."""
+def footage(clip: Path | None, *, height: int, seconds: float | None = None, sound: Samples | None = None) -> Iterator[Path]:
+    """`clip` at 16:9, `height` lines and 30 frames/s, repeated to last `seconds`, with `sound`, in a scratch folder."""
     with tempfile.TemporaryDirectory() as scratch:
         if clip is None:
             write_demo_clip(clip := Path(scratch) / "demo.mp4", silent)
@@ -37,9 +39,11 @@ def footage(clip: Path | None, *, height: int, seconds: float | None = None) -> 
             endless = itertools.chain.from_iterable(map(_decoded, itertools.repeat(clip)))
             frames = itertools.islice(endless, round(seconds * 30))
         path = Path(scratch) / "clip.mp4"
-        with VideoWriter(path, video, {"preset": "veryfast", "crf": "20"}) as writer:
-            for frame in frames:
-                writer.write(frame.reformat(video.width, video.height, "yuv420p").to_ndarray())
+        with VideoWriter(path, video, {"preset": "veryfast", "crf": "20"}, sound=sound is not None) as writer:
+            for number, frame in enumerate(frames):
+                during = np.arange(sample_at(number, video.fps), sample_at(number + 1, video.fps))
+                samples = None if sound is None else sound.take(during, axis=0, mode="wrap")
+                writer.write(frame.reformat(video.width, video.height, "yuv420p").to_ndarray(), samples)
         yield path
 
 

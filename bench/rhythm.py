@@ -37,9 +37,10 @@ def main() -> None:
             beats = librosa.beat.beat_track(y=resampled, units="time")[1]
             audio = write_wav(Path(scratch) / "music.wav", rhythm.loud_and_quiet(samples, RATE), RATE)
             for way in options.ways:
-                greys, jumps = [], 0
+                greys, speeds, jumps = [], [], 0
                 for shown in steered(texture, audio, **_WAYS[way]):
                     greys.append(rhythm.small_grey(shown.frame))
+                    speeds.append(shown.reading.speed)
                     jumps = shown.jumps
                 changes = rhythm.motion(greys)
                 loud, quiet = rhythm.passage_masks(len(changes), fps)
@@ -48,6 +49,7 @@ def main() -> None:
                 seams = judge(source, np.clip((np.stack(greys) - 16.0) * (255 / 219) + 0.5, 0, 255).astype(np.uint8))
                 print(
                     f"{music.stem:18} {way:9} loud over quiet {changes[loud].mean() / changes[quiet].mean():.2f}, "
+                    f"speeds {np.mean(speeds, where=loud):.2f} and {np.mean(speeds, where=quiet):.2f}, "
                     f"over the beat {swing.min():.2f} to {swing.max():.2f} (most at {swing.argmax()}/8), "
                     f"ghost {seams.ghost:.2f}, least change {changes.min() / changes.mean():.2f} of the mean, "
                     f"{jumps * 60 * fps / len(greys):.0f} jumps a minute",

@@ -11,6 +11,8 @@ from .picture import Image, resize
 # Broad differences of up to this many grey levels are a change of light, not motion.
 _LIGHT = 8
 _BLACK = 16
+# Flow that changes by more than this many pixels a pixel begins to look like liquid glass.
+_MAX_STRAIN = 0.4
 # Flow and gains are found at about 320 x 180, whatever the size of the picture.
 _SMALL_PIXELS = 64_000
 # Optical flow needs a few patches each way.
@@ -37,6 +39,18 @@ def met(a: Image, b: Image, flow: Image, blend: float) -> tuple[Image, Image]:
 @lru_cache(maxsize=4)
 def _grid(height: int, width: int) -> Image:
     return np.dstack(np.meshgrid(np.arange(width), np.arange(height))).astype(np.float32)
+
+
+def relaxed(flow: Image) -> Image:
+    """`flow`, given at every other pixel, blurred where it stretches the picture too much."""
+    for sigma in (2, 4):
+        across, down = (cv2.split(cv2.Sobel(flow, -1, *order, scale=1 / 16)) for order in ((1, 0), (0, 1)))
+        strain = cv2.magnitude(cv2.magnitude(*across), cv2.magnitude(*down))
+        excess = np.clip(cv2.GaussianBlur(strain, (0, 0), sigma) / _MAX_STRAIN - 1, 0, 1)
+        if not excess.any():
+            break
+        flow = flow + cv2.merge([excess, excess]) * (cv2.GaussianBlur(flow, (0, 0), sigma) - flow)
+    return flow
 
 
 def relit(b: Image, a: Image) -> Image:

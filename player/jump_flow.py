@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from .camera import Camera
-from .flow import Flow, met, relit
+from .flow import Flow, met, relaxed, relit
 from .picture import Image, resize
 
 # Flow is believed in full where it takes away this share of the difference.
@@ -19,8 +19,6 @@ _RENEWALS = 4.0
 _SEARCHES = 8
 # In a jump this long, the flow may change by one of its pixels a frame; in a longer one, by less.
 _HASTE_FRAMES = 9
-# Flow that changes by more than this many pixels a pixel begins to look like liquid glass.
-_MAX_STRAIN = 0.4
 # Flow that makes the difference this many times larger is moving something that stood still.
 _HARM = 1.25
 # Flow this many pixels long must match twice as well.
@@ -87,8 +85,7 @@ class JumpFlow:
         for_rest = _fourth(still_edges / unmoved * np.minimum(moved / unmoved, 1))
         votes = _pair(for_flow) * raw
         flow = _blur(votes, 1.5) / _pair(_blur(for_flow + for_rest, 1.5) + 1e-6)
-        for sigma in (2, 4):
-            flow = _relax(flow, sigma)
+        flow = relaxed(flow)
 
         # Smoothing spreads flow onto scenery again. Where that makes the match worse, it is pinned.
         harm = match(resize(flow, (a.shape[1], a.shape[0])))[0] / unmoved
@@ -118,11 +115,3 @@ def _local(image: Image, size: tuple[int, int]) -> Image:
 
 def _pair(field: Image) -> Image:
     return cv2.merge([field, field])
-
-
-def _relax(flow: Image, sigma: float) -> Image:
-    """`flow`, given at every other pixel, blurred by `sigma` where it stretches the picture too much."""
-    across, down = (cv2.Sobel(flow, -1, *order, scale=1 / 16) for order in ((1, 0), (0, 1)))
-    strain = cv2.magnitude(_length(across), _length(down))
-    excess = np.clip(_blur(strain, sigma) / _MAX_STRAIN - 1, 0, 1)
-    return np.asarray(flow + _pair(excess) * (_blur(flow, sigma) - flow))

@@ -5,7 +5,7 @@ import numpy as np
 
 from .contrast import Contrast
 from .dissolve import mix
-from .flow import Flow, met, small_size
+from .flow import Flow, met, relaxed, small_size
 from .picture import Image, Picture, from_planes, planes, resize
 from .warping import Warper
 
@@ -51,7 +51,7 @@ class Tween:
             cv2.GaussianBlur(resize(cv2.absdiff(*pair), half).astype(np.float32), (0, 0), 2) + _NOISE
             for pair in (self._smalls, met(small_a, small_b, flow, 0.5))
         )
-        trust = np.clip((1 - moved / unmoved) / _TRUSTED_GAIN, 0, 1) / 2
-        flow = cv2.GaussianBlur(resize(flow, half) * cv2.merge([trust, trust]), (0, 0), 1)
+        trust = np.clip((1 - moved / unmoved) / _TRUSTED_GAIN, 0, 1)
+        flow = relaxed(cv2.GaussianBlur(resize(flow, half) * cv2.merge([trust, trust]), (0, 0), 1)) / 2
         chroma = Warper(flow, (self._size[0] // 2, self._size[1] // 2))
         self._warpers = Warper(flow, self._size), chroma, chroma

@@ -18,7 +18,8 @@ _PERIODS = np.arange(round(HOPS_A_SECOND * 60 / 190), round(HOPS_A_SECOND * 60 /
 # Listeners tap at about 120 a minute, give or take an octave.
 _PREFERENCE = np.exp(-(np.log2(_PERIODS / (HOPS_A_SECOND / 2)) ** 2) / 2)
 # Below this autocorrelation there is no beat to foretell.
-_LEAST_REGULARITY = 0.25
+_LEAST_REGULARITY = 0.3
+_OFF_BEAT, _ON_BEAT, _BEAT_WIDTH_SECONDS = 0.45, 1.5, 0.07
 
 
 def tracked_beats(samples: Floats, flux: Floats) -> Times:
@@ -62,6 +63,11 @@ class Tempo:
         teeth = np.arange(min(4, len(smooth) // period))
         ago = int(np.argmax(smooth[::-1][np.arange(period)[:, None] + period * teeth] @ 0.7**teeth))
         return cls(period / HOPS_A_SECOND, now - (ago + 1) / HOPS_A_SECOND)
+
+    def stress(self, times: Times) -> Floats:
+        """What an onset counts for at each of `times`: in music, notes between the beats would drown them."""
+        off = (times - self.beat + self.period / 2) % self.period - self.period / 2
+        return np.asarray(_OFF_BEAT + (_ON_BEAT - _OFF_BEAT) * np.exp(-((off / _BEAT_WIDTH_SECONDS) ** 2)), np.float32)
 
     def coming(self, now: float, seconds: float) -> Times:
         """How long it is from `now` to each beat within `seconds`."""

@@ -20,7 +20,7 @@ PULSE_SECONDS = 0.13
 # The gate opens over this range of decibels above the background.
 _GATE_DB = 4.0, 9.0
 # Energy rises from 0 to 1 over this range, in decibels from the source's loud moments.
-_ENERGY_DB = -26.0, -3.0
+_ENERGY_DB = -27.0, -6.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -88,9 +88,12 @@ class Ear:
             # VGGish speaks of the last second, which is of no use once the sound has changed.
             vggish = latest[0] * ramp(described.vectors @ latest[1], 0.75, 0.9)[:, None]
         tempo, delay = self._tempo, max(settings.delay_ms, 0) / 1000
+        onsets = loudness.onsets(sensitivity)
+        if tempo:
+            onsets = np.minimum(onsets * tempo.stress(now - delay - np.arange(len(onsets))[::-1] / HOPS_A_SECOND), 1)
         return Outlook(
             energy=loudness.energy(sensitivity)[-1:],
-            pulse=ringing(loudness.onsets(sensitivity))[-1:],
+            pulse=ringing(onsets)[-1:],
             sounding=described.sounding * gate,
             spectral=described.vectors,
             vggish=vggish,

@@ -8,14 +8,14 @@ from ..graph import Floats
 from ..hearing.beats import Times
 from .outlook import Outlook
 
-SLOWEST, FASTEST = 0.3, 2.2
+SLOWEST, FASTEST = 0.3, 2.4
 # Between beats, in quiet and in loud passages. Water and fire hardly look livelier above 1,
 # as each frame is all new by then, so most of the range lies below it.
-_QUIET, _LOUD = 0.4, 0.85
+_QUIET, _LOUD = 0.35, 0.78
 # A full pulse multiplies those by e to these powers.
-_QUIET_SURGE, _LOUD_SURGE = 0.6, 0.9
+_QUIET_SURGE, _LOUD_SURGE = 0.7, 1.25
 # The most that the speed changes in a second.
-_RISE, _FALL, _EASE = 10.5, 6.0, 1.5
+_RISE, _FALL, _EASE = 12.0, 7.5, 1.5
 # How far the speed may be bent to land an accent on a beat.
 _MOST_BEND = 1.65
 

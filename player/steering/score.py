@@ -26,7 +26,7 @@ _FORESIGHT_SECONDS = 6.0
 # With the whole track known, the picture gathers speed over this many hops, so that it peaks on the beat.
 _RUN_UP_HOPS = 9
 # Between tracked beats, an onset counts for this much.
-_OFF_BEAT = 0.35
+_OFF_BEAT = 0.25
 
 
 class Heard(NamedTuple):
