@@ -24,8 +24,8 @@ _FIXED_POINT_BITS = 7
 class Contrast:
     """Works on luma planes. `mean` is the clip's mean luma, `small` the size at which bands are split."""
 
-    def __init__(self, mean: Image, small: tuple[int, int]) -> None:
-        self._mean, self._small = mean, small
+    def __init__(self, mean: Image, small: tuple[int, int], sigmas: tuple[float, ...] = _BAND_SIGMAS) -> None:
+        self._mean, self._small, self._sigmas = mean, small, sigmas
         self._size = mean.shape[1], mean.shape[0]
         self._coarse = small[0] // 2, small[1] // 2
         self._small_mean = resize(mean, small).astype(np.float32)
@@ -44,7 +44,7 @@ class Contrast:
         # `correction` takes that back for the coarser bands and gives them their own.
         fine = self._extra_gain(grains, blend, 2)
         correction = -fine * rests[0]
-        for sigma in _BAND_SIGMAS:
+        for sigma in self._sigmas:
             lows = [cv2.GaussianBlur(rest, (0, 0), sigma) for rest in rests]
             bands = [rest - low for rest, low in zip(rests, lows, strict=True)]
             correction += self._extra_gain(bands, blend, round(sigma + 2)) * bands[0]

@@ -64,22 +64,26 @@ def relit(b: Image, a: Image) -> Image:
 
 
 class Flow:
-    """DIS flow (Kroeger et al., 2016) between small grey pictures. Use it from one thread at a time."""
+    """DIS flow (Kroeger et al., 2016) between small grey pictures. Use it from one thread at a time.
 
-    def __init__(self) -> None:
+    A `brisk` one is for neighbouring frames. It takes pictures of half the size, and half the time.
+    """
+
+    def __init__(self, *, brisk: bool = False) -> None:
+        self._finest, self._patch = (0, 8) if brisk else (1, 5)
         # Small patches compared as they are, with no smoothing after: of the settings tried on real
         # clips, these left the least difference between the warped sides for the time they take.
         self._dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
         self._dis.setUseMeanNormalization(False)
         self._dis.setVariationalRefinementIterations(0)
         self._dis.setGradientDescentIterations(10)
-        self._dis.setPatchStride(3)
+        self._dis.setPatchStride(4 if brisk else 3)
 
     def forward(self, a: Image, b: Image) -> Image:
         """Where each pixel of `a` goes in `b`."""
         # OpenCV changes these two by itself on small pictures.
-        self._dis.setFinestScale(1)
-        self._dis.setPatchSize(5)
+        self._dis.setFinestScale(self._finest)
+        self._dis.setPatchSize(self._patch)
         flow: Image = self._dis.calc(a, b, None)  # type: ignore[call-overload]
         return flow
 

@@ -1,8 +1,10 @@
 """A texture playing: walk, steering, pictures and sound together. `render` and `serve` share everything up to here."""
 
+import math
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from itertools import islice
 from typing import NamedTuple
 
 from .compositor import Compositor
@@ -11,17 +13,19 @@ from .frame import Frame
 from .manifest import SOUND_FILE
 from .mixer import Mixer
 from .picture import Picture, VideoFormat, resize
+from .priority import give_way
 from .repeats import repeated_frames
 from .settings import Settings
 from .sound import Soundtrack
 from .steering.index import VggishIndex
 from .steering.outlook import Source
 from .steering.pilot import Pilot, Reading
-from .tween import Tween
+from .tween import Pair, Tween
 from .walk import Step
 
-# Steps are drawn this far beyond the two that a picture lies between. More would delay a jump that sound asks for.
-_STEPS_AHEAD = 1
+# Steps are drawn this far beyond the two that a picture lies between, to carry it through the dear steps of
+# a jump; but only for one more frame while a live sound may ask for a jump at any moment.
+_STEPS_AHEAD = 8
 
 
 class Shown(NamedTuple):
@@ -38,6 +42,8 @@ class Shown(NamedTuple):
 class _Drawn(NamedTuple):
     step: Step
     picture: Future[Picture]
+    pair: Future[Pair] | None
+    """With the one before, if it was expected that a picture would fall between them."""
     number: int
     jumps: int
 
@@ -71,12 +77,15 @@ class Playback:
             self._compositor = owned.enter_context(closing(Compositor(texture.folder, video, mean)))
             own = Soundtrack(texture.folder / SOUND_FILE, video.fps) if texture.has_sound else None
             self._mixer = owned.enter_context(closing(Mixer(own, video.fps)))
-            self._thread = ThreadPoolExecutor(1, "neverloop-compose")
+            self._thread = ThreadPoolExecutor(1, "neverloop-compose", give_way)
             owned.callback(self._thread.shutdown, cancel_futures=True)
             self._owned = owned.pop_all()
 
-    def draw(self) -> Shown:
-        """The next frame. Raises `TextureError` if the frame store cannot be decoded."""
+    def draw(self, *, due: bool = False) -> Shown:
+        """The next frame. Raises `TextureError` if the frame store cannot be decoded.
+
+        For one that is `due` at once, a steered clip slows down sooner than wait for steps that are not ready.
+        """
         settings, source = self.settings, self.source
         self._walk.variety = settings.variety
         outlook = source.hear(settings) if source else None
@@ -84,10 +93,10 @@ class Playback:
             source = None
         steered = bool(source and settings.follow)
         last = self._drawn[0].step if self._drawn else None
-        speed = self._pilot.speed(outlook, settings.follow, last, self._phase)
+        speed = self._pilot.speed(outlook, settings.follow, last, self._phase, self._ready() if due else math.inf)
         advance = speed * self._unrepeated if steered else speed
         passed, self._phase = divmod(round(self._phase + advance, 6), 1) if last else (0, 0.0)
-        while len(self._drawn) < passed + 2 + _STEPS_AHEAD:
+        while len(self._drawn) < passed + 2 + (math.ceil(speed * 0.8) if self._pilot.on_call else _STEPS_AHEAD):
             self._take_step(len(self._drawn) - passed - self._phase, steered)
         for _ in range(int(passed)):
             self._drawn.popleft()
@@ -95,11 +104,18 @@ class Playback:
         now, following = self._drawn[0], self._drawn[1]
         picture, position, blend = now.picture.result(), float(now.step.heavier), now.step.blend
         if phase := self._phase:
-            picture = self._tween.between(picture, following.picture.result(), phase)
+            pair = following.pair or self._pair(now, following)
+            picture = self._tween.between(pair.result(), phase)
             position, blend = now.step.toward(following.step, phase, following.number - now.number)
         sound = self._mixer.play(now.step if speed == 1 and not (phase or steered) else None, source)
         frame = Frame(picture, sound, now.step.clip, position if phase else int(position), blend, self._video)
         return Shown(frame, now.step, now.jumps, self._pilot.reading, source)
+
+    def _ready(self) -> float:
+        """The speed at which the next frame needs only steps that are drawn already, with a little kept in hand."""
+        pairs = sum(1 for drawn in islice(self._drawn, 1, None) if drawn.pair is None or drawn.pair.done())
+        reach = (pairs - self._phase - 0.01) / self._unrepeated
+        return reach if pairs == len(self._drawn) - 1 else 0.6 * reach
 
     def _take_step(self, lead: float, steered: bool) -> None:
         step = self._pilot.step(lead)
@@ -108,7 +124,15 @@ class Playback:
         picture = self._thread.submit(self._compositor.draw, step)
         # Played slowly, a frame that the source repeats would be a stall.
         if not (steered and self._repeats[step.heavier]):
-            self._drawn.append(_Drawn(step, picture, self._steps, self._jumps))
+            drawn = _Drawn(step, picture, None, self._steps, self._jumps)
+            if self._drawn and (steered or self._phase):
+                drawn = drawn._replace(pair=self._pair(self._drawn[-1], drawn))
+            self._drawn.append(drawn)
+
+    def _pair(self, a: _Drawn, b: _Drawn) -> Future[Pair]:
+        # A morph moves much as its heavier side does, and has the least time to spare for finding out.
+        key, plain = (a.step.heavier, b.number - a.number), not (a.step.blend or b.step.blend)
+        return self._thread.submit(lambda: self._tween.pair(a.picture.result(), b.picture.result(), key, keep=plain))
 
     def close(self) -> None:
         self._owned.close()

@@ -10,6 +10,7 @@ from av.video.reformatter import VideoReformatter
 from .errors import reason
 from .manifest import damaged
 from .picture import Picture, VideoFormat, from_frame
+from .priority import give_way
 
 KEYFRAME_INTERVAL = 8
 
@@ -62,7 +63,7 @@ class Prefetcher:
 
     def __init__(self, path: Path, video: VideoFormat) -> None:
         self._reader = FrameReader(path, video)
-        self._thread = ThreadPoolExecutor(1, "neverloop-decode")
+        self._thread = ThreadPoolExecutor(1, "neverloop-decode", give_way)
         self._pending: tuple[int, Future[Picture]] | None = None
 
     def prepare(self, position: int) -> Future[Picture]:

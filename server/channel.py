@@ -120,10 +120,10 @@ class Channel:
             try:
                 await loop.run_in_executor(thread, load_kernels)
                 for number in itertools.count():
-                    if isinstance(self.source, Ear):
+                    if live := isinstance(self.source, Ear) and self.settings.follow > 0:
                         await asyncio.sleep((number + self._slip) * self._period - _LIVE_AHEAD_SECONDS - self.seconds())
                     playback.settings, playback.source = self.settings, self.source
-                    await self._drawn.put(await loop.run_in_executor(thread, playback.draw))
+                    await self._drawn.put(await loop.run_in_executor(thread, partial(playback.draw, due=live)))
                     self.ready.set()
             finally:
                 thread.submit(playback.close)

@@ -10,6 +10,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import IO, Any, TypeVar
 
 from ..player.errors import NeverloopError, SoundError
+from ..player.priority import give_way
 
 Item = TypeVar("Item")
 _ITEM, _END, _ERROR = range(3)
@@ -54,9 +55,8 @@ async def worker(*, background: bool) -> AsyncIterator[Worker]:
         *command, stdin=pipe, stdout=pipe, stderr=asyncio.subprocess.DEVNULL, env=os.environ | one_thread
     )
     try:
-        if background and sys.platform != "win32":
-            with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, process.pid, min(19, os.getpriority(os.PRIO_PROCESS, 0) + 15))
+        if background:
+            give_way(17, process.pid)
         yield Worker(process)
     finally:
         with suppress(ProcessLookupError):

@@ -28,10 +28,10 @@ class Passage:
     description: Description
 
 
-def passages(path: Path, name: str) -> Iterator[Passage]:
+def passages(path: Path, name: str, seconds: int = _PASSAGE_SECONDS) -> Iterator[Passage]:
     """Raises `SoundError`."""
     lead_in, blocks, start = np.zeros(0, np.float32), None, 0
-    for samples in _pieces(path, name):
+    for samples in _pieces(path, name, seconds):
         joined = np.concatenate([lead_in, samples, np.zeros(-len(samples) % SLICE, np.float32)])
         power = band_power(joined)
         # A short last passage, such as a fade, is judged along with what came before it.
@@ -43,12 +43,12 @@ def passages(path: Path, name: str) -> Iterator[Passage]:
         yield Passage(
             start, samples, loudness, Description.of(power, pitch_power(joined), room)[skipped * SLICES_A_SECOND :]
         )
-        lead_in, start = samples[-RATE:], start + _PASSAGE_SECONDS
+        lead_in, start = samples[-RATE:], start + seconds
 
 
-def _pieces(path: Path, name: str) -> Iterator[Floats]:
+def _pieces(path: Path, name: str, seconds: int) -> Iterator[Floats]:
     parts: list[Floats] = []
-    count, whole = 0, _PASSAGE_SECONDS * RATE
+    count, whole = 0, seconds * RATE
     # Mixed down here: FFmpeg's mono is 3 dB louder than the two channels are.
     for part in decode(path, name, rate=RATE, channels=2):
         parts.append((part[:, 0] + part[:, 1]) / 2)

@@ -49,8 +49,16 @@ class Pilot:
         self._since_plan, self._planned_after = 0, -1
         self.reading = Reading()
 
-    def speed(self, outlook: Outlook | None, follow: float, shown: Step | None, phase: float) -> float:
-        """Steps from the last picture to this one. The last was `phase` of the way from `shown` to the next step."""
+    @property
+    def on_call(self) -> bool:
+        """Whether the next sound may ask for a jump at once, so that the walk's next step is best left open."""
+        return bool(self._outlook and self._outlook.live and self._matcher.urgency > 0.5 and not self._walk.jumping)
+
+    def speed(self, outlook: Outlook | None, follow: float, shown: Step | None, phase: float, most: float) -> float:
+        """Steps from the last picture to this one. The last was `phase` of the way from `shown` to the next step.
+
+        A steered speed keeps under `most` as far as it can while changing smoothly.
+        """
         steered, self._outlook, self._follow = self._outlook, outlook if follow else None, follow
         if outlook is None or not follow:
             if steered:
@@ -61,7 +69,8 @@ class Pilot:
             self._since_plan += 1
             depth = min(1.0, follow / DEFAULT_FOLLOW) * (1 - _NATURAL * self._matcher.grip)
             self._speeds = wanted_speeds(outlook, depth)
-            speed = self._pace.toward(float(self._speeds[0]) * self._bend(outlook, shown, phase, depth) ** depth)
+            wanted = float(self._speeds[0]) * self._bend(outlook, shown, phase, depth) ** depth
+            speed = self._pace.toward(min(wanted, most))
         level, pulse = (float(outlook.energy[0]), float(outlook.pulse[0])) if outlook else (0.0, 0.0)
         self.reading = Reading(level, pulse, speed, self._matcher.best if self._outlook else None)
         return speed

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from .outlook import Outlook
 
 # -72 dB. A file that never rises above this is silence.
 _AUDIBLE = 2.5e-4
+_PREVIEW_SECONDS = 20
 _FORESIGHT_SECONDS = 6.0
 # With the whole track known, the picture gathers speed over this many hops, so that it peaks on the beat.
 _RUN_UP_HOPS = 9
@@ -30,10 +32,11 @@ _OFF_BEAT = 0.25
 
 
 class Heard(NamedTuple):
-    """The next passage."""
+    """The next passage, or from `start` 0, a better hearing of the first."""
 
     loudness: Loudness
     description: Description
+    start: int
 
 
 class Beats(NamedTuple):
@@ -52,6 +55,14 @@ class Recognised(NamedTuple):
 Part = Heard | Beats | Recognised
 
 
+def preview(path: Path, name: str) -> Heard | None:
+    """The first few seconds, if they have sound: enough to start playing while `analyse` reads on."""
+    for passage in islice(passages(path, name, _PREVIEW_SECONDS), 1):
+        if np.abs(passage.samples).max() > _AUDIBLE:
+            return Heard(passage.loudness, passage.description.without_gaps(), 0)
+    return None
+
+
 def analyse(path: Path, name: str, recogniser: Recogniser | None) -> Iterator[Part]:
     """The parts of a file's score, the most needed first. Raises `SoundError`, whose message calls it `name`."""
     waiting: list[Part] | None = []
@@ -62,7 +73,7 @@ def analyse(path: Path, name: str, recogniser: Recogniser | None) -> Iterator[Pa
             waiting = None
         first = passage.start * HOPS_A_SECOND
         stop = first + len(passage.loudness)
-        heard = Heard(passage.loudness, passage.description.without_gaps())
+        heard = Heard(passage.loudness, passage.description.without_gaps(), passage.start)
         if not audible:
             rows = -(-len(passage.loudness) * EXAMPLES_A_SECOND // HOPS_A_SECOND)
             nothing = [Recognised(np.zeros((rows, recogniser.dimensions), np.float32))] if recogniser else []
@@ -101,6 +112,8 @@ class Score:
 
     def with_part(self, part: Part) -> "Score":
         if isinstance(part, Heard):
+            if part.start == 0:
+                return Score(*part)
             return replace(
                 self, loudness=self.loudness + part.loudness, description=self.description + part.description
             )
