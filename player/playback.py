@@ -96,7 +96,7 @@ class Playback:
         speed = self._pilot.speed(outlook, settings.follow, last, self._phase, self._ready() if due else math.inf)
         advance = speed * self._unrepeated if steered else speed
         passed, self._phase = divmod(round(self._phase + advance, 6), 1) if last else (0, 0.0)
-        while len(self._drawn) < passed + 2 + (math.ceil(speed * 0.8) if self._pilot.on_call else _STEPS_AHEAD):
+        while len(self._drawn) < passed + 2 + (round(max(speed * 0.7, 1)) if self._pilot.on_call else _STEPS_AHEAD):
             self._take_step(len(self._drawn) - passed - self._phase, steered)
         for _ in range(int(passed)):
             self._drawn.popleft()

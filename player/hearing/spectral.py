@@ -11,7 +11,7 @@ import numpy as np
 
 from ..graph import Floats
 from .room import Room
-from .series import decibels, grouped, ramp, recent_mean, unit
+from .series import decibels, grouped, lagged, ramp, recent_mean, unit
 from .spectra import BANDS, HOPS_A_SLICE, SEMITONES, SLICES_A_SECOND
 
 _SLICES = 4
@@ -25,12 +25,20 @@ _COMPRESSION = 0.35
 _MASK = 10 ** (-25 / 10 * _COMPRESSION)
 # From a rest to a sound, in decibels from the source's loud moments and above the background.
 _SOUNDING_DB, _CLEAR_DB = (-22.0, -12.0), (2.5, 6.0)
+# The share of its power that an echo keeps for two slices, in a room that rings for 0.8 s.
+_ECHO = 0.25
 _PITCH_WEIGHT, _CHROMA_WEIGHT, _DYNAMICS_WEIGHT = 1.0, 0.4, 0.4
 # Silence up to this long between two sounds is a gap, as between drumbeats, and no rest.
 _GAP_SLICES = 13
 # Each semitone's surroundings. What stands above them is a note; the rest is timbre.
 _NEAR = (np.abs(np.subtract.outer(np.arange(SEMITONES), np.arange(SEMITONES))) <= 3).astype(np.float32)
 _NEAR /= _NEAR.sum(axis=0)
+
+
+def _dry(power: Floats) -> Floats:
+    """With what dies away as fast as an echo does turned down, so that the next sound is known the sooner."""
+    [before] = lagged(power, range(2, 3))
+    return np.maximum(power - _ECHO * before, 0.05 * power)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +54,14 @@ class Description:
     def of(cls, power: Floats, pitches: Floats, room: Room) -> "Description":
         """From the band `power` and the `pitches` of the same sound."""
         power = grouped(power, HOPS_A_SLICE)
-        bands = np.maximum(power - 1.5 * room.noise, 0) ** _COMPRESSION
+        bands = _dry(np.maximum(power - 1.5 * room.noise, 0)) ** _COMPRESSION
         strength = bands.sum(axis=1)
         level = decibels(recent_mean(np.maximum(power - room.noise, 0).sum(axis=1) / room.loud, 2))
         clearance = room.clearance(recent_mean(power, 2))
 
         bands = recent_mean(bands, _SLICES)
         timbre = unit(np.maximum(bands - _MASK * bands.max(axis=1, keepdims=True), 0))
-        pitches = recent_mean(pitches**_COMPRESSION, 2)
+        pitches = recent_mean(_dry(pitches) ** _COMPRESSION, 2)
         notes = np.maximum(pitches - np.maximum(1.1 * pitches @ _NEAR, _MASK * pitches.max(axis=1, keepdims=True)), 0)
         notes /= np.linalg.norm(notes, axis=1, keepdims=True) + 0.1 * np.linalg.norm(pitches, axis=1)[:, None] + 1e-12
         chroma = notes.reshape(len(notes), SEMITONES // 12, 12).sum(axis=1)

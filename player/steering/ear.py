@@ -18,7 +18,7 @@ from .outlook import Outlook
 
 # Each frame looks afresh at the latest sound, so it never waits for a hop to fill.
 _WINDOW, _LEAD_IN = 20 * SLICE, 3 * HOP
-_DESCRIBED_SLICES, _PITCH_SLICES = 11, 5
+_DESCRIBED_SLICES, _PITCH_SLICES = 13, 7
 _KEPT = RATE * (MAX_DELAY_MS // 1000 + 2)
 _BLOCK = HOPS_A_BLOCK * HOP
 # The gain follows a source that is turned down within this time. A quiet passage is shorter.

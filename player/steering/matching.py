@@ -15,15 +15,18 @@ from .outlook import Outlook
 # This share of what all the clip's sounds have in common is taken away before they are compared.
 _CENTRING = 0.75
 # The best likeness in the clip, from that of an unrelated sound to that of one of its own.
-_SURE = 0.4, 0.65
+_SURE = 0.55, 0.78
 # A frame this much less like the sound than the best one scores nothing.
 _SPAN = 0.6
 # An unrelated sound still leans toward its nearest in the clip, by this much.
 _LEAN = 0.2
-_VGGISH_SHARE = 0.5
+# VGGish counts for this share, and must be this much surer than `spectral` to be believed alone.
+_VGGISH_SHARE, _VGGISH_DOUBT = 0.5, 0.15
 # Beside a matching sound, which scores 1: for being as lively as the sound is loud, and for a frame outside the graph.
 _LIVELY, _OUTSIDE = 0.22, -0.12
-_GRIP_SECONDS, _EVIDENCE_SECONDS = 0.4, 0.5
+_GRIP_SECONDS, _EVIDENCE_SECONDS, _PAUSE_SECONDS = 0.5, 0.5, 1.5
+# Music that passes near the clip's sounds now and then has less grip than this.
+_GRIPPED = 0.35, 0.75
 
 
 class Matcher:
@@ -43,8 +46,6 @@ class Matcher:
 
         self.grip = 0.0
         """From 0 to 1, how surely the sound is one that the clip's picture makes."""
-        self.urgency = 0.0
-        """From 0 to 1, how far the match is worth a jump that can be seen."""
         self.best: int | None = None
         """The frame that sounds most like the sound, if any does."""
         self._leads = deque([0.0] * round(3 * fps), maxlen=round(3 * fps))
@@ -59,13 +60,15 @@ class Matcher:
         stir = graph.activity[~rests].mean() / (graph.activity[rests].mean() + 0.01) if 0 < rests.mean() < 1 else 1
         self._performs = self._rests * float(ramp(stir, 1.15, 1.6))
         self._now = self._moving = self._staying = np.zeros(len(activity), np.float32)
+        self._lingering = 0.0
         self._gaps = Gaps(index.gaps > 0, rests, fps)
 
     def listen(self, outlook: Outlook) -> None:
         if self._sounding is None:
             return
-        scores, sure = self._match(outlook, np.zeros(1, np.int64), slice(None))
         sounding = float(outlook.sounding[0])
+        self._lingering = max(sounding, self._lingering - 1 / (_PAUSE_SECONDS * self._fps))
+        scores, sure = self._match(outlook, np.zeros(1, np.int64), slice(None))
         self._now = self._gaps.through(scores[0], sounding) if outlook.live else scores[0]
         # How well the sound has agreed with the clip playing up to each frame, and with that frame alone.
         renewal = 1 - math.exp(-1 / (_EVIDENCE_SECONDS * self._fps))
@@ -78,48 +81,63 @@ class Matcher:
         self.grip += (
             (float(sure[0]) * distinct - self.grip) * sounding * (1 - math.exp(-1 / (_GRIP_SECONDS * self._fps)))
         )
-        self.urgency = max(
-            self.grip, self._performs, self._rests * (1 - sounding), float(sure[0]) * distinct * sounding
-        )
         self.best = int(np.argmax(self._moving + self._now)) if self._now.max() - self._now.min() > 0.1 else None
+
+    @property
+    def alert(self) -> bool:
+        """Whether a change of sound could be worth a jump that can be seen."""
+        return self._sounding is not None and max(self.grip, self._performs) > 0.4
 
     def astray(self, frame: int) -> bool:
         """Whether another frame suits the sound far better."""
-        return self._sounding is not None and self.urgency > 0.5 and self._now[frame] < self._now.max() - 0.4
+        return self.alert and self._now[frame] < self._now.max() - 0.4
 
     @property
     def promise(self) -> Floats:
         """For each frame of the clip, roughly how good it is to be there now."""
         return self._standing if self._sounding is None else self._standing + self._now
 
-    def scores(self, outlook: Outlook, rows: Ints, frames: Ints) -> Floats:
-        """For each step of a plan, whose sound is that row of `outlook`, the score of each of `frames`."""
+    def scores(self, outlook: Outlook, rows: Ints, frames: Ints, position: int) -> tuple[Floats, float]:
+        """For each step of a plan from `position`, whose sound is that row of `outlook`, the score of each of `frames`.
+
+        And the urgency: from 0 to 1, how far they are worth a jump that can be seen. Only a sound
+        that the clip has is, or a performer who would play on in silence or rest through a sound.
+        """
         wanted = _LIVELY * (1 - 0.7 * self.grip) * (2 * outlook.energy[rows] - 1)
         scores: Floats = np.outer(wanted, self._liveliness[frames]) + self._standing[frames]
         if self._sounding is None:
-            return scores
+            return scores, 0.0
+        soon = rows[: round(self._fps)]
+        amiss = self._heard(outlook, soon) - self._sounding[np.minimum(position + np.arange(len(soon)), len(self._now) - 1)]
+        amiss = np.maximum(amiss * self._performs, -amiss * self._rests)
+        urgency = max(float(ramp(self.grip, *_GRIPPED)), float(ramp(amiss.mean(), 0.1, 0.4)))
         if not outlook.live:
             known, steps = np.unique(rows, return_inverse=True)
             match, sure = self._match(outlook, known, frames)
             coming = sure * outlook.sounding[known] * ramp(match.max(axis=1) - match.mean(axis=1), 0.15, 0.35)
-            self.urgency = max(self.urgency, float(np.quantile(coming, 0.75)))
-            return scores + match[steps]
+            held = recent_mean(coming[steps], round(self._fps * 0.8))
+            return scores + match[steps], max(urgency, float(ramp(held.max(), *_GRIPPED)))
         # A live sound may stay as it is, or go on as it does in the clip. The odds are how each has done so far.
         begun = frames - np.arange(len(rows))[:, None] - round(2 * LAG_SECONDS * self._fps)
         going_on = np.minimum(self._moving, self._now)[np.maximum(begun, 0)] * (begun >= 0)
         odds = 0.05 + 0.9 * float(np.quantile(self._leads, 0.4))
-        return np.asarray(scores + (1 - odds) * self._now[frames] + odds * going_on, np.float32)
+        return np.asarray(scores + (1 - odds) * self._now[frames] + odds * going_on, np.float32), urgency
+
+    def _heard(self, outlook: Outlook, rows: Ints) -> Floats:
+        """`sounding`. A pause in music that is not the clip's own has to last before it counts as a rest."""
+        lingering = min(1.0, 2 * self._lingering) * (1 - float(ramp(self.grip, 0.2, 0.5))) if outlook.live else 0.0
+        return np.maximum(outlook.sounding[rows], lingering)
 
     def _match(self, outlook: Outlook, rows: Ints, frames: Ints | slice) -> tuple[Floats, Floats]:
         """Scores of shape (rows, frames), and for each row how surely the clip has that sound."""
         assert self._sounding is not None
-        sounding, heard = self._sounding[frames], outlook.sounding[rows, None]
+        sounding, heard = self._sounding[frames], self._heard(outlook, rows)[:, None]
         likeness = (unit(outlook.spectral[rows] - self._centre) @ self._spectral[frames].T) * sounding
         nearest = likeness.max(axis=1)
         if self._vggish and outlook.vggish is not None:
             vectors = outlook.vggish[rows]
             known = (vectors[:, :-1] @ self._vggish.vectors[frames].T) * sounding
-            nearest = np.maximum(nearest, known.max(axis=1))
+            nearest = np.maximum(nearest, known.max(axis=1) - _VGGISH_DOUBT)
             likeness += _VGGISH_SHARE * (known - np.linalg.norm(vectors, axis=1, keepdims=True) * likeness)
         sure = ramp(nearest, *_SURE)
         alike = ramp(likeness - likeness.max(axis=1, keepdims=True), -_SPAN, 0) * (_LEAN + (1 - _LEAN) * sure[:, None])

@@ -19,6 +19,8 @@ _LIVE_PLANS_A_SECOND, _FILE_PLANS_A_SECOND = 15, 4
 _ACCENT_SECONDS = 2.5
 # A performer who makes this very sound keeps nearly the pace that was filmed.
 _NATURAL = 0.9
+# A performer who is seen doing the wrong thing gets out of it at this speed.
+_HURRY = 1.7
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Pilot:
     @property
     def on_call(self) -> bool:
         """Whether the next sound may ask for a jump at once, so that the walk's next step is best left open."""
-        return bool(self._outlook and self._outlook.live and self._matcher.urgency > 0.5 and not self._walk.jumping)
+        return bool(self._outlook and self._outlook.live and self._matcher.alert and not self._walk.jumping)
 
     def speed(self, outlook: Outlook | None, follow: float, shown: Step | None, phase: float, most: float) -> float:
         """Steps from the last picture to this one. The last was `phase` of the way from `shown` to the next step.
@@ -67,9 +69,12 @@ class Pilot:
         else:
             self._matcher.listen(outlook)
             self._since_plan += 1
-            depth = min(1.0, follow / DEFAULT_FOLLOW) * (1 - _NATURAL * self._matcher.grip)
+            depth_asked = min(1.0, follow / DEFAULT_FOLLOW)
+            depth = depth_asked * (1 - _NATURAL * self._matcher.grip)
             self._speeds = wanted_speeds(outlook, depth)
             wanted = float(self._speeds[0]) * self._bend(outlook, shown, phase, depth) ** depth
+            if outlook.live and shown and self._matcher.grip > 0.5 and self._matcher.astray(shown.heavier):
+                wanted = max(wanted, _HURRY**depth_asked)
             speed = self._pace.toward(min(wanted, most))
         level, pulse = (float(outlook.energy[0]), float(outlook.pulse[0])) if outlook else (0.0, 0.0)
         self.reading = Reading(level, pulse, speed, self._matcher.best if self._outlook else None)

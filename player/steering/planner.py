@@ -65,7 +65,8 @@ class Planner:
 
         arena = Arena(graph, position, self._matcher.promise - _BOREDOM * self._seen, self._rng)
         rows = np.minimum(np.searchsorted(np.cumsum(speeds) - speeds[0] - lead, np.arange(steps)), len(speeds) - 1)
-        scores = self._matcher.scores(outlook, rows, arena.frames) - _BOREDOM * self._seen[arena.frames]
+        scores, urgency = self._matcher.scores(outlook, rows, arena.frames, position)
+        scores -= _BOREDOM * self._seen[arena.frames]
         # A step is on screen for longer where the clip plays slowly.
         scores /= np.float32(self._fps) * np.clip(speeds[rows, None], 0.5, 1)
         lasting = scores[steps * 3 // 4 :].mean(axis=0)
@@ -76,7 +77,7 @@ class Planner:
         places = arena.place(graph.source), arena.place(graph.target), graph.length
         later = Moves(*(array[inside] for array in (*places, np.float32(video) * self._penalty + repeat + 0.02)))
         # What is heard live has begun already, and every frame of waiting shows.
-        reluctance = max(video, 0.25) * (_LIVE_HASTE if outlook.live else 1) / max(self._matcher.urgency, 0.1)
+        reluctance = max(video, 0.25) * (_LIVE_HASTE if outlook.live else 1) / max(urgency, 0.02)
         toll = reluctance * (_BRIDGE + _DEAR_BRIDGE * 0.6)
         floor = float(np.median(lasting)) / (1 - discount) - toll if bridges else DEAD_END
         last = lasting_values(lasting, later, discount, floor) * weights[-1]
