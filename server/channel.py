@@ -7,6 +7,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from ..player.contents import Contents
 from ..player.playback import Playback, Shown
@@ -17,13 +18,12 @@ from ..player.steering.outlook import Source
 from ..player.steering.values import load_kernels
 from .encoders import CLOCK_RATES, OPUS, Encoded, make_encoder
 from .feed import Feed
+from .lead import Lead
 
 # Frames are drawn this far ahead, to carry the clock through the dearer frames of a jump.
 _AHEAD_SECONDS = 0.6
 # And encoded this many frames ahead, so that a busy moment on the machine does not make one late.
 _ENCODED_AHEAD = 2
-# A frame that follows a live sound is begun only this long before it is due: time to draw and encode it.
-_LIVE_AHEAD_SECONDS = 0.03
 # A beat is counted when the pulse has risen by this much from its last low.
 _BEAT_RISE = 0.35
 # Further behind than this, the clock gives up the lost time instead of rushing to make it good.
@@ -43,6 +43,12 @@ class Counts:
     """Seconds of a microphone's sound, four a second, that VGGish has described."""
     dropped_packets: int = 0
     """Packets that a viewer's socket had no room for."""
+
+
+class _Drawn(NamedTuple):
+    shown: Shown
+    begin: float | None
+    """When it was to be begun, if it follows a live sound. Other frames are drawn well ahead."""
 
 
 class Channel:
@@ -74,10 +80,11 @@ class Channel:
         """Frame number n is due at tick n + slip. It grows while the channel rests or lags."""
         self._least_pulse, self._last_pulse = 0.0, 0.0
         self._period = float(1 / self.video.fps)
+        self._lead = Lead(self._period)
         self._origin, self._wall_origin = time.monotonic(), time.time()
         self._watched = asyncio.Event()
         # A full queue makes the stage before it wait; nothing is ever dropped from either.
-        self._drawn: asyncio.Queue[Shown] = asyncio.Queue(math.ceil(_AHEAD_SECONDS / self._period))
+        self._drawn: asyncio.Queue[_Drawn] = asyncio.Queue(math.ceil(_AHEAD_SECONDS / self._period))
         self._encoded: asyncio.Queue[tuple[int, Shown, list[tuple[Feed, Encoded]]]] = asyncio.Queue(_ENCODED_AHEAD)
 
     @property
@@ -95,6 +102,9 @@ class Channel:
     def wall_time(self, seconds: float) -> float:
         """A reading of the channel's clock as Unix time. It does not follow changes to the system's."""
         return self._wall_origin + seconds
+
+    def _due(self, number: int) -> float:
+        return (number + self._slip) * self._period
 
     def _viewers_changed(self) -> None:
         if self.viewers:
@@ -120,10 +130,13 @@ class Channel:
             try:
                 await loop.run_in_executor(thread, load_kernels)
                 for number in itertools.count():
-                    if live := isinstance(self.source, Ear) and self.settings.follow > 0:
-                        await asyncio.sleep((number + self._slip) * self._period - _LIVE_AHEAD_SECONDS - self.seconds())
+                    begin = None
+                    if isinstance(self.source, Ear) and self.settings.follow:
+                        begin = self._due(number) - self._lead.seconds
+                        await asyncio.sleep(begin - self.seconds())
                     playback.settings, playback.source = self.settings, self.source
-                    await self._drawn.put(await loop.run_in_executor(thread, partial(playback.draw, due=live)))
+                    shown = await loop.run_in_executor(thread, partial(playback.draw, due=begin is not None))
+                    await self._drawn.put(_Drawn(shown, begin))
                     self.ready.set()
             finally:
                 thread.submit(playback.close)
@@ -133,16 +146,20 @@ class Channel:
             if not self._watched.is_set():
                 await self._watched.wait()
                 self._slip = max(self._slip, math.floor(self.seconds() / self._period) - number)
-            shown = await self._drawn.get()
-            early = (number + self._slip) * self._period - self.seconds()
+            shown, begin = await self._drawn.get()
+            early = self._due(number) - self.seconds()
             if early < -_MAX_LAG_SECONDS:
                 self.counts.late_frames += 1
                 self._slip = math.floor(self.seconds() / self._period) - number
             tick = number + self._slip
-            await asyncio.sleep(early - _ENCODED_AHEAD * self._period)
+            if begin is None or tick * self._period - begin >= _MAX_LAG_SECONDS:
+                begin = None  # If it waited through a rest, it says nothing of the machine.
+                await asyncio.sleep(early - _ENCODED_AHEAD * self._period)
             feeds = [feed for feed in self.feeds.values() if feed]
             results = await asyncio.gather(*(feed.encode(shown.frame, tick, self.seconds()) for feed in feeds))
             units = [(feed, unit) for feed, result in zip(feeds, results, strict=True) for unit in result]
+            if begin is not None:
+                self._lead.note(self.seconds() - begin)
             await self._encoded.put((tick, shown, units))
 
     async def _send(self) -> None:

@@ -29,7 +29,7 @@ class Inputs:
     """Owns every task and child process that sound needs. Close it."""
 
     def __init__(self, channel: Channel, recogniser: Recogniser | None) -> None:
-        self._channel = channel
+        self._channel, self._describe = channel, channel.texture.matches_sound
         self.recogniser = recogniser
         self.track: Track | None = None
         self.track_seconds = 0.0
@@ -77,7 +77,7 @@ class Inputs:
     def browser(self) -> Iterator[Microphone]:
         """A browser's microphone steers, in place of any other or a track, until the block ends."""
         self.stop()
-        self._browser = microphone = Microphone("microphone", "")
+        self._browser = microphone = Microphone("microphone", "", describe=self._describe)
         self._choose()
         try:
             yield microphone
@@ -145,7 +145,7 @@ class Inputs:
                             continue
                         if self._device is None:
                             _log.warning("Listening to %s.", block.name)
-                            self._device, self.problem = Microphone("device", block.name), None
+                            self._device, self.problem = Microphone("device", block.name, describe=self._describe), None
                             self._choose()
                         self._device.feed(block.samples, block.rate)
                         patience = _DEVICE_STALL_SECONDS
@@ -172,6 +172,7 @@ class Inputs:
                         async for vector in child.run(recogniser.one, example[0]):
                             ear.recognise(vector, example[1])
                             self._channel.counts.vggish_examples += 1
+                        child.only_when_idle()
                     await asyncio.sleep(due - self._channel.seconds())
         except SoundError as error:
             self.recogniser = None

@@ -13,9 +13,9 @@ from ..player.steering.ear import Ear
 class Microphone:
     """`kind` is what the API calls it."""
 
-    def __init__(self, kind: Literal["microphone", "device"], name: str) -> None:
+    def __init__(self, kind: Literal["microphone", "device"], name: str, *, describe: bool) -> None:
         self.kind, self.name = kind, name
-        self.ear = Ear(time.monotonic)
+        self.ear = Ear(time.monotonic, describe=describe)
         self.dismissed = False
         """Whether something else has been put in its place."""
         self._rate = 0

@@ -24,7 +24,13 @@ def _packed(message: object) -> bytes:
 class Worker:
     def __init__(self, process: asyncio.subprocess.Process) -> None:
         assert process.stdin and process.stdout
-        self._requests, self._answers = process.stdin, process.stdout
+        self._pid, self._requests, self._answers = process.pid, process.stdin, process.stdout
+
+    def only_when_idle(self) -> None:
+        """From now on the child is put aside at once for any other work, where the system can do that."""
+        if sys.platform == "linux":
+            with suppress(OSError):
+                os.sched_setscheduler(self._pid, os.SCHED_IDLE, os.sched_param(0))
 
     async def run(self, work: Callable[..., Iterator[Item]], *arguments: object) -> AsyncGenerator[Item, None]:
         """What `work` yields in the child, which waits while nobody reads. Read one call to its end before the next.
@@ -47,7 +53,7 @@ class Worker:
 
 @asynccontextmanager
 async def worker(*, background: bool) -> AsyncIterator[Worker]:
-    """A child that is killed when the block ends. One in the `background` gets only the time that the stream leaves."""
+    """A child that is killed when the block ends. One in the `background` gives way to the stream."""
     pipe = asyncio.subprocess.PIPE
     command = sys.executable, "-P", "-m", __name__
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -56,7 +62,7 @@ async def worker(*, background: bool) -> AsyncIterator[Worker]:
     )
     try:
         if background:
-            give_way(17, process.pid)
+            give_way(10, process.pid)
         yield Worker(process)
     finally:
         with suppress(ProcessLookupError):

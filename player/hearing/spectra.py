@@ -46,9 +46,10 @@ class _Bank:
         # Scaled so that a row adds up to the sound's mean square, in which full scale is 1.
         self._weights = weights * np.float32(2 / fft / np.square(self._window).sum())
 
-    def __call__(self, samples: Floats) -> Floats:
+    def __call__(self, samples: Floats, *, last: int = 0) -> Floats:
+        """All the rows, or the `last` few."""
         padded = np.concatenate([np.zeros(len(self._window), np.float32), samples])
-        frames = sliding_window_view(padded, len(self._window))[self._hop :: self._hop]
+        frames = sliding_window_view(padded, len(self._window))[self._hop :: self._hop][-last:]
         power = np.empty((len(frames), self._weights.shape[1]), np.float32)
         for start in range(0, len(frames), _ROWS_AT_ONCE):
             spectrum = np.fft.rfft(frames[start : start + _ROWS_AT_ONCE] * self._window, self._fft)

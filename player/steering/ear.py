@@ -10,15 +10,15 @@ from ..hearing.beats import Tempo
 from ..hearing.loudness import Loudness, ringing
 from ..hearing.room import HOPS_A_BLOCK, Room
 from ..hearing.series import ramp, unit
-from ..hearing.spectra import HOP, HOPS_A_SECOND, RATE, SLICE, band_power, pitch_power
-from ..hearing.spectral import Description
+from ..hearing.spectra import HOP, HOPS_A_SECOND, RATE, SEMITONES, SLICE, band_power, pitch_power
+from ..hearing.spectral import DIMENSIONS, Description
 from ..hearing.vggish import EXAMPLE_SAMPLES
 from ..settings import MAX_DELAY_MS, Settings
 from .outlook import Outlook
 
 # Each frame looks afresh at the latest sound, so it never waits for a hop to fill.
 _WINDOW, _LEAD_IN = 20 * SLICE, 3 * HOP
-_DESCRIBED_SLICES, _PITCH_SLICES = 13, 7
+_DESCRIBED_SLICES, _PITCH_ROWS = 13, 4
 _KEPT = RATE * (MAX_DELAY_MS // 1000 + 2)
 _BLOCK = HOPS_A_BLOCK * HOP
 # The gain follows a source that is turned down within this time. A quiet passage is shorter.
@@ -31,10 +31,13 @@ _VGGISH_STALE_SECONDS = 1.0
 
 
 class Ear:
-    """One thread may `feed` it while another calls `hear`. `clock` gives seconds."""
+    """One thread may `feed` it while another calls `hear`. `clock` gives seconds.
 
-    def __init__(self, clock: Callable[[], float]) -> None:
-        self._clock = clock
+    Unless it is to `describe` the sound, it hears only loudness and beats, which is all that a silent clip can use.
+    """
+
+    def __init__(self, clock: Callable[[], float], *, describe: bool = True) -> None:
+        self._clock, self._describe = clock, describe
         self._recent: tuple[Floats, float] = np.zeros(_KEPT, np.float32), clock()
         self._unblocked = 0
         self._started = False
@@ -76,11 +79,7 @@ class Ear:
         samples, room, sensitivity = self._latest(_WINDOW + _LEAD_IN, settings), self._room, settings.sensitivity
         power = band_power(samples)[_LEAD_IN // HOP :]
         loudness = Loudness.of(power, room)
-        # Only the last row is wanted, and it needs only the last few pitches.
-        pitches = np.pad(
-            pitch_power(samples[-_PITCH_SLICES * SLICE :]), ((_DESCRIBED_SLICES - _PITCH_SLICES, 0), (0, 0))
-        )
-        described = Description.of(power[-_DESCRIBED_SLICES * SLICE // HOP :], pitches, room)[-1:]
+        described = self._described(samples, power, room)
         gate, now = loudness.gate(sensitivity)[-1:], self._clock()
 
         vggish = None
@@ -100,6 +99,14 @@ class Ear:
             beats=tempo.coming(now - delay + 3 / HOPS_A_SECOND, _FORESIGHT_SECONDS) if tempo and gate else np.zeros(0),
             live=True,
         )
+
+    def _described(self, samples: Floats, power: Floats, room: Room) -> Description:
+        if not self._describe:
+            return Description(np.zeros(1, np.float32), np.zeros((1, DIMENSIONS), np.float32))
+        # Only the last row is wanted, and it needs only the last few pitches.
+        pitches = np.zeros((_DESCRIBED_SLICES, SEMITONES), np.float32)
+        pitches[-_PITCH_ROWS:] = pitch_power(samples, last=_PITCH_ROWS)
+        return Description.of(power[-_DESCRIBED_SLICES * SLICE // HOP :], pitches, room)[-1:]
 
     def play(self, count: int) -> None:
         """What a microphone hears is never passed on."""

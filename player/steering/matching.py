@@ -60,7 +60,7 @@ class Matcher:
         stir = graph.activity[~rests].mean() / (graph.activity[rests].mean() + 0.01) if 0 < rests.mean() < 1 else 1
         self._performs = self._rests * float(ramp(stir, 1.15, 1.6))
         self._now = self._moving = self._staying = np.zeros(len(activity), np.float32)
-        self._lingering = 0.0
+        self._lingering = self._heard_frames = 0.0
         self._gaps = Gaps(index.gaps > 0, rests, fps)
 
     def listen(self, outlook: Outlook) -> None:
@@ -78,15 +78,15 @@ class Matcher:
         self._leads.append(float(ramp(self._moving.max() - self._staying.max(), 0.03, 0.12)))
         # A sound that suits every frame alike, as a waterfall's own does, takes no hold.
         distinct = float(ramp(self._now.max() - self._now.mean(), 0.15, 0.35))
-        self.grip += (
-            (float(sure[0]) * distinct - self.grip) * sounding * (1 - math.exp(-1 / (_GRIP_SECONDS * self._fps)))
-        )
+        # The first sound is judged at once, and later ones along with those before.
+        self._heard_frames = min(self._heard_frames + sounding, _GRIP_SECONDS * self._fps)
+        self.grip += (float(sure[0]) * distinct - self.grip) * sounding / (self._heard_frames + 2)
         self.best = int(np.argmax(self._moving + self._now)) if self._now.max() - self._now.min() > 0.1 else None
 
     @property
     def alert(self) -> bool:
         """Whether a change of sound could be worth a jump that can be seen."""
-        return self._sounding is not None and max(self.grip, self._performs) > 0.4
+        return self._sounding is not None and self.grip > _GRIPPED[0]
 
     def astray(self, frame: int) -> bool:
         """Whether another frame suits the sound far better."""
@@ -97,20 +97,17 @@ class Matcher:
         """For each frame of the clip, roughly how good it is to be there now."""
         return self._standing if self._sounding is None else self._standing + self._now
 
-    def scores(self, outlook: Outlook, rows: Ints, frames: Ints, position: int) -> tuple[Floats, float]:
-        """For each step of a plan from `position`, whose sound is that row of `outlook`, the score of each of `frames`.
+    def scores(self, outlook: Outlook, rows: Ints, frames: Ints) -> tuple[Floats, float]:
+        """For each step of a plan, whose sound is that row of `outlook`, the score of each of `frames`.
 
         And the urgency: from 0 to 1, how far they are worth a jump that can be seen. Only a sound
-        that the clip has is, or a performer who would play on in silence or rest through a sound.
+        that the clip has is: to any other, a dancer must move without ever being seen to jump.
         """
         wanted = _LIVELY * (1 - 0.7 * self.grip) * (2 * outlook.energy[rows] - 1)
         scores: Floats = np.outer(wanted, self._liveliness[frames]) + self._standing[frames]
         if self._sounding is None:
             return scores, 0.0
-        soon = rows[: round(self._fps)]
-        amiss = self._heard(outlook, soon) - self._sounding[np.minimum(position + np.arange(len(soon)), len(self._now) - 1)]
-        amiss = np.maximum(amiss * self._performs, -amiss * self._rests)
-        urgency = max(float(ramp(self.grip, *_GRIPPED)), float(ramp(amiss.mean(), 0.1, 0.4)))
+        urgency = float(ramp(self.grip, *_GRIPPED))
         if not outlook.live:
             known, steps = np.unique(rows, return_inverse=True)
             match, sure = self._match(outlook, known, frames)

@@ -73,7 +73,7 @@ class Pilot:
             depth = depth_asked * (1 - _NATURAL * self._matcher.grip)
             self._speeds = wanted_speeds(outlook, depth)
             wanted = float(self._speeds[0]) * self._bend(outlook, shown, phase, depth) ** depth
-            if outlook.live and shown and self._matcher.grip > 0.5 and self._matcher.astray(shown.heavier):
+            if outlook.live and shown and self._matcher.astray(shown.heavier):
                 wanted = max(wanted, _HURRY**depth_asked)
             speed = self._pace.toward(min(wanted, most))
         level, pulse = (float(outlook.energy[0]), float(outlook.pulse[0])) if outlook else (0.0, 0.0)

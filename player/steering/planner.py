@@ -25,7 +25,7 @@ _MOST_STEPS = 128
 # At the default `follow`: what any jump costs, and what one of the graph's typical price adds.
 _JUMP, _PRICE = 0.06, 0.04
 # What a bridge costs, and what it adds between unrelated frames.
-_BRIDGE, _DEAR_BRIDGE = 0.12, 0.14
+_BRIDGE, _DEAR_BRIDGE = 0.1, 0.22
 _LIVE_HASTE = 0.5
 # The weight of the free walk's own preference, and of keeping to the last plan.
 _TASTE, _LOYALTY = 0.06, 0.02
@@ -53,7 +53,7 @@ class Planner:
 
     def choose(self, walk: Walk, outlook: Outlook, speeds: Floats, lead: float, follow: float) -> Jump:
         """The best next jump, given `speeds` for the rows of `outlook`. The walk is `lead` steps ahead of the first."""
-        graph, bridges, position = self._graph, self._bridges, walk.position
+        graph, position = self._graph, walk.position
         seconds, patience = (_LIVE_SECONDS, _LIVE_PATIENCE) if outlook.live else (_FILE_SECONDS, _FILE_PATIENCE)
         steps = min(math.ceil(seconds * self._fps), _MOST_STEPS)
         discount = math.exp(-1 / (patience * self._fps))
@@ -65,7 +65,8 @@ class Planner:
 
         arena = Arena(graph, position, self._matcher.promise - _BOREDOM * self._seen, self._rng)
         rows = np.minimum(np.searchsorted(np.cumsum(speeds) - speeds[0] - lead, np.arange(steps)), len(speeds) - 1)
-        scores, urgency = self._matcher.scores(outlook, rows, arena.frames, position)
+        scores, urgency = self._matcher.scores(outlook, rows, arena.frames)
+        bridges = self._bridges if urgency else None
         scores -= _BOREDOM * self._seen[arena.frames]
         # A step is on screen for longer where the clip plays slowly.
         scores /= np.float32(self._fps) * np.clip(speeds[rows, None], 0.5, 1)

@@ -21,8 +21,12 @@ def find_chromium():
     return next(filter(None, map(shutil.which, names)), None)
 
 
-def launch(playwright):
+def launch(playwright, microphone=None):
+    """`microphone` is a WAV file that is recorded, round and round, without asking."""
     flags = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
+    if microphone:
+        flags += ["--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream"]
+        flags += [f"--use-file-for-fake-audio-capture={microphone}"]
     if not isolate():
         flags += ["--allow-loopback-in-peer-connection", "--disable-features=WebRtcHideLocalIpsWithMdns"]
     return playwright.chromium.launch(executable_path=find_chromium(), args=flags)
