@@ -28,7 +28,9 @@ def arguments(description: str | None) -> argparse.ArgumentParser:
 
 
 @contextmanager
-def footage(clip: Path | None, *, height: int, seconds: float | None = None, sound: Samples | None = None) -> Iterator[Path]:
+def footage(
+    clip: Path | None, *, height: int, seconds: float | None = None, sound: Samples | None = None
+) -> Iterator[Path]:
     """`clip` at 16:9, `height` lines and 30 frames/s, repeated to last `seconds`, with `sound`, in a scratch folder."""
     with tempfile.TemporaryDirectory() as scratch:
         if clip is None:

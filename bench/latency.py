@@ -9,10 +9,13 @@ import asyncio
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
+import av
 import cv2
 import numpy as np
+from aiortc.codecs.h264 import h264_depayload
 from playwright.sync_api import sync_playwright
 
 from neverloop.precompute import build
@@ -68,7 +71,7 @@ def claps(count: int) -> tuple[np.ndarray, np.ndarray]:
 def delays(onsets: np.ndarray, times: np.ndarray, stamps: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Milliseconds from each onset to the first frame that moves faster, or a second if none does."""
     phase = np.unwrap(np.angle(np.fft.rfft(rows)[:, _WAVES]))
-    speed = np.abs(np.diff(phase)) / np.diff(stamps)
+    speed = np.abs(np.diff(phase)) / (np.diff(stamps) % 2**32)
     times, found = times[1:], []
     for onset in onsets[(onsets > times[0] + 1) & (onsets < times[-1] - 1)]:
         before = np.median(speed[(times < onset) & (times > onset - 0.25)])
@@ -80,24 +83,22 @@ def delays(onsets: np.ndarray, times: np.ndarray, stamps: np.ndarray, rows: np.n
 async def at_the_server(server: Server, count: int) -> tuple[np.ndarray, np.ndarray]:
     samples, starts = claps(count)
     arrivals: dict[int, float] = {}
-    async with watching(server, kinds=("video",)) as viewer:
-        receiver = viewer.receivers["video"]
-        handle = receiver._handle_rtp_packet
+    pictures: dict[int, bytes] = defaultdict(bytes)
 
-        async def note(packet, arrival_time_ms):
-            arrivals[packet.timestamp] = time.monotonic()
-            await handle(packet, arrival_time_ms)
+    async def keep(packet, arrival_time_ms):
+        # Decoded afterwards: done now, it would take a core from the server.
+        arrivals[packet.timestamp] = time.monotonic()
+        pictures[packet.timestamp] += h264_depayload(packet.payload)
 
-        receiver._handle_rtp_packet = note
+    async with watching(server, kinds=("video",), on_packet=keep):
         with speaking(server, samples) as socket:
-            stamps, rows = [], []
-            while len(socket.sent) * CHUNK < len(samples) - sounds.RATE:
-                [frame] = await viewer.frames(1)
-                top = np.frombuffer(frame.planes[0], np.uint8).reshape(frame.height, -1)[:8, : frame.width]
-                stamps.append(frame.pts)
-                rows.append(cv2.resize(top, (64, 1), interpolation=cv2.INTER_AREA)[0])
-    first = next(iter(arrivals))
-    times = np.array([arrivals[(first + stamp) % 2**32] for stamp in stamps])
+            await asyncio.sleep(len(samples) / sounds.RATE - 1)
+    decoder, rows = av.CodecContext.create("h264", "r"), []
+    stamps = list(pictures)[:-1]
+    for stamp in stamps:
+        [frame] = decoder.decode(av.Packet(pictures[stamp]))
+        rows.append(cv2.resize(frame.to_ndarray()[:8], (64, 1), interpolation=cv2.INTER_AREA)[0])
+    times = np.array([arrivals[stamp] for stamp in stamps])
     onsets = np.array(socket.sent)[starts // CHUNK]
     return delays(onsets, times, np.array(stamps), np.array(rows)), 1000 * (times[times.searchsorted(onsets)] - onsets)
 

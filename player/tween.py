@@ -67,7 +67,8 @@ class Tween:
     def _find(self, a: Image, b: Image) -> Image:
         flow = self._finder.between(a, b, 0.5)
         unmoved, moved = (
-            cv2.blur(cv2.absdiff(*sides).astype(np.float32), (7, 7)) + _NOISE for sides in ((a, b), met(a, b, flow, 0.5))
+            cv2.blur(cv2.absdiff(*sides).astype(np.float32), (7, 7)) + _NOISE
+            for sides in ((a, b), met(a, b, flow, 0.5))
         )
         trust = 2 * np.clip((1 - moved / unmoved) / _TRUSTED_GAIN, 0, 1)
         return np.asarray(relaxed(cv2.GaussianBlur(flow * cv2.merge([trust, trust]), (5, 5), 1)) / 2)

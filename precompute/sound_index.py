@@ -17,7 +17,9 @@ from .thumbnails import CELL, Thumbnails
 _LOOKS = 32
 
 
-def index_sound(thumbnails: Thumbnails, activity: Floats, sound: Path | None, fps: float, seed: int, progress: Progress) -> SoundIndex:
+def index_sound(
+    thumbnails: Thumbnails, activity: Floats, sound: Path | None, fps: float, seed: int, progress: Progress
+) -> SoundIndex:
     accents = visual_accents(thumbnails, activity, fps, progress)
     if sound is None:
         return SoundIndex(accents)

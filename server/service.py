@@ -87,6 +87,8 @@ async def serve(
 def _prepare_process() -> None:
     # Drawing, decoding and encoding already run side by side; OpenCV's own threads would only spin.
     cv2.setNumThreads(1)
+    # A frame that is due takes the lock back hundreds of times, and must not wait 5 ms for any of them.
+    sys.setswitchinterval(0.0005)
     if sys.platform != "win32":
         import resource
 

@@ -6,7 +6,8 @@ from hypothesis import settings
 
 from neverloop.precompute import build
 
-from .support import clips, network
+from .support import clips, network, sounds
+from .support.pages import chromium, recorded, visit  # noqa: F401 (fixtures)
 from .support.serving import serving
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -49,6 +50,23 @@ def steady(steady_clip):
 def short_clip(tmp_path_factory):
     """A second and a half, silent."""
     return clips.write_clip(tmp_path_factory.mktemp("clips") / "short.mp4", clips.stream(45, seed=1))
+
+
+@pytest.fixture(scope="session")
+def silent(tmp_path_factory):
+    """Ten seconds of falling water, with no sound."""
+    clip = clips.write_clip(tmp_path_factory.mktemp("clips") / "silent.mp4", clips.stream(300, seed=2))
+    return build(clip, clip.with_suffix(".loop"))
+
+
+@pytest.fixture(scope="session")
+def performer_clip(tmp_path_factory):
+    return sounds.write_performer(tmp_path_factory.mktemp("clips") / "performer.mp4")
+
+
+@pytest.fixture(scope="session")
+def performer(performer_clip):
+    return build(performer_clip, performer_clip.with_suffix(".loop"))
 
 
 @pytest.fixture

@@ -21,7 +21,12 @@ def test_build_inspect_and_render(short_clip, tmp_path):
     assert built.returncode == 0 and "neverloop serve a.loop" in built.stdout and "Reading" in built.stderr
 
     facts = json.loads(run("inspect", "a.loop", "--json", "--plot", "a.png", cwd=tmp_path).stdout)
-    assert (facts["frames"], facts["width"], facts["sound"], facts["stages"]) == (45, 256, False, ["frames", "classic"])
+    assert (facts["frames"], facts["width"], facts["sound"], facts["stages"]) == (
+        45,
+        256,
+        False,
+        ["frames", "classic", "sound"],
+    )
     assert facts["usable"]["share"] > 0.6 and facts["jumps"]["count"] > 0
     assert cv2.imread(str(tmp_path / "a.png")).std() > 20
 
@@ -41,6 +46,9 @@ def test_build_inspect_and_render(short_clip, tmp_path):
         (["serve", "x", "--variety", "0"], "from 1 to 120"),
         (["serve", "x", "--host", "192.0.2.1"], "not an address of this machine"),
         (["inspect", "\x1b[2J[red]"], "at \\x1b[2J[red]."),
+        (["serve", "x", "--follow", "2"], "from 0 to 1"),
+        (["serve", "x", "--audio-model", "clap"], "auto, vggish or spectral"),
+        (["serve", "x", "--audio", "nothing.mp3"], "no file at nothing.mp3"),
         (["render", "nothing.loop", "-o", "a.mp4", "--seconds", "1"], "no texture at"),
     ],
 )

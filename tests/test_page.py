@@ -5,9 +5,10 @@ import subprocess
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from .support import browser, clips, network
+from .support.pages import plays_on
 from .support.serving import serving, until
 
 WITHOUT_H264 = """
@@ -23,38 +24,6 @@ PIXELS = """() => {
   context.drawImage(document.querySelector("video"), 0, 0, 32, 18);
   return [...context.getImageData(0, 0, 32, 18).data];
 }"""
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    if not browser.find_chromium():
-        pytest.skip("Chromium is not installed; CHROMIUM names it if it is not on the PATH")
-    with sync_playwright() as playwright, browser.launch(playwright) as launched:
-        yield launched
-
-
-@pytest.fixture
-def visit(chromium):
-    pages, errors = [], []
-
-    def visit(url, script="", **options):
-        page = chromium.new_page(**{"viewport": {"width": 800, "height": 500}} | options)
-        pages.append(page)
-        page.on("pageerror", lambda error: errors.append(error))
-        page.add_init_script(script + browser.SPY)
-        page.goto(url)
-        until(lambda: page.evaluate("window.firstPicture"))
-        return page
-
-    yield visit
-    for page in pages:
-        page.close()
-    assert not errors
-
-
-def plays_on(page, frames=20):
-    start = browser.inbound(page, "video").get("framesDecoded", 0)
-    return until(lambda: browser.inbound(page, "video").get("framesDecoded", 0) >= start + frames)
 
 
 def pixels(page):
@@ -103,7 +72,7 @@ def test_the_controls_work_and_fade_away(server, visit):
     page.get_by_label("Variety").fill("40")
     until(lambda: server.state()["variety"] == 40)
     server.http.patch("/api/state", json={"variety": 20})
-    expect(page.locator("output")).to_have_text("20 jumps a minute")
+    expect(page.locator("#variety-text")).to_have_text("20 jumps a minute")
 
     timeline = page.locator("canvas")
     drawn = timeline.evaluate("canvas => canvas.toDataURL()")
@@ -132,7 +101,7 @@ def test_a_phone_fits_everything_and_a_file_name_stays_text(tmp_path, visit):
         page.touchscreen.tap(100, 200)
         expect(page.locator("h1")).to_have_text(name)
         expect(page.get_by_role("button", name="Sound")).to_be_disabled()
-        for part in page.locator("h1, button, input, output, canvas").all():
+        for part in page.locator("h1, button:visible, input:visible, output:visible, canvas").all():
             box = part.bounding_box()
             assert box["x"] >= 0 and box["x"] + box["width"] <= 320 and box["y"] + box["height"] <= 640
 

@@ -15,10 +15,11 @@ from neverloop.player.store import FrameReader
 from neverloop.player.texture import contents
 from neverloop.precompute import build
 
-from .support import clips
+from .support import clips, sounds
 from .support.serving import COMMAND, until
+from .support.steering import speeds, steered
 
-FILES = ["classic.npz", "clip0.mean.npz", "clip0.mp4", "clip0.wav"]
+FILES = ["classic.npz", "clip0.mean.npz", "clip0.mp4", "clip0.wav", "sound.npz"]
 
 
 def work_done(clip, folder):
@@ -41,7 +42,7 @@ def test_the_store_gives_any_frame_in_any_order(steady):
 
 def test_building_a_whole_texture_again_does_nothing(steady_clip, copy):
     assert work_done(steady_clip, copy) == set()
-    assert sorted(path.name for path in copy.iterdir()) == [*FILES, "manifest.json"]
+    assert sorted(path.name for path in copy.iterdir()) == sorted([*FILES, "manifest.json"])
 
 
 def test_the_same_seed_builds_the_same_graph(steady_clip, steady, tmp_path):
@@ -68,7 +69,7 @@ def test_a_killed_build_is_finished_by_the_next(steady_clip, tmp_path):
         until(folder.joinpath(".build", "drafts", "clip0.wav").exists)
         process.kill()
     build(steady_clip, folder)
-    assert sorted(path.name for path in folder.iterdir()) == [*FILES, "manifest.json"]
+    assert sorted(path.name for path in folder.iterdir()) == sorted([*FILES, "manifest.json"])
 
 
 def test_two_builds_of_one_texture_take_turns(short_clip, tmp_path):
@@ -95,7 +96,13 @@ def flip_a_byte(path):
 
 @pytest.mark.parametrize(
     ("name", "damage"),
-    list(zip(FILES, [Path.unlink, lambda path: path.write_bytes(b"x"), flip_a_byte, Path.unlink], strict=True)),
+    list(
+        zip(
+            FILES,
+            [Path.unlink, lambda path: path.write_bytes(b"x"), flip_a_byte, Path.unlink, flip_a_byte],
+            strict=True,
+        )
+    ),
 )
 def test_damage_is_named_and_a_build_mends_it(steady_clip, copy, name, damage):
     damage(copy / name)
@@ -138,3 +145,18 @@ def test_a_stored_version_1_texture_plays():
     assert any(frame.blend for frame in frames)
     assert frames[-1].rgb().mean(axis=(0, 1)) == pytest.approx((94, 99, 98), abs=5)
     assert clips.pitch(np.concatenate([frame.sound for frame in frames])[:, 1]) == pytest.approx(1000, abs=10)
+
+
+@pytest.mark.parametrize("name", ["v1", "v1-sound"])
+def test_a_stored_texture_is_steered_with_or_without_a_sound_index(name, tmp_path):
+    texture = Texture(Path(__file__).parent / "formats" / name)
+    assert contents(texture).matches_sound == (name == "v1-sound")
+    assert np.ptp(speeds(steered(texture, sounds.write_wav(tmp_path / "beat.wav", sounds.groove(3))))) > 0.8
+
+
+def test_building_again_adds_a_missing_sound_index(steady_clip, copy):
+    stages = json.loads((copy / "manifest.json").read_text())["stages"]
+    edit_manifest(copy, stages={name: files for name, files in stages.items() if name != "sound"})
+    assert not contents(copy).matches_sound
+    assert "Reading the clip" not in work_done(steady_clip, copy)
+    assert contents(copy).matches_sound

@@ -37,7 +37,9 @@ class Room:
     def clearance(self, power: Floats) -> Floats:
         """Decibels by which each row of band `power` stands out of the background, overall or in a few bands."""
         ratio = power / self.noise
-        return decibels(np.maximum(ratio.mean(axis=1), (ratio[:, :-2] + ratio[:, 1:-1] + ratio[:, 2:]).max(axis=1) / _PEAKS))
+        return decibels(
+            np.maximum(ratio.mean(axis=1), (ratio[:, :-2] + ratio[:, 1:-1] + ratio[:, 2:]).max(axis=1) / _PEAKS)
+        )
 
     @classmethod
     def unknown(cls) -> "Room":

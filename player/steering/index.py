@@ -55,7 +55,8 @@ class SoundIndex:
         """Raises `ValueError` unless the file holds an index of `frames` frames."""
         shapes = {
             "accents": (frames,),
-            "sounding": (frames,), "gaps": (frames,),
+            "sounding": (frames,),
+            "gaps": (frames,),
             "spectral": (frames, DIMENSIONS),
             "looks": (frames, None),
         }

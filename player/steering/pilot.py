@@ -15,7 +15,7 @@ from .outlook import Outlook
 from .pace import Pace, bend, wanted_speeds
 from .planner import Planner
 
-_LIVE_PLANS_A_SECOND, _FILE_PLANS_A_SECOND = 15, 4
+_PLANS_A_SECOND, _ALERT_PLANS_A_SECOND = 4, 15
 _ACCENT_SECONDS = 2.5
 # A performer who makes this very sound keeps nearly the pace that was filmed.
 _NATURAL = 0.9
@@ -84,9 +84,13 @@ class Pilot:
         """The walk's next step, which lies `lead` steps after the picture now being drawn."""
         walk, outlook = self._walk, self._outlook
         if outlook and not walk.jumping:
-            rate = _LIVE_PLANS_A_SECOND if outlook.live else _FILE_PLANS_A_SECOND
+            rate = _ALERT_PLANS_A_SECOND if self.on_call else _PLANS_A_SECOND
             pressing = walk.position == walk.next_jump.source or (outlook.live and self._matcher.astray(walk.position))
-            if self._since_plan * rate >= self._fps or (pressing and self._since_plan) or self._planned_after != walk.jumps:
+            if (
+                self._since_plan * rate >= self._fps
+                or (pressing and self._since_plan)
+                or self._planned_after != walk.jumps
+            ):
                 walk.aim(self._planner.choose(walk, outlook, self._speeds, lead, self._follow))
                 self._since_plan, self._planned_after = 0, walk.jumps
         step = next(walk)

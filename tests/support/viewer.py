@@ -1,9 +1,12 @@
 """A WHEP player other than our page: aiortc, decoding for real."""
 
 import asyncio
-from contextlib import asynccontextmanager
+import threading
+from contextlib import asynccontextmanager, contextmanager
 
 from aiortc import RTCConfiguration, RTCPeerConnection, RTCRtpReceiver, RTCSessionDescription
+
+from .serving import until
 
 SDP = {"Content-Type": "application/sdp"}
 
@@ -37,8 +40,11 @@ class Viewer:
 
 
 @asynccontextmanager
-async def watching(server, **options):
+async def watching(server, on_packet=None, **options):
+    """With `on_packet`, video packets go there instead of to the decoder."""
     viewer = Viewer(**options)
+    if on_packet:
+        viewer.receivers["video"]._handle_rtp_packet = on_packet
     try:
         viewer.response = server.http.post("/whep", content=await viewer.offer(), headers=SDP)
         await viewer.accept(viewer.response.raise_for_status().text)
@@ -56,3 +62,25 @@ def an_offer(**options):
             await viewer.connection.close()
 
     return asyncio.run(make())
+
+
+@contextmanager
+def audience(server):
+    """One viewer on a thread of its own, who keeps the channel playing and decodes nothing."""
+    done = threading.Event()
+
+    async def ignore(packet, arrival_time_ms):
+        pass
+
+    async def stay():
+        async with watching(server, kinds=("video",), on_packet=ignore):
+            await asyncio.to_thread(done.wait)
+
+    thread = threading.Thread(target=asyncio.run, args=(stay(),))
+    thread.start()
+    try:
+        until(lambda: server.state()["viewers"])
+        yield
+    finally:
+        done.set()
+        thread.join()

@@ -1,0 +1,44 @@
+"""Fixtures that open the page in Chromium."""
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from . import browser
+from .serving import until
+
+
+@pytest.fixture(scope="module")
+def recorded():
+    """The WAV file that is the browser's microphone. A module may override it."""
+
+
+@pytest.fixture(scope="module")
+def chromium(recorded):
+    if not browser.find_chromium():
+        pytest.skip("Chromium is not installed; CHROMIUM names it if it is not on the PATH")
+    with sync_playwright() as playwright, browser.launch(playwright, recorded) as launched:
+        yield launched
+
+
+@pytest.fixture
+def visit(chromium):
+    pages, errors = [], []
+
+    def visit(url, script="", **options):
+        page = chromium.new_page(**{"viewport": {"width": 800, "height": 500}} | options)
+        pages.append(page)
+        page.on("pageerror", lambda error: errors.append(error))
+        page.add_init_script(script + browser.SPY)
+        page.goto(url)
+        until(lambda: page.evaluate("window.firstPicture"))
+        return page
+
+    yield visit
+    for page in pages:
+        page.close()
+    assert not errors
+
+
+def plays_on(page, frames=20):
+    start = browser.inbound(page, "video").get("framesDecoded", 0)
+    return until(lambda: browser.inbound(page, "video").get("framesDecoded", 0) >= start + frames)
