@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/neverloop demo --open $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 # mypy cannot follow pyproject.toml's package-dir, so it is shown the project through a link.
 lint: .venv/.dev node_modules/.package-lock.json

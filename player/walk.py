@@ -128,7 +128,7 @@ class Walk:
     @property
     def ages(self) -> NDArray[np.float64]:
         """Seconds since each of the graph's jumps was last taken."""
-        return (self._now - self._taken_at) / self._fps
+        return np.asarray((self._now - self._taken_at) / self._fps)
 
     @property
     def started(self) -> bool:

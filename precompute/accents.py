@@ -45,7 +45,8 @@ def _directogram(thumbnails: Thumbnails, progress: Progress) -> Floats:
     later = cv2.extractChannel(thumbnails[0], 0)
     for index in range(1, len(thumbnails)):
         earlier, later = later, cv2.extractChannel(thumbnails[index], 0)
-        length, angle = cv2.cartToPolar(*cv2.split(flow.forward(earlier, later)))
+        across, down = cv2.split(flow.forward(earlier, later))
+        length, angle = cv2.cartToPolar(across, down)
         # Flow spreads over plain backgrounds, where nothing is seen to move.
         weight = np.maximum(length - _STILL, 0) * cv2.min(cv2.absdiff(earlier, later), 16)
         fine = np.bincount(

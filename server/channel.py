@@ -5,7 +5,7 @@ import itertools
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -142,11 +142,16 @@ class Channel:
                 thread.submit(playback.close)
 
     async def _keep_time(self) -> None:
+        stale = -1
         for number in itertools.count():
             if not self._watched.is_set():
                 await self._watched.wait()
                 self._slip = max(self._slip, math.floor(self.seconds() / self._period) - number)
+                stale = number + self._drawn.qsize()
             shown, begin = await self._drawn.get()
+            if number <= stale and shown.source and shown.source is not self.source:
+                # Drawn before a rest, with the sound of a track that may have been stopped hours ago.
+                shown = shown._replace(frame=replace(shown.frame, sound=None))
             early = self._due(number) - self.seconds()
             if early < -_MAX_LAG_SECONDS:
                 self.counts.late_frames += 1

@@ -10,7 +10,7 @@ from ..player.errors import SoundError
 from ..player.hearing.decoding import stated_seconds
 from ..player.hearing.models import EXAMPLES_A_SECOND
 from ..player.steering.index import Recogniser
-from ..player.steering.score import Heard, analyse, preview
+from ..player.steering.score import Heard, Part, analyse, preview
 from ..player.steering.track import Track
 from .channel import Channel
 from .devices import record
@@ -104,7 +104,9 @@ class Inputs:
                 aclosing(child.run(analyse, path, name, self.recogniser)) as parts,
             ):
                 # The child takes a second to start, and this takes a tenth.
-                first = await asyncio.to_thread(preview, path, name) or await anext(parts)
+                first: Part | None = await asyncio.to_thread(preview, path, name)
+                if first is None:
+                    first = await anext(parts)
                 assert isinstance(first, Heard)
                 track = owned.enter_context(closing(Track(path, name, first, float(self._channel.video.fps))))
                 self.stop()

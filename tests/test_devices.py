@@ -68,7 +68,7 @@ def test_a_device_steers_is_unplugged_and_steers_again(silent, env, tmp_path):
 def test_without_portaudio_the_stream_goes_on(silent, tmp_path):
     # Python is made not to find the library, as on a machine that lacks it.
     (tmp_path / "sitecustomize.py").write_text(
-        "import ctypes.util as u\nfind = u.find_library\nu.find_library = lambda n: None if 'portaudio' in n else find(n)"
+        "import ctypes.util as u\nu.find_library = lambda n, f=u.find_library: None if 'portaudio' in n else f(n)"
     )
     env = os.environ | {"PYTHONPATH": str(tmp_path)}
     listed = run("devices", env=env)

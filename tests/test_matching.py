@@ -53,7 +53,8 @@ def test_a_steady_sound_locks_into_no_little_loop(performer, tmp_path, live):
     assert (SHOWN[frames] == HORN).mean() > 0.9
     assert len(set(frames[SHOWN[frames] == HORN])) > 0.7 * (SHOWN == HORN).sum()
     taken = {each.jumps: each.step.jump for each in shown if each.step.elapsed >= 0}
-    assert len(set(taken.values())) > 0.6 * len(taken)
+    # The clip has three seconds of horn, and so few good jumps that some must come twice.
+    assert len(set(taken.values())) > len(taken) / 2
 
 
 def test_a_sound_that_the_clip_lacks_takes_only_the_graphs_jumps(performer, tmp_path):

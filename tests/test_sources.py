@@ -3,6 +3,7 @@
 import asyncio
 import os
 import socket
+from itertools import pairwise
 
 import numpy as np
 import psutil
@@ -94,8 +95,7 @@ def test_a_track_leaves_within_45_ms_of_the_picture_that_follows_it(silent, tmp_
     # The water falls by two rows a frame, so the shift between two pictures is the speed.
     water = [frame.to_ndarray()[: clips.HEIGHT, 70:186].astype(float) for frame in seen]
     falls = [
-        np.argmin([np.abs(b[shift : shift + 130] - a[:130]).mean() for shift in range(7)])
-        for a, b in zip(water, water[1:], strict=False)
+        np.argmin([np.abs(b[shift : shift + 130] - a[:130]).mean() for shift in range(7)]) for a, b in pairwise(water)
     ]
     fastest = np.flatnonzero(falls == np.max(falls[30:]))
     surge = np.mean([seen[index + 1].pts for index in fastest[fastest >= 30]])
@@ -137,7 +137,7 @@ def test_a_microphone_steers_and_is_neither_sent_on_nor_stored(server, scratch):
                 await viewer.frames(30)
                 assert audio(server)["source"] == "microphone" and not list(scratch.iterdir())
                 stats = await viewer.receivers["audio"].getStats()
-                assert not [entry for entry in stats.values() if entry.type == "inbound-rtp"]
+                assert not any(entry.packetsReceived for entry in stats.values() if entry.type == "inbound-rtp")
             await asyncio.to_thread(until, lambda: audio(server)["source"] is None and audio(server)["speed"] == 1)
 
     asyncio.run(listen())

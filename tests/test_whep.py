@@ -77,10 +77,10 @@ def test_a_viewer_that_stops_reading_holds_up_nobody(server):
     asyncio.run(watch())
 
 
-def test_height_shrinks_the_stream_and_a_silent_clip_offers_no_sound(short_clip):
+def test_height_shrinks_the_stream_and_a_silent_clip_keeps_a_place_for_a_track(short_clip):
     async def watch(server):
         async with watching(server) as viewer:
-            assert "a=inactive" in viewer.answer
+            assert viewer.answer.count("a=sendonly") == 2
             return (await viewer.frames(60))[-1]
 
     with serving("serve", short_clip, "--height", 72, "--bitrate", "200k") as server:

@@ -38,7 +38,7 @@ _NEAR /= _NEAR.sum(axis=0)
 def _dry(power: Floats) -> Floats:
     """With what dies away as fast as an echo does turned down, so that the next sound is known the sooner."""
     [before] = lagged(power, range(2, 3))
-    return np.maximum(power - _ECHO * before, 0.05 * power)
+    return np.asarray(np.maximum(power - _ECHO * before, 0.05 * power))
 
 
 @dataclass(frozen=True, eq=False)

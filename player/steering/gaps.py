@@ -38,5 +38,5 @@ class Gaps:
 def _nearby_run(marked: NDArray[np.bool_], reach: int) -> Ints:
     """For each frame, the length of the longest run of `marked` frames within `reach` of it."""
     count = np.cumsum(marked)
-    runs = count - np.maximum.accumulate(np.where(marked, 0, count))
+    runs: Ints = count - np.maximum.accumulate(np.where(marked, 0, count))
     return np.asarray(sliding_window_view(np.pad(runs, reach), 2 * reach + 1).max(axis=1))

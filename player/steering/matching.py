@@ -92,10 +92,10 @@ class Matcher:
         """Whether another frame suits the sound far better."""
         return self.alert and self._now[frame] < self._now.max() - 0.4
 
-    @property
-    def promise(self) -> Floats:
+    def promise(self, outlook: Outlook) -> Floats:
         """For each frame of the clip, roughly how good it is to be there now."""
-        return self._standing if self._sounding is None else self._standing + self._now
+        promise: Floats = self._standing + _LIVELY * (2 * outlook.energy.mean() - 1) * self._liveliness
+        return promise if self._sounding is None else promise + self._now
 
     def scores(self, outlook: Outlook, rows: Ints, frames: Ints) -> tuple[Floats, float]:
         """For each step of a plan, whose sound is that row of `outlook`, the score of each of `frames`.

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..graph import Floats
 from ..hearing.beats import Times
+from ..hearing.series import held
 from .outlook import Outlook
 
 SLOWEST, FASTEST = 0.3, 2.4
@@ -20,11 +21,14 @@ _RISE, _FALL, _EASE = 12.0, 7.5, 1.5
 _MOST_BEND = 1.65
 
 
-def wanted_speeds(outlook: Outlook, depth: float) -> Floats:
+def wanted_speeds(outlook: Outlook, depth: float, fps: float) -> Floats:
     """For each row of `outlook`. At a `depth` of 0 they are all 1."""
     energy = outlook.energy
     base = math.log(_QUIET) + math.log(_LOUD / _QUIET) * energy
-    return np.asarray(np.exp(depth * (base + (_QUIET_SURGE + (_LOUD_SURGE - _QUIET_SURGE) * energy) * outlook.pulse)))
+    surge = _QUIET_SURGE + (_LOUD_SURGE - _QUIET_SURGE) * energy
+    speeds = np.minimum(np.exp(depth * (base + surge * outlook.pulse)), FASTEST)
+    # Speed takes time to gather, so a surge that is known of starts early enough to peak on time.
+    return speeds if outlook.live else held(speeds[::-1], _RISE / fps)[::-1]
 
 
 def bend(speeds: Floats, beats: Times, distances: Floats, strengths: Floats) -> float:
@@ -39,8 +43,10 @@ def bend(speeds: Floats, beats: Times, distances: Floats, strengths: Floats) -> 
     factors = distances[:, None] / np.interp(beats, np.arange(len(gone)), gone)
     # Accents that go by between beats are seen to miss. Beats that go by without one hardly matter.
     missed = np.cumsum(strengths) - strengths
-    cost = np.abs(np.log(factors)) + (0.35 * missed - 0.45 * strengths)[:, None] + 0.06 * np.arange(len(beats))
-    cost[np.abs(np.log(factors)) > math.log(_MOST_BEND)] = np.inf
+    # Near its beat a small error takes a large bend, and giving up then would be the worst miss of all.
+    effort = np.abs(np.log(factors)) * np.minimum(0.4 + beats / 24, 1)
+    cost = effort + (0.35 * missed - 0.45 * strengths)[:, None] + 0.06 * np.arange(len(beats))
+    cost[effort > math.log(_MOST_BEND)] = np.inf
     return float(factors.flat[cost.argmin()]) if cost.min() < 0.05 else 1.0
 
 

@@ -71,7 +71,7 @@ class Pilot:
             self._since_plan += 1
             depth_asked = min(1.0, follow / DEFAULT_FOLLOW)
             depth = depth_asked * (1 - _NATURAL * self._matcher.grip)
-            self._speeds = wanted_speeds(outlook, depth)
+            self._speeds = wanted_speeds(outlook, depth, self._fps)
             wanted = float(self._speeds[0]) * self._bend(outlook, shown, phase, depth) ** depth
             if outlook.live and shown and self._matcher.astray(shown.heavier):
                 wanted = max(wanted, _HURRY**depth_asked)
@@ -95,7 +95,7 @@ class Pilot:
                 self._since_plan, self._planned_after = 0, walk.jumps
         step = next(walk)
         if outlook:
-            self._planner.note(step.heavier)
+            self._planner.note(step)
         return step
 
     def _bend(self, outlook: Outlook, shown: Step | None, phase: float, depth: float) -> float:
@@ -109,6 +109,6 @@ class Pilot:
         if outlook.live:
             # The pulses to come are not known, so each beat is taken for a typical one.
             since = (np.arange(len(ahead)) / self._fps - outlook.beats[0]) % np.diff(outlook.beats, append=9).min()
-            speeds = wanted_speeds(replace(outlook, pulse=0.8 * np.exp(-since / PULSE_SECONDS)), depth)
+            speeds = wanted_speeds(replace(outlook, pulse=0.8 * np.exp(-since / PULSE_SECONDS)), depth, self._fps)
         found = strengths > 0
         return bend(speeds, outlook.beats * self._fps + 1, (ahead - phase)[found].astype(np.float32), strengths[found])

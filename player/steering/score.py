@@ -27,6 +27,7 @@ _PREVIEW_SECONDS = 20
 _FORESIGHT_SECONDS = 6.0
 # With the whole track known, the picture gathers speed over this many hops, so that it peaks on the beat.
 _RUN_UP_HOPS = 9
+_LEVEL_LAG_HOPS = 2
 # Between tracked beats, an onset counts for this much.
 _OFF_BEAT = 0.25
 
@@ -154,7 +155,7 @@ class Score:
             rows = np.maximum(np.rint(times * EXAMPLES_A_SECOND).astype(np.int64), 0)
             vggish = self.vggish[np.minimum(rows, len(self.vggish) - 1)] * (rows < len(self.vggish))[:, None]
         return Outlook(
-            energy=loudness.energy(settings.sensitivity)[hops - first],
+            energy=loudness.energy(settings.sensitivity)[np.minimum(hops - first + _LEVEL_LAG_HOPS, len(loudness) - 1)],
             pulse=np.maximum(ringing(onsets), run_up)[hops - first],
             sounding=self.description.sounding[slices],
             spectral=self.description.vectors[slices],

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ from .outlook import Outlook
 from .score import Heard, Part, Score
 
 _AHEAD_SECONDS, _BEHIND_SECONDS = 20, 5
+_FADE_SAMPLES = SAMPLE_RATE // 200
 
 
 class Track:
@@ -48,16 +48,20 @@ class Track:
         return self.score.outlook(self.seconds - settings.delay_ms / 1000, self._fps, settings)
 
     def play(self, count: int) -> Samples:
-        self._decode(count)
+        self._decode(count + _FADE_SAMPLES)
         samples, self._decoded = self._decoded[:count], self._decoded[count:]
         self._played += len(samples)
         return np.pad(np.clip(samples, -1, 1), ((0, count - len(samples)), (0, 0)))
 
     def _decode(self, count: int) -> None:
         # A file that has gone since it was heard has ended.
-        with self._decoding, suppress(StopIteration, SoundError):
-            while len(self._decoded) < count:
-                self._decoded = np.vstack([self._decoded, next(self._pieces)])
+        with self._decoding:
+            try:
+                while len(self._decoded) < count:
+                    self._decoded = np.vstack([self._decoded, next(self._pieces)])
+            except (StopIteration, SoundError):
+                # A file that is cut off in mid-sound would click.
+                self._decoded *= np.minimum(np.arange(len(self._decoded))[::-1] / _FADE_SAMPLES, 1)[:, None]
 
     def close(self) -> None:
         with self._decoding:
