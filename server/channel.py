@@ -24,6 +24,8 @@ from .lead import Lead
 _AHEAD_SECONDS = 0.6
 # And encoded this many frames ahead, so that a busy moment on the machine does not make one late.
 _ENCODED_AHEAD = 2
+# Sound leaves this long before its picture. Browsers buffer it for longer, and take seconds to even that out.
+_SOUND_EARLY_SECONDS = 0.02
 # A beat is counted when the pulse has risen by this much from its last low.
 _BEAT_RISE = 0.35
 # Further behind than this, the clock gives up the lost time instead of rushing to make it good.
@@ -170,10 +172,11 @@ class Channel:
     async def _send(self) -> None:
         while True:
             tick, shown, units = await self._encoded.get()
-            await asyncio.sleep(tick * self._period - self.seconds())
-            # Sound first: it is small, and must not wait behind a keyframe.
-            for feed, unit in sorted(units, key=lambda pair: pair[0] is not self.feeds[OPUS]):
-                await feed.send(unit)
+            for sound, early in ((True, _SOUND_EARLY_SECONDS), (False, 0)):
+                await asyncio.sleep(tick * self._period - early - self.seconds())
+                for feed, unit in units:
+                    if (feed is self.feeds[OPUS]) == sound:
+                        await feed.send(unit)
             self.shown = shown
             self.counts.frames += 1
             self.counts.jumps = shown.jumps
