@@ -144,7 +144,7 @@ class Planner:
         source, target, inside = graph.source[ahead], graph.target[ahead], plan.inside[ahead]
         wait = source - walk.position
         first = Moves(here + wait, plan.arena.place(target) * inside, graph.length[ahead], plan.repeat[ahead])
-        worth = first_jump_values(plan.sums, plan.values, here, first) - first.penalty
+        worth = first_jump_values(plan.sums, plan.values, here, first)
         worth -= video * _TASTE * np.log1p(taste.max() - taste)
         worth[~inside & (wait < steps)] = 2 * DEAD_END
         worth[(source == walk.next_jump.source) & (target == walk.next_jump.target)] += _LOYALTY

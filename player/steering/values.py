@@ -20,95 +20,117 @@ class Moves(NamedTuple):
     penalty: Floats
 
 
-@njit(cache=True, nogil=True)
 def lasting_values(score: Floats, moves: Moves, discount: float, floor: float) -> Floats:
     """What each frame is worth if `score` holds for ever: this leads to far parts of the graph.
 
     No frame is worth less than `floor`. Each sweep looks one backward jump further.
     """
-    frames = len(score)
-    value = np.full(frames + 1, score.mean() / (1 - discount), np.float32)
-    value[frames] = DEAD_END
-    before = np.zeros(frames + 1)
-    before[1:] = np.cumsum(score)
-    for _ in range(_SWEEPS):
-        index = len(moves.source) - 1
-        for frame in range(frames - 1, -1, -1):
-            best = max(score[frame] + discount * value[frame + 1], floor)
-            while index >= 0 and moves.source[index] == frame:
-                target, length = moves.target[index], moves.length[index]
-                within = (
-                    before[frame + length // 2] - before[frame] + before[target + length] - before[target + length // 2]
-                )
-                fade = discount**length
-                best = max(best, within * (1 + fade) / 2 + fade * value[target + length] - moves.penalty[index])
-                index -= 1
-            value[frame] = best
-    return value
+    before = np.concatenate([[0], np.cumsum(score, dtype=np.float64)])
+    source, target, length, penalty = moves
+    within = before[source + length // 2] - before[source] + before[target + length] - before[target + length // 2]
+    fades = discount**length
+    gains = within * (1 + fades) / 2 - penalty
+    values = np.full(len(score) + 1, score.mean() / (1 - discount), np.float32)
+    values[-1] = DEAD_END
+    _sweep(values, score, source, target + length, gains, fades, discount, floor)
+    return values
 
 
-@njit(cache=True, nogil=True)
 def diagonal_sums(scores: Floats) -> Floats:
     """`sums[k + n, p + n] - sums[k, p]` is the score of playing `n` frames from frame `p` at step `k`."""
-    steps, frames = scores.shape
-    sums = np.zeros((steps + 1, frames + 1), np.float32)
-    for step in range(steps):
-        after, before, row = sums[step + 1, 1:], sums[step], scores[step]
-        for frame in range(frames):
-            after[frame] = before[frame] + row[frame]
+    sums = np.zeros((scores.shape[0] + 1, scores.shape[1] + 1), np.float32)
+    _add_up(sums, scores)
     return sums
 
 
+def coming_values(sums: Floats, last: Floats, moves: Moves, weights: Floats, bridge: int, toll: float) -> Floats:
+    """Values of the shape of `sums`, worked back from `last`. Penalties count by each step's weight.
+
+    Unless `bridge` is 0, a jump of that length also leads from any frame to any other, for `toll`.
+    """
+    values = np.full(sums.shape, DEAD_END, np.float32)
+    values[-1] = last
+    _work_back(values, sums, moves, weights, bridge, toll)
+    return values
+
+
+def first_jump_values(sums: Floats, values: Floats, position: int, moves: Moves) -> Floats:
+    """What it is worth to play from `position` to each of `moves` and take it, less its penalty."""
+    steps = min(len(sums) - 1, sums.shape[1] - 1 - position)
+    waits = np.minimum(moves.source - position, steps)
+    then = values[waits, position + waits]
+    _jump_values(then, sums, values, waits, steps, moves)
+    return np.asarray(sums[waits, position + waits] - sums[0, position] + then - moves.penalty)
+
+
+# The kernels are plain loops over arrays made outside: numba takes seconds to compile anything richer.
+
+
 @njit(cache=True, nogil=True)
-def jump_value(sums: Floats, values: Floats, step: int, source: int, target: int, length: int) -> float:
+def _sweep(
+    values: Floats,
+    score: Floats,
+    source: Ints,
+    landing: Ints,
+    gains: Floats,
+    fades: Floats,
+    discount: float,
+    floor: float,
+) -> None:
+    for _ in range(_SWEEPS):
+        index = len(source) - 1
+        for frame in range(len(score) - 1, -1, -1):
+            best = max(score[frame] + discount * values[frame + 1], floor)
+            while index >= 0 and source[index] == frame:
+                best = max(best, gains[index] + fades[index] * values[landing[index]])
+                index -= 1
+            values[frame] = best
+
+
+@njit(cache=True, nogil=True)
+def _add_up(sums: Floats, scores: Floats) -> None:
+    for step in range(scores.shape[0]):
+        for frame in range(scores.shape[1]):
+            sums[step + 1, frame + 1] = sums[step, frame] + scores[step, frame]
+
+
+@njit(inline="always")
+def _jump_value(sums: Floats, values: Floats, step: int, source: int, target: int, length: int) -> float:
     """The score within a jump that starts at `step`, and the value of its landing."""
     last = len(sums) - 1
     middle, end = min(length // 2, last - step), min(length, last - step)
     leaving = sums[step + middle, source + middle] - sums[step, source]
     joining = sums[step + end, target + end] - sums[step + middle, target + middle]
-    return float(leaving + joining + values[step + end, target + length])
+    value: float = leaving + joining + values[step + end, target + length]
+    return value
 
 
 @njit(cache=True, nogil=True)
-def coming_values(sums: Floats, last: Floats, moves: Moves, weights: Floats, bridge: int, toll: float) -> Floats:
-    """Values of shape (steps + 1, frames + 1), worked back from `last`. Penalties count by each step's weight.
+def _jump_values(out: Floats, sums: Floats, values: Floats, waits: Ints, steps: int, moves: Moves) -> None:
+    source, target, length, _ = moves
+    for index in range(len(out)):
+        if waits[index] < steps:
+            out[index] = _jump_value(sums, values, waits[index], source[index], target[index], length[index])
 
-    Unless `bridge` is 0, a jump of that length also leads from any frame to any other, for `toll`.
-    """
+
+@njit(cache=True, nogil=True)
+def _work_back(values: Floats, sums: Floats, moves: Moves, weights: Floats, bridge: int, toll: float) -> None:
     steps, frames = sums.shape[0] - 1, sums.shape[1] - 1
-    values = np.full(sums.shape, DEAD_END, np.float32)
-    values[steps] = last
+    sources, targets, lengths, penalties = moves
     half = bridge // 2
     for step in range(steps - 1, -1, -1):
-        row, here, onward, next_row = values[step], sums[step], sums[step + 1, 1:], values[step + 1, 1:]
         for frame in range(frames):
-            row[frame] = onward[frame] - here[frame] + next_row[frame]
-        for index in range(len(moves.source)):
-            source = moves.source[index]
-            value = jump_value(sums, values, step, source, moves.target[index], moves.length[index])
-            row[source] = max(row[source], value - weights[step] * moves.penalty[index])
+            values[step, frame] = sums[step + 1, frame + 1] - sums[step, frame] + values[step + 1, frame + 1]
+        for index in range(len(sources)):
+            value = _jump_value(sums, values, step, sources[index], targets[index], lengths[index])
+            values[step, sources[index]] = max(values[step, sources[index]], value - weights[step] * penalties[index])
         if bridge and step + bridge <= steps:
-            middle, end = sums[step + half, half:], step + bridge
-            best = (sums[end, bridge:] - middle[: frames + 1 - bridge] + values[end, bridge:]).max()
-            best = np.float32(best - weights[step] * toll)
+            middle, end, best = step + half, step + bridge, DEAD_END
             for frame in range(frames + 1 - bridge):
-                row[frame] = max(row[frame], middle[frame] - here[frame] + best)
-    return values
-
-
-@njit(cache=True, nogil=True)
-def first_jump_values(sums: Floats, values: Floats, position: int, moves: Moves) -> Floats:
-    """What it is worth to play from `position` to each of `moves` and take it, before its penalty."""
-    steps = min(len(sums) - 1, sums.shape[1] - 1 - position)
-    worth = np.empty(len(moves.source), np.float32)
-    for index in range(len(worth)):
-        wait = min(moves.source[index] - position, steps)
-        worth[index] = sums[wait, position + wait] - sums[0, position]
-        if wait < steps:
-            worth[index] += jump_value(sums, values, wait, position + wait, moves.target[index], moves.length[index])
-        else:
-            worth[index] += values[wait, position + wait]
-    return worth
+                best = max(best, sums[end, frame + bridge] - sums[middle, frame + half] + values[end, frame + bridge])
+            best -= weights[step] * toll
+            for frame in range(frames + 1 - bridge):
+                values[step, frame] = max(values[step, frame], sums[middle, frame + half] - sums[step, frame] + best)
 
 
 def load_kernels() -> None:
