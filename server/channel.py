@@ -144,16 +144,17 @@ class Channel:
                 thread.submit(playback.close)
 
     async def _keep_time(self) -> None:
-        stale = -1
+        stale, before = -1, None
         for number in itertools.count():
             if not self._watched.is_set():
                 await self._watched.wait()
                 self._slip = max(self._slip, math.floor(self.seconds() / self._period) - number)
-                stale = number + self._drawn.qsize()
+                stale = number + self._drawn.qsize() + 1
             shown, begin = await self._drawn.get()
-            if number <= stale and shown.source and shown.source is not self.source:
-                # Drawn before a rest, with the sound of a track that may have been stopped hours ago.
+            if number <= stale and any(source not in (None, self.source) for source in (shown.source, before)):
+                # Drawn before a rest, with the sound or the fade of a track that may have been stopped hours ago.
                 shown = shown._replace(frame=replace(shown.frame, sound=None))
+            before = shown.source
             early = self._due(number) - self.seconds()
             if early < -_MAX_LAG_SECONDS:
                 self.counts.late_frames += 1

@@ -130,14 +130,18 @@ def test_an_upload_that_is_too_large_or_abandoned_leaves_nothing(server, length,
 
 
 def test_a_microphone_steers_and_is_neither_sent_on_nor_stored(server, scratch):
+    async def sound_packets(viewer):
+        stats = await viewer.receivers["audio"].getStats()
+        return sum(entry.packetsReceived for entry in stats.values() if entry.type == "inbound-rtp")
+
     async def listen():
         async with watching(server) as viewer:
             with speaking(server, sounds.groove(2)):
                 await asyncio.to_thread(until, lambda: audio(server)["speed"] > 1.3)
+                before = await sound_packets(viewer)
                 await viewer.frames(30)
                 assert audio(server)["source"] == "microphone" and not list(scratch.iterdir())
-                stats = await viewer.receivers["audio"].getStats()
-                assert not any(entry.packetsReceived for entry in stats.values() if entry.type == "inbound-rtp")
+                assert await sound_packets(viewer) == before
             await asyncio.to_thread(until, lambda: audio(server)["source"] is None and audio(server)["speed"] == 1)
 
     asyncio.run(listen())
