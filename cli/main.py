@@ -17,12 +17,14 @@ from .inspect import inspect
 from .options import with_mic_name
 from .render import render
 from .serve import serve
+from .synth import synth
 from .terminal import say, show_notices
 from .tuning import tune_process
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (demo, serve, build, render, inspect, devices):
     app.command()(command)
+app.add_typer(synth, name="synth")
 
 
 def _show_version(asked: bool) -> None:

@@ -24,6 +24,7 @@ Bitrate = Annotated[int, typer.Option(parser=_bits_a_second, metavar="RATE", hel
 Height = Annotated[int | None, typer.Option(min=16, help="Shrink the stream to this many lines.")]
 Open = Annotated[bool, typer.Option("--open", help="Open the page in a browser.")]
 Variety = Annotated[float, typer.Option(help="Jumps a minute, from 1 to 120.")]
+VariantShare = Annotated[float, typer.Option(help="The share of the frames that variants give, from 0 to 1.")]
 Audio = Annotated[Path | None, typer.Option(metavar="FILE", help="Play this sound file and follow it.", readable=False)]
 Mic = Annotated[
     str | None, typer.Option(metavar="[NAME]", help="Follow this machine's microphone, or the one of `devices` named.")
@@ -40,8 +41,9 @@ AudioModel = Annotated[
 VggishWeights = Annotated[
     Path | None, typer.Option(metavar="FILE", help="VGGish's weights, instead of downloading them.", readable=False)
 ]
+Device = Annotated[str, typer.Option(metavar="auto|cpu|cuda|mps", help="Where to compute; auto is a GPU if there is one.")]
 
-FOLLOW, SENSITIVITY = 0.7, 0.5
+FOLLOW, SENSITIVITY, VARIANT_SHARE = 0.7, 0.5, 0.25
 HOST, PORT, VARIETY = "127.0.0.1", 8080, 15.0
 BITRATE: int = "3M"  # type: ignore[assignment]  # Typer parses a default as it does what is typed.
 

@@ -3,7 +3,6 @@
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from .manifest import VIDEO_FILE
 from .morph import Morph
 from .picture import Image, Picture, VideoFormat
 from .store import Prefetcher
@@ -20,11 +19,11 @@ class Compositor:
     a frame ahead. Use it from one thread at a time, and close it.
     """
 
-    def __init__(self, folder: Path, video: VideoFormat, mean: Image) -> None:
+    def __init__(self, folder: Path, video: VideoFormat, mean: Image, starts: tuple[int, ...]) -> None:
         self._morph = Morph(mean)
         with ExitStack() as owned:
-            self._playing = owned.enter_context(closing(Prefetcher(folder / VIDEO_FILE, video)))
-            self._spare = owned.enter_context(closing(Prefetcher(folder / VIDEO_FILE, video)))
+            self._playing = owned.enter_context(closing(Prefetcher(folder, video, starts)))
+            self._spare = owned.enter_context(closing(Prefetcher(folder, video, starts)))
             self._owned = owned.pop_all()
 
     def draw(self, step: Step) -> Picture:

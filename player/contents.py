@@ -14,6 +14,7 @@ from .manifest import damaged, read_manifest
 from .progress import Progress
 from .settings import Settings, check_seed
 from .steering.index import SoundIndex, VggishIndex
+from .variant import Variant, joined_graph, joined_index
 from .walk import Walk
 
 
@@ -24,22 +25,29 @@ class Contents:
         self.folder = folder
         self.manifest = manifest = read_manifest(folder)
         optional = [stage for stage in (names.SOUND, names.VGGISH) if stage in manifest.stages]
-        for stage in (names.FRAMES, names.CLASSIC, *optional):
+        for stage in (names.FRAMES, names.CLASSIC, *optional, *manifest.variant_stages):
             if fault := manifest.fault(folder, stage):
                 raise damaged(folder, fault)
         self.video = manifest.video
         self.frames = frames = manifest.clips[0].frames
+        """Of the source. `graph` and `sound_index` go on through the variants."""
         self.has_sound = names.SOUND_FILE in manifest.stages[names.FRAMES]
-        self.sound_index = SoundIndex(np.zeros(frames, np.float32))
+        index = SoundIndex(np.zeros(frames, np.float32))
         self.vggish_index: VggishIndex | None = None
         with _reading(folder):
-            self.graph = Graph.load(folder / names.CLASSIC_FILE, frames=frames)
+            self.classic = Graph.load(folder / names.CLASSIC_FILE, frames=frames)
             with np.load(folder / names.MEAN_FILE, allow_pickle=False) as arrays:
                 self.mean = arrays["luma"]
             if names.SOUND in optional:
-                self.sound_index = SoundIndex.load(folder / names.SOUND_INDEX_FILE, frames=frames)
+                index = SoundIndex.load(folder / names.SOUND_INDEX_FILE, frames=frames)
             if names.VGGISH in optional:
                 self.vggish_index = VggishIndex.load(folder / names.VGGISH_FILE, frames=frames)
+            self.variants = [
+                Variant.load(folder / names.clip_file(number, "npz"), frames=clip.frames, source_frames=frames)
+                for number, clip in enumerate(manifest.clips[1:], 1)
+            ]
+            self.graph = joined_graph(self.classic, self.variants)
+        self.sound_index = joined_index(index, self.variants)
 
     @property
     def matches_sound(self) -> bool:
@@ -49,21 +57,22 @@ class Contents:
     def walk(self, settings: Settings, seed: int | None) -> Walk:
         check_seed(seed)
         rng = np.random.default_rng(seed)
-        return Walk(self.graph, fps=float(self.video.fps), rng=rng, variety=settings.variety)
+        fps = float(self.video.fps)
+        return Walk(self.graph, fps=fps, rng=rng, variety=settings.variety, variant_share=settings.variant_share)
 
     def vggish(self, weights: Weights | None, progress: Progress) -> VggishIndex | None:
-        """The index for `weights`: the stored one if they made it, else one made now. Raises `SoundError`."""
+        """The source's index for `weights`: the stored one if they made it, else one made now. Raises `SoundError`."""
         if weights is None or self.sound_index.sounding is None:
             return None
         if self.vggish_index and self.vggish_index.sha256 == weights.sha256:
             return self.vggish_index
-        sound = self.folder / names.SOUND_FILE
-        return VggishIndex.of(sound, weights, self.sound_index.sounding, float(self.video.fps), progress)
+        sound, sounding = self.folder / names.SOUND_FILE, self.sound_index.sounding[: self.frames]
+        return VggishIndex.of(sound, weights, sounding, float(self.video.fps), progress)
 
 
 @contextmanager
 def _reading(folder: Path) -> Iterator[None]:
     try:
         yield
-    except (OSError, ValueError, KeyError, zipfile.BadZipFile) as error:
+    except (OSError, ValueError, LookupError, zipfile.BadZipFile) as error:
         raise damaged(folder, str(error)) from None

@@ -27,7 +27,7 @@ def small_size(width: int, height: int) -> tuple[int, int]:
 def warp(image: Image, offsets: Image) -> Image:
     """`image` read at each pixel's own place plus `offsets`, shape (height, width, 2)."""
     # Not WARP_RELATIVE_MAP: OpenCV 5.1 can get all but the first stripe of rows wrong with it.
-    places = cv2.split(offsets + _grid(*image.shape[:2]))
+    places = cv2.split(offsets + _grid(*offsets.shape[:2]))
     return cv2.remap(image, places[0], places[1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 

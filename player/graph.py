@@ -1,6 +1,7 @@
 """A graph: the jumps that the walk may take, besides going on to the next frame."""
 
-from dataclasses import dataclass, fields, replace
+from bisect import bisect_right
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float32]
 
-_OF_JUMPS = ("source", "target", "length", "cost", "future")
+OF_JUMPS = ("source", "target", "length", "cost", "future")
 
 
 class Jump(NamedTuple):
@@ -25,7 +26,8 @@ class Jump(NamedTuple):
 class Graph:
     """Jumps in order of `source`; each array but `activity` has shape (jumps,).
 
-    There is no dead end: every jump lands before the start of another.
+    Frames are counted through the clips laid end to end: the source, then any variants. There is
+    no dead end: every jump lands before the start of another in the same clip.
     """
 
     source: Ints
@@ -37,6 +39,8 @@ class Graph:
     """How much dearer than the best the jumps are that must follow this one, in the same unit."""
     activity: Floats
     """For each frame of the clip, how much the picture changes there, in grey levels."""
+    starts: tuple[int, ...] = (0,)
+    """The first frame of each clip."""
 
     def __len__(self) -> int:
         return len(self.source)
@@ -51,23 +55,38 @@ class Graph:
 
     @property
     def usable(self) -> range:
-        """The frames that can be shown, counting in a jump the side that weighs more."""
+        """The frames of the source that can be shown, counting in a jump the side that weighs more."""
         half = self.length // 2
-        return range(int((self.target + half).min()), int((self.source + half).max()))
+        return range(int((self.target + half).min()), int((self.source + half)[self.source < self.stops[0]].max()))
+
+    @property
+    def stops(self) -> tuple[int, ...]:
+        """The frame after the last of each clip."""
+        return (*self.starts[1:], len(self.activity))
+
+    @property
+    def last_exits(self) -> Ints:
+        """For each clip, where its last jump starts."""
+        return np.asarray(self.source[np.searchsorted(self.source, self.stops) - 1])
+
+    def clips(self, frames: Ints) -> Ints:
+        """The clip of each of `frames`."""
+        return np.asarray(np.searchsorted(self.starts, frames, side="right") - 1, np.int64)
 
     def only(self, keep: NDArray[np.bool_] | Ints) -> "Graph":
-        return replace(self, **{name: getattr(self, name)[keep] for name in _OF_JUMPS})
+        return replace(self, **{name: getattr(self, name)[keep] for name in OF_JUMPS})
 
     def variety_range(self, fps: float) -> tuple[float, float]:
         """The fewest and the most jumps a minute that this graph allows.
 
         Frames played forward must be won back by jumps, so the longest backward jump sets the least.
         """
-        return 60 * fps / float((self.source - self.target).max()), 60 * fps / float(self.length.min() + 1)
+        longest = (self.source - self.target)[self.source < self.stops[0]].max()
+        return 60 * fps / float(longest), 60 * fps / float(self.length.min() + 1)
 
     def save(self, path: Path, *, distances: Floats) -> None:
         """Write the graph, with a reduced distance matrix for `inspect --plot`."""
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {name: getattr(self, name) for name in (*OF_JUMPS, "activity")}
         with path.open("wb") as file:
             np.savez_compressed(file, distances=distances.astype(np.float16), **arrays)
 
@@ -75,17 +94,29 @@ class Graph:
     def load(cls, path: Path, *, frames: int) -> "Graph":
         """Raises `ValueError` unless the file holds a playable graph for a clip of `frames` frames."""
         with np.load(path, allow_pickle=False) as arrays:
-            graph = cls(*(arrays[field.name] for field in fields(cls)))
+            graph = cls(*(arrays[name] for name in (*OF_JUMPS, "activity")))
+        if graph.activity.shape != (frames,):
+            raise ValueError("its graph does not fit the clip")
+        return graph.checked()
+
+    def checked(self) -> "Graph":
+        """Itself. Raises `ValueError` unless it can be played."""
+        stops = np.array(self.stops)
         playable = (
-            len(graph) > 0
-            and {getattr(graph, name).shape for name in _OF_JUMPS} == {(len(graph),)}
-            and graph.activity.shape == (frames,)
-            and (np.diff(graph.source) >= 0).all()
-            and min(graph.source.min(), graph.target.min(), graph.length.min() - 1) >= 0
-            and (graph.source + graph.length).max() <= frames
-            and graph.landing.max() < graph.source.max()
-            and np.isfinite(graph.cost + graph.future).all()
+            len(self) > 0
+            and {getattr(self, name).shape for name in OF_JUMPS} == {(len(self),)}
+            and (np.diff(self.source) >= 0).all()
+            and min(self.source.min(), self.target.min(), self.length.min() - 1) >= 0
+            and (self.source + self.length <= stops[self.clips(self.source)]).all()
+            and (self.landing < self.last_exits[self.clips(self.target)]).all()
+            and np.isfinite(self.cost + self.future).all()
         )
         if not playable:
             raise ValueError("its jumps do not fit the clip")
-        return graph
+        return self
+
+
+def locate(starts: tuple[int, ...], frame: int) -> tuple[int, int]:
+    """The clip that `frame` is in, and its position there."""
+    clip = bisect_right(starts, frame) - 1
+    return clip, frame - starts[clip]

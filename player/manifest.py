@@ -16,7 +16,7 @@ WORK_FOLDER = ".build"
 """Holds a running build's drafts. A folder with this and no manifest is an unfinished texture."""
 
 FRAMES, CLASSIC, SOUND, VGGISH = "frames", "classic", "sound", "vggish"
-"""The stages of a build. A texture plays with the first two alone."""
+"""The stages of a build. A texture plays with the first two alone. Each variant is a further one."""
 
 VIDEO_FILE, SOUND_FILE, MEAN_FILE, CLASSIC_FILE = "clip0.mp4", "clip0.wav", "clip0.mean.npz", "classic.npz"
 SOUND_INDEX_FILE, VGGISH_FILE = "sound.npz", "vggish.npz"
@@ -26,6 +26,16 @@ _REQUIRED = {
     SOUND: (SOUND_INDEX_FILE,),
     VGGISH: (VGGISH_FILE,),
 }
+
+
+def variant_stage(clip: int) -> str:
+    return f"variant{clip}"
+
+
+def clip_file(clip: int, kind: str) -> str:
+    """`kind` is mp4, wav, or for a variant npz."""
+    return f"clip{clip}.{kind}"
+
 
 # Larger files are checked by size alone, so that a long texture still opens at once.
 _CHECKSUM_LIMIT_BYTES = 512 << 20
@@ -45,6 +55,17 @@ class Source(_Record):
 
 class Clip(_Record):
     frames: PositiveInt
+    leaves: int | None = None
+    returns: int | None = None
+    """The frames of the source that are a variant's first and last."""
+
+
+class Dropped(_Record):
+    """A variant that was not good enough, so that it is not made again."""
+
+    seed: int
+    attempt: int
+    reason: str
 
 
 class Seal(_Record):
@@ -84,11 +105,18 @@ class Manifest(_Record):
     video: VideoFormat
     clips: list[Clip] = Field(min_length=1)
     stages: dict[str, dict[_FileName, Seal]] = {}
+    dropped: list[Dropped] = []
+
+    @property
+    def variant_stages(self) -> dict[str, int]:
+        """With the number of each one's clip."""
+        return {variant_stage(clip): clip for clip in range(1, len(self.clips))}
 
     def fault(self, folder: Path, stage: str) -> str | None:
         """Why `stage` cannot be used, or None if it is whole."""
         files = self.stages.get(stage, {})
-        if not all(name in files for name in _REQUIRED[stage]):
+        required = _REQUIRED.get(stage) or [clip_file(self.variant_stages[stage], kind) for kind in ("mp4", "npz")]
+        if not all(name in files for name in required):
             return f"its {stage} stage was never finished"
         for name, seal in files.items():
             if how := seal.broken(folder / name):

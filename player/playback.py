@@ -4,13 +4,14 @@ import math
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
 from .compositor import Compositor
 from .contents import Contents
 from .frame import Frame
-from .manifest import SOUND_FILE
+from .graph import locate
 from .mixer import Mixer
 from .picture import Picture, VideoFormat, resize
 from .priority import give_way
@@ -21,6 +22,7 @@ from .steering.index import VggishIndex
 from .steering.outlook import Source
 from .steering.pilot import Pilot, Reading
 from .tween import Pair, Tween
+from .variant import heard_frames
 from .walk import Step
 
 # Steps are drawn this far beyond the two that a picture lies between, to carry it through the dear steps of
@@ -66,6 +68,9 @@ class Playback:
         self.settings = settings
         self.source: Source | None = None
         self._video, self._walk = video, texture.walk(settings, seed)
+        self._starts = starts = texture.graph.starts
+        if vggish:
+            vggish = replace(vggish, vectors=vggish.vectors[heard_frames(texture.frames, texture.variants)])
         self._pilot = Pilot(self._walk, texture.graph, texture.sound_index, vggish, float(video.fps), seed)
         mean = resize(texture.mean, (video.width, video.height))
         self._tween = Tween(mean)
@@ -74,8 +79,8 @@ class Playback:
         self._drawn: deque[_Drawn] = deque()
         self._phase, self._steps, self._jumps = 0.0, 0, 0
         with ExitStack() as owned:
-            self._compositor = owned.enter_context(closing(Compositor(texture.folder, video, mean)))
-            own = Soundtrack(texture.folder / SOUND_FILE, video.fps) if texture.has_sound else None
+            self._compositor = owned.enter_context(closing(Compositor(texture.folder, video, mean, starts)))
+            own = Soundtrack(texture.folder, video.fps, starts) if texture.has_sound else None
             self._mixer = owned.enter_context(closing(Mixer(own, video.fps)))
             self._thread = ThreadPoolExecutor(1, "neverloop-compose", give_way)
             owned.callback(self._thread.shutdown, cancel_futures=True)
@@ -88,6 +93,7 @@ class Playback:
         """
         settings, source = self.settings, self.source
         self._walk.variety = settings.variety
+        self._walk.set_variant_share(settings.variant_share)
         outlook = source.hear(settings) if source else None
         if outlook is None:
             source = None
@@ -108,7 +114,8 @@ class Playback:
             picture = self._tween.between(pair.result(), phase)
             position, blend = now.step.toward(following.step, phase, following.number - now.number)
         sound = self._mixer.play(now.step if speed == 1 and not (phase or steered) else None, source)
-        frame = Frame(picture, sound, now.step.clip, position if phase else int(position), blend, self._video)
+        clip, whole = locate(self._starts, int(position))
+        frame = Frame(picture, sound, clip, whole + position % 1 if phase else whole, blend, self._video)
         return Shown(frame, now.step, now.jumps, self._pilot.reading, source)
 
     def _ready(self) -> float:

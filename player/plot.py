@@ -32,7 +32,7 @@ def plot(texture: Contents, output: Path) -> None:
     def at(frame: float) -> int:
         return round(frame / texture.frames * _SIDE)
 
-    graph = texture.graph
+    graph = texture.classic
     for index in range(len(graph)):
         source, target, length = graph[index]
         centre = _LEFT + at(target + length / 2 + 0.5), _TOP + at(source + length / 2 + 0.5)

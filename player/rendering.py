@@ -11,13 +11,12 @@ from .files import AnyPath, replacing
 from .hearing.decoding import stated_seconds
 from .hearing.models import ModelChoice
 from .progress import Progress, silent
-from .settings import DEFAULT_FOLLOW, DEFAULT_SENSITIVITY, DEFAULT_VARIETY, Settings, check_seed
+from .settings import DEFAULT_FOLLOW, DEFAULT_SENSITIVITY, DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY, Settings, check_seed
 from .steering.score import analyse
 from .steering.track import PatientTrack
 from .texture import Texture, contents
-from .writer import VideoWriter, steady_quality
+from .writer import VideoWriter, container_for, steady_quality
 
-_CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska"}
 _MAX_SECONDS = 24 * 3600
 
 
@@ -28,6 +27,7 @@ def render(
     seconds: float | None = None,
     seed: int | None = None,
     variety: float = DEFAULT_VARIETY,
+    variant_share: float = DEFAULT_VARIANT_SHARE,
     trace: AnyPath | None = None,
     audio: AnyPath | None = None,
     follow: float = DEFAULT_FOLLOW,
@@ -50,14 +50,13 @@ def render(
     output = Path(output)
     check_seed(seed)
     settings = Settings().changed(
-        {"variety": variety, "follow": follow, "sensitivity": sensitivity, "delay_ms": delay_ms}
+        {"variety": variety, "variant_share": variant_share, "follow": follow, "sensitivity": sensitivity, "delay_ms": delay_ms}
     )
     if seconds is None and audio is None:
         raise SettingError("The video has no length. Give --seconds, or a sound file to follow with --audio.")
     if seconds is not None and not (math.isfinite(seconds) and 0 < seconds <= _MAX_SECONDS):
         raise SettingError(f"seconds must be more than 0 and at most {_MAX_SECONDS} (a day), not {seconds:g}.")
-    if output.suffix.lower() not in _CONTAINERS:
-        raise OutputError(f"Cannot tell what kind of file {output} is to be. End its name in .mp4, .mov or .mkv.")
+    kind = container_for(output)
     for path in (output, *([Path(trace)] if trace else [])):
         keep_out_of(texture.path, path)
         if audio is not None and path.resolve() == Path(audio).resolve():
@@ -87,7 +86,6 @@ def render(
             rows = csv.writer(stack.enter_context(draft.open("w", newline="")), lineterminator="\n")
             rows.writerow(["frame", "clip", "source", "blend"])
         draft = stack.enter_context(replacing(output))
-        kind = _CONTAINERS[output.suffix.lower()]
         x264 = steady_quality(video, finer=3) | {"preset": "veryfast"}
         with VideoWriter(draft, video, x264, sound=texture.has_sound or bool(track), kind=kind) as writer:
             for number in range(count) if seconds else itertools.count():

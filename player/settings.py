@@ -10,6 +10,7 @@ DEFAULT_VARIETY = 15.0
 MIN_VARIETY, MAX_VARIETY = 1, 120
 DEFAULT_FOLLOW, DEFAULT_SENSITIVITY = 0.7, 0.5
 MAX_DELAY_MS = 2000
+DEFAULT_VARIANT_SHARE = 0.25
 
 
 class Settings(BaseModel):
@@ -18,6 +19,9 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
     variety: float = Field(default=DEFAULT_VARIETY, ge=MIN_VARIETY, le=MAX_VARIETY, description="Jumps a minute.")
+    variant_share: float = Field(
+        default=DEFAULT_VARIANT_SHARE, ge=0, le=1, description="The share of the frames that variants give."
+    )
     follow: float = Field(default=DEFAULT_FOLLOW, ge=0, le=1, description="How closely the picture follows sound.")
     sensitivity: float = Field(
         default=DEFAULT_SENSITIVITY, ge=0, le=1, description="How little sound it takes to move the picture."

@@ -8,7 +8,8 @@ import av
 from av.video.reformatter import VideoReformatter
 
 from .errors import reason
-from .manifest import damaged
+from .graph import locate
+from .manifest import clip_file, damaged
 from .picture import Picture, VideoFormat, from_frame
 from .priority import give_way
 
@@ -59,19 +60,30 @@ class FrameReader:
 
 
 class Prefetcher:
-    """A `FrameReader` on a thread of its own, which can be told what will be wanted next. Close it."""
+    """Reads the clips that begin at `starts` on a thread of its own, and can be told what is wanted next. Close it."""
 
-    def __init__(self, path: Path, video: VideoFormat) -> None:
-        self._reader = FrameReader(path, video)
+    def __init__(self, folder: Path, video: VideoFormat, starts: tuple[int, ...]) -> None:
+        self._folder, self._video, self._starts = folder, video, starts
+        self._readers = {0: FrameReader(folder / clip_file(0, "mp4"), video)}
         self._thread = ThreadPoolExecutor(1, "neverloop-decode", give_way)
         self._pending: tuple[int, Future[Picture]] | None = None
 
     def prepare(self, position: int) -> Future[Picture]:
         """Start reading `position`, unless that is the last one asked for."""
         if self._pending is None or self._pending[0] != position:
-            self._pending = position, self._thread.submit(self._reader.read, position)
+            self._pending = position, self._thread.submit(self._read, position)
         return self._pending[1]
+
+    def _read(self, frame: int) -> Picture:
+        clip, position = locate(self._starts, frame)
+        if clip not in self._readers:
+            # The source's decoder stays open, and that of one variant.
+            for other in self._readers.keys() - {0}:
+                self._readers.pop(other).close()
+            self._readers[clip] = FrameReader(self._folder / clip_file(clip, "mp4"), self._video)
+        return self._readers[clip].read(position)
 
     def close(self) -> None:
         self._thread.shutdown(cancel_futures=True)
-        self._reader.close()
+        for reader in self._readers.values():
+            reader.close()

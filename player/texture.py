@@ -8,7 +8,7 @@ from pathlib import Path
 from .contents import Contents
 from .files import AnyPath
 from .frame import Frame
-from .settings import DEFAULT_VARIETY, Settings, check_seed
+from .settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY, Settings, check_seed
 
 
 class Texture:
@@ -43,13 +43,15 @@ class Texture:
     def has_sound(self) -> bool:
         return self._contents.has_sound
 
-    def frames(self, *, seed: int | None = None, variety: float = DEFAULT_VARIETY) -> Generator[Frame, None, None]:
+    def frames(
+        self, *, seed: int | None = None, variety: float = DEFAULT_VARIETY, variant_share: float = DEFAULT_VARIANT_SHARE
+    ) -> Generator[Frame, None, None]:
         """Frames without end, at `variety` jumps a minute. The same `seed` gives the same frames.
 
-        The generator holds two decoders until it is closed or dropped.
+        The generator holds its decoders until it is closed or dropped.
         """
         check_seed(seed)
-        return self._play(Settings().changed({"variety": variety}), seed)
+        return self._play(Settings().changed({"variety": variety, "variant_share": variant_share}), seed)
 
     def _play(self, settings: Settings, seed: int | None) -> Generator[Frame, None, None]:
         from .playback import Playback  # Imports numba, which building and inspecting need not wait for.

@@ -2,7 +2,7 @@
 
 After each jump the walk draws the next one from all that lie ahead, and plays straight on to it.
 A jump's probability falls exponentially with its cost and future cost, as in Schödl et al. (2000).
-Four more terms stand in for their hand-tuned sigma: pace, freshness, balance and memory.
+Four more terms stand in for their hand-tuned sigma: pace, freshness, balance and memory. A fifth gives variants their share.
 """
 
 import math
@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .graph import Graph, Jump
-from .settings import DEFAULT_VARIETY
+from .graph import Graph, Jump, locate
+from .settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY
+from .share import Share
 
 # A jump dearer by this share of the graph's typical cost is taken 1/e as often.
 _SIGMA = 0.15
@@ -34,10 +35,9 @@ class Step:
     """What one output frame shows."""
 
     position: int
-    """The frame of the clip; in a jump, on the side being left."""
+    """The frame, as the graph counts them; in a jump, on the side being left."""
     jump: Jump
     """The jump under way, or else the one that comes next."""
-    clip: int = 0
 
     @property
     def elapsed(self) -> int:
@@ -78,11 +78,20 @@ class Step:
 class Walk:
     """An endless iterator of steps. The same graph, variety and generator give the same steps."""
 
-    def __init__(self, graph: Graph, *, fps: float, rng: np.random.Generator, variety: float = DEFAULT_VARIETY) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        *,
+        fps: float,
+        rng: np.random.Generator,
+        variety: float = DEFAULT_VARIETY,
+        variant_share: float = DEFAULT_VARIANT_SHARE,
+    ) -> None:
         self._graph, self._fps, self._rng = graph, fps, rng
         self._landing = graph.landing
         self._usable = graph.usable
         self._variety = variety
+        self.share = Share(graph, fps, variant_share)
         price = (graph.cost + graph.future).astype(np.float64)
         self._log_probability = -price / (_SIGMA * max(float(np.median(graph.cost)), 0.5))
 
@@ -90,8 +99,12 @@ class Walk:
         activity = graph.activity.astype(np.float64) + 0.01
         self._liveliness = np.tanh(4 * np.log(activity / np.median(activity[self._usable])))
         self._liveliness -= self._liveliness[self._usable].mean()
+        self._liveliness[graph.stops[0] :] = 0
         self._liveliness_before = np.concatenate([[0], np.cumsum(self._liveliness)])
         self._first_exit = graph.source[np.searchsorted(graph.source, self._landing, side="right")]
+        lands_in = graph.clips(graph.target)
+        self._last_exit = graph.last_exits[lands_in]
+        self._room = np.array([self._usable.stop, *graph.stops[1:]])[lands_in] - self._landing
 
         self.jumps = 0
         """How many have been finished."""
@@ -119,6 +132,12 @@ class Walk:
         self._variety, self._owed = variety, 0.0
         self._since_jump = 0
         self.release()
+
+    def set_variant_share(self, share: float) -> None:
+        """Takes effect as `variety` does."""
+        if share != self.share.wanted:
+            self.share = Share(self._graph, self._fps, share)
+            self.release()
 
     @property
     def jumping(self) -> bool:
@@ -155,6 +174,7 @@ class Walk:
         step = Step(self.position, self.next_jump)
         self._seen[step.heavier] += 1
         self._lively_lead += self._liveliness[step.heavier]
+        self.share.note(step.heavier, self._variety)
         self._now += 1
         self._since_jump += 1
         self.position += 1
@@ -179,13 +199,17 @@ class Walk:
 
     def taste(self) -> tuple[slice, NDArray[np.float64]]:
         """The graph's jumps that can still be taken, and how much the walk liked each when it last drew."""
-        first = max(int(np.searchsorted(self._graph.source, self.position)), len(self._graph) - len(self._taste))
-        return slice(first, None), self._taste[len(self._taste) - (len(self._graph) - first) :]
+        drawn = self._drawn_from
+        first = min(max(int(np.searchsorted(self._graph.source, self.position)), drawn.start), drawn.stop)
+        return slice(first, drawn.stop), self._taste[first - drawn.start :]
 
     def _choose(self) -> Jump:
         """Draw the next jump. Costs time in step with the jumps ahead and the frames of the clip."""
-        ahead = slice(int(np.searchsorted(self._graph.source, self.position, side="right")), None)
+        graph = self._graph
+        end = graph.stops[locate(graph.starts, self.position)[0]]
+        self._drawn_from = ahead = slice(*np.searchsorted(graph.source, [self.position + 1, end]).tolist())
         score = self._log_probability[ahead] + self._pace(ahead) + self._freshness(ahead) + self._balance(ahead)
+        score += self.share.score(ahead, self.position, self._mean_run)
         age = self.ages[ahead]
         score += np.log1p(-0.9 * np.exp(-age / _FORGET_SECONDS))
         # Adding Gumbel noise and taking the best draws in proportion to exp(score).
@@ -193,23 +217,25 @@ class Walk:
         if not len(score):
             assert self.way_back
             return self.way_back
-        rested = age > _NO_REPEAT_SECONDS
-        return self._graph[ahead.start + int(np.argmax(np.where(rested | ~rested.any(), self._taste, -math.inf)))]
+        allowed = self.share.allowed(ahead)
+        rested = allowed & (age > np.minimum(self.share.rests[ahead], _NO_REPEAT_SECONDS))
+        among = next(some for some in (rested, allowed, ~allowed) if some.any())
+        return graph[ahead.start + int(np.argmax(np.where(among, self._taste, -math.inf)))]
 
     def _pace(self, ahead: slice) -> NDArray[np.float64]:
         """Favour jumps that keep the rate at `variety`, and that land with room for the run after."""
         graph = self._graph
         wanted = max(self._mean_run + _CATCH_UP * self._owed, self._mean_run / 4)
         run = graph.source[ahead] + graph.length[ahead] - self.position
-        room = self._usable.stop - self._landing[ahead]
-        miss = np.log(run / wanted) ** 2 + np.log(np.minimum(room / wanted, 1)) ** 2
+        miss = np.log(run / wanted) ** 2 + np.log(np.minimum(self._room[ahead] / wanted, 1)) ** 2
         return np.asarray(-miss / (2 * _PACE_SPREAD**2))
 
     def _freshness(self, ahead: slice) -> NDArray[np.float64]:
         """Favour jumps that are reached through, and that land on, frames seen less than the rest."""
-        seen = self._seen
-        typical = seen[self._usable.start : self._usable.stop].mean() + 0.5
-        total = np.concatenate([[0], np.cumsum(seen / typical)])
+        seen, variants = self._seen / (self._seen[self._usable.start : self._usable.stop].mean() + 0.5), self._graph.stops[0]
+        if variants < len(seen):
+            seen[variants:] = self._seen[variants:] / (self._seen[variants:].mean() + 0.5)
+        total = np.concatenate([[0], np.cumsum(seen)])
         source, landing = self._graph.source[ahead], self._landing[ahead]
         # Judge the last and the first stretch only: those are what the choice of jump changes.
         stretch = max(1, round(min(self._mean_run, len(self._usable)) / 4))
@@ -221,7 +247,7 @@ class Walk:
     def _balance(self, ahead: slice) -> NDArray[np.float64]:
         """Keep the clip's mix of calm and lively. Good jumps crowd where little moves, and would hold us there."""
         before, landing = self._liveliness_before, self._landing[ahead]
-        leaves = np.clip(landing + round(self._mean_run), self._first_exit[ahead], self._graph.source[-1])
+        leaves = np.clip(landing + round(self._mean_run), self._first_exit[ahead], self._last_exit[ahead])
         on_the_way = before[self._graph.source[ahead]] - before[self.position]
         lead = self._lively_lead + on_the_way + before[leaves] - before[landing]
         return np.asarray(-((lead / (_BALANCE_SECONDS * self._fps)) ** 2) / 2)

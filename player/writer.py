@@ -5,9 +5,22 @@ from types import TracebackType
 
 import av
 import numpy as np
+from av.video.reformatter import ColorRange
 
+from .errors import OutputError
 from .picture import Picture, VideoFormat
 from .sound import SAMPLE_RATE, Samples, audio_frame, sample_at
+
+_CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska"}
+# H.273's matrix for samples that are not YUV.
+_RGB = 0
+
+
+def container_for(path: Path) -> str:
+    """The `kind` of file that a name asks for. Raises `OutputError`."""
+    if path.suffix.lower() not in _CONTAINERS:
+        raise OutputError(f"Cannot tell what kind of file {path} is to be. End its name in .mp4, .mov or .mkv.")
+    return _CONTAINERS[path.suffix.lower()]
 
 
 def steady_quality(video: VideoFormat, *, finer: int = 0) -> dict[str, str]:
@@ -22,24 +35,41 @@ def steady_quality(video: VideoFormat, *, finer: int = 0) -> dict[str, str]:
 
 
 class VideoWriter:
-    """H.264 with the x264 `options`, and AAC if `sound`. The file is whole once the `with` block ends."""
+    """H.264 with the x264 `options`, and AAC if `sound`. The file is whole once the `with` block ends.
+
+    If `lossless` names a pixel format, it is FFV1 in that format, and FLAC.
+    """
 
     def __init__(
-        self, path: Path, video: VideoFormat, options: dict[str, str], *, sound: bool = False, kind: str = "mp4"
+        self,
+        path: Path,
+        video: VideoFormat,
+        options: dict[str, str],
+        *,
+        sound: bool = False,
+        kind: str = "mp4",
+        lossless: str | None = None,
     ) -> None:
         flags = {"movflags": "+faststart"} if kind != "matroska" else {}
         self._container = av.open(str(path.absolute()), "w", format=kind, options=flags)
         self._video = video
-        self._pictures = self._container.add_stream("libx264", rate=video.fps, options=options)
+        self._pictures = self._container.add_stream("ffv1" if lossless else "libx264", rate=video.fps, options=options)
         video.configure(self._pictures.codec_context)
-        self._pictures.codec_context.thread_type = "FRAME"
-        self._sound = self._container.add_stream("aac", rate=SAMPLE_RATE, layout="stereo") if sound else None
-        if self._sound:
+        self._pictures.codec_context.thread_type = "SLICE" if lossless else "FRAME"
+        if lossless:
+            self._pictures.pix_fmt = lossless
+            if av.VideoFormat(lossless).is_rgb:
+                self._pictures.codec_context.colorspace, self._pictures.codec_context.color_range = _RGB, ColorRange.JPEG
+        self._sound = None
+        if sound:
+            self._sound = self._container.add_stream("flac" if lossless else "aac", rate=SAMPLE_RATE, layout="stereo")
             self._sound.bit_rate = 256_000
         self.frames = self._samples = 0
 
-    def write(self, picture: Picture, sound: Samples | None = None) -> None:
-        self._container.mux(self._pictures.encode(self._video.frame(picture, self.frames)))
+    def write(self, picture: Picture | av.VideoFrame, sound: Samples | None = None) -> None:
+        frame = picture if isinstance(picture, av.VideoFrame) else self._video.frame(picture)
+        frame.pts, frame.time_base = self.frames, 1 / self._video.fps
+        self._container.mux(self._pictures.encode(frame))
         self.frames += 1
         if self._sound:
             if sound is None:

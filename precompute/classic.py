@@ -19,11 +19,16 @@ _RUN_SECONDS = 3.0
 _OFF_BEAT_SECONDS, _FAR_BETTER = 0.15, 0.7
 
 
+def morph_lengths(frames: int, fps: float) -> tuple[int, int]:
+    """The shortest and the longest morph in a clip of `frames` frames."""
+    longest = 2 * max(1, min(round(_LONGEST_MORPH_SECONDS * fps / 2), frames // 8))
+    return min(2 * max(2, round(_SHORTEST_MORPH_SECONDS * fps / 2)), longest), longest
+
+
 def classic_graph(thumbnails: Thumbnails, fps: float, seed: int, progress: Progress) -> tuple[Graph, Floats]:
     """The graph, and the distance matrix reduced to at most 512 x 512."""
     frames = len(thumbnails)
-    longest = 2 * max(1, min(round(_LONGEST_MORPH_SECONDS * fps / 2), frames // 8))
-    shortest = min(2 * max(2, round(_SHORTEST_MORPH_SECONDS * fps / 2)), longest)
+    shortest, longest = morph_lengths(frames, fps)
     min_span = max(shortest + 2, min(round(_MIN_SPAN_SECONDS * fps), frames // 3))
     # About 40 tiles across a short clip; a long one gets a few jumps for every half second.
     tile = max(3, min(frames // 40, round(fps / 2)))

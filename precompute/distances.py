@@ -55,6 +55,18 @@ def frame_features(
     return np.concatenate(features), np.maximum(np.concatenate(leftover), 0)
 
 
+def last_rows(thumbnails: Thumbnails, weights: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """The filtered distances from the last `count` frames to all."""
+    return _filtered(*_padded_features(thumbnails, weights, rng), len(thumbnails) - count, len(thumbnails))
+
+
+def _padded_features(thumbnails: Thumbnails, weights: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Features, and each frame's whole squared length."""
+    features, leftover = frame_features(thumbnails, weights, rng)
+    padded = np.pad(np.arange(len(thumbnails)), len(_TAPS) // 2, mode="edge")
+    return features[padded], ((features**2).sum(axis=1) + leftover)[padded]
+
+
 def _filtered(features: Floats, norms: Floats, start: int, stop: int) -> Floats:
     """Rows `start` to `stop` of the filtered matrix, from features that are padded at both ends."""
     rows = slice(start, stop + len(_TAPS) - 1)
@@ -80,9 +92,7 @@ def find_candidates(
     frames from either end. Time grows with the square of the clip's length, memory in step with it.
     """
     count = len(thumbnails)
-    features, leftover = frame_features(thumbnails, weights, rng)
-    padded = np.pad(np.arange(count), len(_TAPS) // 2, mode="edge")
-    features, norms = features[padded], ((features**2).sum(axis=1) + leftover)[padded]
+    features, norms = _padded_features(thumbnails, weights, rng)
 
     positions = np.arange(count)
     shown = np.linspace(0, count - 1, min(count, _OVERVIEW_SIDE)).round().astype(np.int64)

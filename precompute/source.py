@@ -2,8 +2,11 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
+from io import BufferedReader
 from pathlib import Path
+from typing import TypeVar
 
 import av
 import numpy as np
@@ -22,6 +25,7 @@ from ..player.picture import (
     planes,
     scaler_matrix,
 )
+from .sampled import FULL_CHROMA, HALF_CHROMA, RGB, Sampled
 
 # 1080p either way up.
 _MAX_LONG_SIDE, _MAX_SHORT_SIDE = 1920, 1080
@@ -30,16 +34,30 @@ _MAX_FPS = 120
 _TEXT_CODECS = {"ansi", "bintext", "xbin", "idf"}
 _GIVE_A_VIDEO = "Give a video file, such as an MP4, MOV or WebM."
 
+_Kind = TypeVar("_Kind")
+
 
 def fingerprint(path: Path) -> str:
     """The SHA-256 of a clip. Raises `ClipError` unless it is a readable file with something in it."""
+    with _opened(path) as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def check_readable(path: Path) -> None:
+    """Raises `ClipError` as `fingerprint` does."""
+    with _opened(path):
+        pass
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[BufferedReader]:
     try:
         if path.is_dir():
             raise ClipError(f"{path} is a folder. {_GIVE_A_VIDEO}")
         if path.stat().st_size == 0:
             raise ClipError(f"{path} is empty. Copy or download it again.")
         with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+            yield file
     except FileNotFoundError:
         raise ClipError(f"There is no file at {path}. Check the name.") from None
     except OSError as error:
@@ -72,7 +90,10 @@ class SourceClip:
         self._audio = next((s for s in self._container.streams.audio if s.codec_context), None)
         self._fps = _frame_rate(self._stream)
         self._scaler = VideoReformatter()
+        self._sampling: tuple[tuple[int, int], str] | None = None
         self._reached = 0.0
+        self.filmed_size = 0, 0
+        """Upright, before any shrinking; known from the first picture on."""
         self.start_seconds = float((self._stream.start_time or 0) * (self._stream.time_base or 0))
         self.seconds = self._stated_seconds()
         """The length that the file claims, or 0 if it does not say."""
@@ -103,8 +124,17 @@ class SourceClip:
 
     def pictures(self, on_sound: Callable[[av.AudioFrame], None]) -> Iterator[tuple[VideoFormat, Picture]]:
         """Each picture with the format that they all have. Sound goes to `on_sound` as it is met."""
+        return self._evenly(self._picture, on_sound)
+
+    def samples(self, on_sound: Callable[[av.AudioFrame], None]) -> Iterator[tuple[VideoFormat, Sampled]]:
+        """As `pictures`, but losing nothing that 8 bits can hold: RGB stays RGB, and odd sides stay odd."""
+        return self._evenly(self._sampled, on_sound)
+
+    def _evenly(
+        self, convert: Callable[[av.VideoFrame, VideoFormat, int], _Kind], on_sound: Callable[[av.AudioFrame], None]
+    ) -> Iterator[tuple[VideoFormat, _Kind]]:
         video: VideoFormat | None = None
-        picture: Picture | None = None
+        picture: _Kind | None = None
         count, first = 0, 0.0
         for frame in self._decode(on_sound):
             if video is None:
@@ -117,7 +147,7 @@ class SourceClip:
                 for _ in range(round(lead)):
                     yield video, picture
                 count += round(lead)
-            picture = self._picture(frame, video, turns)
+            picture = convert(frame, video, turns)
             yield video, picture
             count += 1
         if self.seconds - self._reached > max(0.3, 0.05 * self.seconds, 2 / float(self._fps)):
@@ -156,6 +186,7 @@ class SourceClip:
         aspect = self._stream.sample_aspect_ratio or Fraction(1)
         if round(frame.rotation / 90) % 2:
             width, height, aspect = height, width, 1 / aspect
+        self.filmed_size = width, height
         scale = min(1, _MAX_LONG_SIDE / max(width, height), _MAX_SHORT_SIDE / min(width, height))
         from_rgb = frame.format.is_rgb or frame.format.has_palette
         # The source's colour tags are passed on, not converted away: no player can then tell us from it.
@@ -171,21 +202,35 @@ class SourceClip:
 
     def _picture(self, frame: av.VideoFrame, video: VideoFormat, turns: int) -> Picture:
         size = (video.height, video.width) if turns % 2 else (video.width, video.height)
-        full_range = frame.color_range == ColorRange.JPEG
-        if full_range or (frame.format.name, frame.width, frame.height) != ("yuv420p", *size):
-            matrix = scaler_matrix(video.assumed_matrix)
-            frame = self._scaler.reformat(
-                frame,
-                *size,
-                "yuv420p",
-                src_colorspace=matrix,
-                dst_colorspace=matrix,
-                src_color_range=ColorRange.JPEG if full_range else ColorRange.MPEG,
-                dst_color_range=ColorRange.MPEG,
-                interpolation="BICUBIC",
-            )
-        picture = from_frame(frame)
+        picture = from_frame(self._converted(frame, video, size, HALF_CHROMA))
         return from_planes(*(np.rot90(plane, turns) for plane in planes(picture))) if turns else picture
+
+    def _sampled(self, frame: av.VideoFrame, video: VideoFormat, turns: int) -> Sampled:
+        if self._sampling is None:
+            size = frame.width, frame.height
+            if max(size) > _MAX_LONG_SIDE or min(size) > _MAX_SHORT_SIDE:
+                size = (video.height, video.width) if turns % 2 else (video.width, video.height)
+            halved = frame.format.chroma_height(2) == 1 and size[0] % 2 == size[1] % 2 == 0
+            rgb = frame.format.is_rgb or frame.format.has_palette
+            self._sampling = size, RGB if rgb else HALF_CHROMA if halved else FULL_CHROMA
+        sampled = Sampled.of(self._converted(frame, video, *self._sampling))
+        return sampled._replace(planes=[np.rot90(plane, turns) for plane in sampled.planes])
+
+    def _converted(self, frame: av.VideoFrame, video: VideoFormat, size: tuple[int, int], layout: str) -> av.VideoFrame:
+        full_range = frame.color_range == ColorRange.JPEG
+        if not full_range and (frame.format.name, frame.width, frame.height) == (layout, *size):
+            return frame
+        matrix = scaler_matrix(video.assumed_matrix)
+        return self._scaler.reformat(
+            frame,
+            *size,
+            layout,
+            src_colorspace=matrix,
+            dst_colorspace=matrix,
+            src_color_range=ColorRange.JPEG if full_range else ColorRange.MPEG,
+            dst_color_range=ColorRange.JPEG if layout == RGB else ColorRange.MPEG,
+            interpolation="BICUBIC",
+        )
 
 
 def _frame_rate(stream: VideoStream) -> Fraction:

@@ -38,7 +38,7 @@ class Workshop:
             self._land([], manifest)
 
     def _land(self, files: list[Path], manifest: Manifest) -> None:
-        (self.drafts / NAME).write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
+        (self.drafts / NAME).write_text(manifest.model_dump_json(indent=2, exclude_none=True) + "\n", encoding="utf-8")
         for file in [*files, self.drafts / NAME]:
             land(file, self.folder / file.name)
 

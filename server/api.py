@@ -25,7 +25,8 @@ class TextureInfo(BaseModel):
     width: int = Field(description="Of the stream.")
     height: int
     fps: float
-    frames: int
+    frames: int = Field(description="Of the source.")
+    variants: list[int] = Field(description="The frames of each. Jumps and activity go on through them, end to end.")
     sound: bool
     usable: tuple[int, int] = Field(description="The first frame that is played, and the one after the last.")
     least_variety: float = Field(description="The fewest jumps a minute that this clip allows.")
@@ -43,6 +44,7 @@ def _texture_info(channel: Channel) -> TextureInfo:
         height=channel.video.height,
         fps=fps,
         frames=texture.frames,
+        variants=[clip.frames for clip in texture.manifest.clips[1:]],
         sound=texture.has_sound,
         usable=(graph.usable.start, graph.usable.stop),
         least_variety=round(graph.variety_range(fps)[0], 1),

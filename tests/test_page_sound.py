@@ -57,7 +57,7 @@ def test_the_microphone_steers_and_the_page_shows_it(server, visit):
     until(lambda: page.locator("#beat").evaluate("beat => beat.getAnimations().length"))
     until(lambda: page.locator("canvas").evaluate(BLUE_ON_THE_TIMELINE))
 
-    press(page, "Steering settings")
+    press(page, "More settings")
     for label, name, value in (("Follow", "follow", 1), ("Sensitivity", "sensitivity", 0.6), ("Delay", "delay_ms", 50)):
         page.get_by_label(label, exact=True).fill(str(value))
         until(lambda name=name, value=value: server.state()[name] == value)
@@ -79,7 +79,7 @@ def test_a_dropped_file_plays_on_a_silent_clip_and_a_bad_one_is_explained(silent
         until(lambda: browser.inbound(page, "audio").get("totalAudioEnergy", 0) > 0.01)
         assert page.evaluate("document.querySelector('video').muted") is False
 
-        press(page, "Steering settings")
+        press(page, "More settings")
         for part in page.locator("button:visible, input:visible, output:visible, #meter").all():
             assert 0 <= part.bounding_box()["x"] <= 320 - part.bounding_box()["width"]
         press(page, "Stop")

@@ -15,6 +15,7 @@ export class Controls {
   #listening;
   #sliders = [
     new Slider("variety", (variety) => this.#describeVariety(variety)),
+    new Slider("variant_share", (share) => (share ? percent(share) : "never")),
     new Slider("follow", (follow) => (follow ? percent(follow) : "not at all")),
     new Slider("sensitivity", percent),
     new Slider("delay_ms", (delay) => `${Math.round(delay)} ms`),
@@ -54,12 +55,15 @@ export class Controls {
     const name = texture.name.replace(/\.\w{2,4}$/, "");
     element("name").textContent = name;
     document.title = `${name} · neverloop`;
+    for (const part of document.querySelectorAll(".variants")) part.hidden = !texture.variants.length;
     this.#timeline.showTexture(texture);
   }
 
   showState(state) {
     const seconds = this.#texture.frames / this.#texture.fps;
     const facts = [`${seconds.toFixed(seconds < 10 ? 1 : 0)} seconds, played without end`];
+    const variants = this.#texture.variants.length;
+    if (variants) facts.push(`${variants} ${variants === 1 ? "variant" : "variants"}`);
     if (state.viewers > 1) facts.push(`${state.viewers} watching`);
     element("facts").textContent = facts.join(" · ");
     const audible = this.#texture.sound || state.audio.source === "file";

@@ -1,9 +1,11 @@
-// The clip from left to right: its motion as bars, its jumps as arcs, the playhead, and where the sound matches.
+// The clip and then its variants from left to right: motion as bars, its jumps as arcs, the playhead, and where the sound matches.
 
 const INK = "244 241 236";
 const ACCENT = "255 184 107";
 const MATCH = "127 216 232";
+const VARIANT = "190 160 255";
 const MARGIN = 10;
+const CLIP_GAP = 8;
 const BARS = 14;
 const AFTERGLOW_MS = 6000;
 const MATCH_MS = 900;
@@ -14,6 +16,8 @@ export class Timeline {
   #canvas;
   #backdrop = document.createElement("canvas");
   #texture = null;
+  #starts = [0];
+  #frames = 1;
   #state = null;
   #stateTime = 0;
   #taken = [];
@@ -34,6 +38,12 @@ export class Timeline {
 
   showTexture(texture) {
     this.#texture = texture;
+    this.#starts = [0];
+    this.#frames = texture.frames;
+    for (const frames of texture.variants) {
+      this.#starts.push(this.#frames);
+      this.#frames += frames;
+    }
     this.#state = null;
     this.#taken = [];
     this.#drawBackdrop();
@@ -70,7 +80,12 @@ export class Timeline {
   }
 
   #x(frame) {
-    return MARGIN + (frame / this.#texture.frames) * (this.#canvas.clientWidth - 2 * MARGIN);
+    const room = this.#canvas.clientWidth - 2 * MARGIN - CLIP_GAP * (this.#starts.length - 1);
+    return MARGIN + CLIP_GAP * this.#clip(frame) + (frame / this.#frames) * room;
+  }
+
+  #clip(frame) {
+    return this.#starts.findLastIndex((start) => start <= frame);
   }
 
   get #baseline() {
@@ -80,7 +95,7 @@ export class Timeline {
   /** The half ellipse of a jump, and the point `along` the way from its source to its target. */
   #arc([source, target, length], along = 0) {
     const [from, to] = [this.#x(source + length / 2), this.#x(target + length / 2)];
-    const tall = (this.#baseline - 6) * (Math.abs(source - target) / this.#texture.frames) ** 0.6;
+    const tall = (this.#baseline - 6) * (Math.abs(source - target) / this.#frames) ** 0.6;
     const path = new Path2D();
     path.ellipse((from + to) / 2, this.#baseline, Math.abs(to - from) / 2, tall, 0, Math.PI, 0);
     const x = (from + to) / 2 + ((from - to) / 2) * Math.cos(Math.PI * along);
@@ -93,7 +108,7 @@ export class Timeline {
       canvas.height = Math.max(1, Math.round(this.#canvas.clientHeight * devicePixelRatio));
     }
     if (!this.#texture || this.#baseline < 10) return;
-    const { jumps, activity, frames, usable } = this.#texture;
+    const { jumps, activity, usable } = this.#texture;
     const context = this.#context(this.#backdrop);
     const count = Math.min(jumps.length, Math.round(this.#canvas.clientWidth / 6));
     context.strokeStyle = `rgb(${INK} / ${Math.min(0.4, 0.06 + 5 / count)})`;
@@ -101,9 +116,10 @@ export class Timeline {
 
     const bars = Math.min(activity.length, Math.floor(this.#canvas.clientWidth / 4));
     for (let bar = 0; bar < bars; bar++) {
-      const frame = ((bar + 0.5) / bars) * frames;
+      const frame = ((bar + 0.5) / bars) * this.#frames;
       const level = activity[Math.floor((bar * activity.length) / bars)];
-      context.fillStyle = `rgb(${INK} / ${frame >= usable[0] && frame < usable[1] ? 0.55 : 0.15})`;
+      const played = frame >= usable[0] && frame < usable[1];
+      context.fillStyle = this.#clip(frame) ? `rgb(${VARIANT} / 0.9)` : `rgb(${INK} / ${played ? 0.55 : 0.15})`;
       context.fillRect(this.#x(frame) - 1, this.#baseline + 2, 2, 2 + (BARS - 2) * level);
     }
     this.#schedule();
@@ -129,13 +145,13 @@ export class Timeline {
       context.stroke(this.#arc(jump).path);
     };
     for (const { jump, time } of this.#taken) stroke(jump, 0.8 * (1 - (now - time) / AFTERGLOW_MS));
-    const { jump, source, blend, audio } = this.#state;
+    const { jump, clip, source, blend, audio } = this.#state;
     stroke(jump, blend ? 1 : 0.75, blend ? [] : [3, 5]);
 
     const coasted = (Math.min(Math.max(now - this.#stateTime, 0), COAST_MS) / 1000) * this.#texture.fps * audio.speed;
     const head = blend
       ? this.#arc(jump, Math.min(1, blend + coasted / jump[2]))
-      : { x: this.#x(source + coasted), y: this.#baseline };
+      : { x: this.#x(this.#starts[clip] + source + coasted), y: this.#baseline };
     context.fillStyle = `rgb(${ACCENT})`;
     if (!blend) context.fillRect(head.x - 1, head.y, 2, BARS + 3);
     context.beginPath();

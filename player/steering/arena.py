@@ -24,12 +24,12 @@ class Arena:
             chosen = np.zeros(len(blocks), bool)
             chosen[np.argsort(-rank)[:_MOST_BLOCKS]] = True
             self.frames = np.flatnonzero(chosen.repeat(_BLOCK)[:count])
-        self.ends = np.flatnonzero(np.diff(self.frames) > 1)
+        self.ends = np.flatnonzero((np.diff(self.frames) > 1) | (np.diff(graph.clips(self.frames)) > 0))
         """The last place of each run but the last. Playing cannot go on from there."""
 
     def place(self, frames: Ints) -> Ints:
         return np.asarray(np.searchsorted(self.frames, frames), np.int64)
 
     def holds(self, starts: Ints, lengths: Ints | int) -> np.typing.NDArray[np.bool_]:
-        """Whether each stretch of frames lies within a run."""
+        """Whether each stretch of frames lies within the arena."""
         return np.asarray(self.place(starts + lengths) - self.place(starts) == lengths)

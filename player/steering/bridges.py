@@ -15,8 +15,8 @@ _AROUND = (-2, 0, 2)
 
 class Bridges:
     def __init__(self, graph: Graph, looks: Floats, fps: float) -> None:
-        frames = len(looks)
-        self.length = 2 * max(1, min(round(_SECONDS * fps / 2), frames // 8))
+        frames, filmed = len(looks), graph.stops[0]
+        self.length = 2 * max(1, min(round(_SECONDS * fps / 2), filmed // 8))
         middles = np.arange(frames) + self.length // 2
         # Row i is for a bridge that starts or ends its first frame at i.
         self._looks = np.hstack([looks[np.clip(middles + offset, 0, frames - 1)] for offset in _AROUND])
@@ -27,11 +27,14 @@ class Bridges:
         unrelated = float(np.sqrt(2 * self._looks.var(axis=0).sum()))
         self._range = max(unrelated - self._good, self._good / 2, 1e-6)
 
-        self.last_start = frames - self.length
-        back = np.arange(max(1, min(graph.source[-1], self.last_start) - self.length))
-        target = int(np.argmin(self.dearness(np.array([self.last_start]), back)[0] + back / len(back) / 2))
-        self.way_back = Jump(self.last_start, target, self.length)
-        """From the clip's end into the graph, for a walk that has been led beyond the graph's last jump."""
+        last = filmed - self.length
+        back = np.arange(max(1, min(graph.last_exits[0], last) - self.length))
+        target = int(np.argmin(self.dearness(np.array([last]), back)[0] + back / len(back) / 2))
+        self.way_back = Jump(last, target, self.length)
+        """From the source's end into the graph, for a walk that has been led beyond the graph's last jump."""
+        latest = np.minimum([last, *graph.last_exits[1:]], np.subtract(graph.stops, self.length))
+        self.latest: Ints = latest[graph.clips(np.arange(frames))]
+        """For each frame, the last of its clip at which a bridge may start."""
 
     def dearness(self, sources: Ints, targets: Ints) -> Floats:
         """Shape (sources, targets): 0 for a jump as good as the graph's, 1 for one between unrelated frames."""

@@ -36,13 +36,14 @@ class Matcher:
         self._fps, self._vggish = fps, vggish
         reach = max(1, round(fps / 4))
         activity = recent_mean(np.pad(graph.activity, (0, reach), mode="edge"), 2 * reach + 1)[reach:] + 0.01
-        usable = slice(graph.usable.start, graph.usable.stop)
+        usable, variants = slice(graph.usable.start, graph.usable.stop), slice(graph.stops[0], None)
         calm, lively = np.log(np.quantile(activity[usable], [0.1, 0.9]))
         # From -1 to 1, but near 0 throughout a steady clip. What is left out, such as a hand, earns nothing.
         self._liveliness = np.zeros(len(activity), np.float32)
-        self._liveliness[usable] = np.tanh(2.5 * (np.log(activity[usable]) - (calm + lively) / 2))
+        for part in (usable, variants):
+            self._liveliness[part] = np.tanh(2.5 * (np.log(activity[part]) - (calm + lively) / 2))
         self._standing = np.full(len(activity), _OUTSIDE, np.float32)
-        self._standing[usable] = 0
+        self._standing[usable] = self._standing[variants] = 0
 
         self.grip = 0.0
         """From 0 to 1, how surely the sound is one that the clip's picture makes."""

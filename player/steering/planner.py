@@ -40,6 +40,9 @@ _BOREDOM, _BOREDOM_SECONDS = 0.03, 20.0
 _REPEAT, _REPEAT_SECONDS = 0.15, 30.0
 # What a bridge costs more for each that lately had the same target, and at most by chance.
 _WORN, _WHIM = 0.1, 0.04
+# What a variant's frame scores for its share being due, and loses where a performer's sound is matched: its
+# parts come from different times, so no sound fits it as well. With no share at all it scores the last.
+_VARIANT, _OUT_OF_STEP, _SHUNNED = 0.12, 0.35, -2.0
 # The score where a run of the arena ends.
 _WALL = -30.0
 
@@ -84,7 +87,7 @@ class Planner:
         video = 2 * (1.05 - follow) / follow
         plan = self._plan(walk, outlook, np.cumsum(speeds) - speeds[0] - lead, speeds, video)
         if not walk.started and not outlook.live:
-            starts = plan.arena.frames[plan.arena.frames < self._graph.source[-1]]
+            starts = plan.arena.frames[plan.arena.frames < self._graph.last_exits[0]]
             walk.start_at(int(starts[plan.values[0, : len(starts)].argmax()]))
 
         here = int(plan.arena.place(np.array(walk.position)))
@@ -101,6 +104,8 @@ class Planner:
         weights = (discount ** np.arange(steps + 1)).astype(np.float32)
 
         boredom = _BOREDOM * self._seen
+        keenness = _VARIANT * walk.share.wish - _OUT_OF_STEP * self._matcher.grip if walk.share.wanted else _SHUNNED
+        boredom[graph.stops[0] :] -= keenness
         arena = Arena(graph, walk.position, self._matcher.promise(outlook) - boredom, self._rng)
         rows = np.minimum(np.searchsorted(arrivals, np.arange(steps)), len(speeds) - 1)
         scores, urgency = self._matcher.scores(outlook, rows, arena.frames)
@@ -153,6 +158,7 @@ class Planner:
     def _best_bridge(self, plan: _Plan, tolls: Floats, bridges: Bridges, here: int) -> tuple[float, Jump]:
         arena, sums, length, half = plan.arena, plan.sums, bridges.length, bridges.length // 2
         waits = np.arange(min(len(sums) - length, len(arena.frames) - length - here + 1))
+        waits = waits[arena.frames[here + waits] <= bridges.latest[arena.frames[here]]]
         # A bridge leaves room after it for the way back.
         targets: Ints = arena.frames[: max(0, len(arena.frames) - 2 * length)]
         if not len(waits) or not len(targets):
@@ -165,6 +171,6 @@ class Planner:
             leaving[:, None] + landed - sums[middles, half : half + len(targets)] - (self._whim + self._worn)[targets]
         )
         worth -= tolls[waits, None] * (_BRIDGE + _DEAR_BRIDGE * bridges.dearness(sources, targets))
-        worth[:, ~arena.holds(targets, length)] = -math.inf
+        worth[:, ~arena.holds(targets, length) | (targets + length >= bridges.latest[targets])] = -math.inf
         wait, target = np.unravel_index(worth.argmax(), worth.shape)
         return float(worth[wait, target]), Jump(int(sources[wait]), int(targets[target]), length)

@@ -1,0 +1,95 @@
+"""`neverloop synth`."""
+
+import secrets
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import options
+from .terminal import progress_bars, say
+
+synth = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Make new footage from the patches of a clip.")
+
+_Clip = Annotated[Path, typer.Argument(metavar="CLIP", help="A video file.", readable=False)]
+_Output = Annotated[
+    Path, typer.Option("--output", "-o", metavar="OUT", help="The file to write: .mp4, .mov, or lossless .mkv.")
+]
+_Seed = Annotated[int | None, typer.Option(min=0, help="The same seed gives the same result.")]
+
+
+@synth.command()
+def generate(
+    clip: _Clip,
+    output: _Output,
+    seconds: Annotated[float | None, typer.Option(help="The length; by default, nine tenths of the clip's.")] = None,
+    noise: Annotated[float, typer.Option(help="How freely things are rearranged, from 0 to 10.")] = 3.0,
+    seed: _Seed = None,
+    device: options.Device = "auto",
+) -> None:
+    """Another clip of the same things, in another arrangement."""
+    from ..precompute.synth.generate import generate
+
+    _run(partial(generate, clip, output, seconds=seconds, noise=noise), output, seed, device)
+
+
+@synth.command()
+def retarget(
+    clip: _Clip,
+    output: _Output,
+    size: Annotated[str | None, typer.Option(metavar="WxH", help="The new size, such as 1920x1080.")] = None,
+    seconds: Annotated[float | None, typer.Option(help="The new length.")] = None,
+    seed: _Seed = None,
+    device: options.Device = "auto",
+) -> None:
+    """A new shape or length, without stretching anything."""
+    from ..precompute.synth.retarget import retarget
+
+    _run(partial(retarget, clip, output, size=size, seconds=seconds), output, seed, device)
+
+
+@synth.command()
+def analogy(
+    content: Annotated[Path, typer.Argument(metavar="CONTENT", help="A clip or a sketch video.", readable=False)],
+    style: Annotated[Path, typer.Argument(metavar="STYLE", help="A clip.", readable=False)],
+    output: _Output,
+    seed: _Seed = None,
+    device: options.Device = "auto",
+) -> None:
+    """The layout of CONTENT with the look and motion of STYLE."""
+    from ..precompute.synth.analogy import analogy
+
+    _run(partial(analogy, content, style, output), output, seed, device)
+
+
+@synth.command()
+def inpaint(
+    clip: _Clip,
+    output: _Output,
+    mask: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE",
+            help="An image or video of the clip's size: black keeps, white fills, a colour fills with that colour's things.",
+            readable=False,
+        ),
+    ],
+    seed: _Seed = None,
+    device: options.Device = "auto",
+) -> None:
+    """Fill a region from the rest of the clip."""
+    from ..precompute.synth.inpaint import inpaint
+
+    _run(partial(inpaint, clip, mask, output), output, seed, device)
+
+
+def _run(make: Callable[..., None], output: Path, seed: int | None, device: str) -> None:
+    from ..precompute.device import chosen_device
+    from ..precompute.vgpnn.backend import backend
+
+    seed = secrets.randbelow(1_000_000) if seed is None else seed
+    with progress_bars() as progress:
+        make(backend=backend(chosen_device(device)), seed=seed, progress=progress)
+    say(f"Wrote {output} (seed {seed}).")

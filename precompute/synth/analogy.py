@@ -1,0 +1,99 @@
+"""Video analogies: the layout of one clip, with the look and motion of another.
+
+The two are matched by their dynamic structure: how fast each place moves, in a few ranks.
+"""
+
+import math
+from contextlib import closing
+from itertools import pairwise
+from pathlib import Path
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from ...player.flow import Flow, small_size
+from ...player.picture import resize
+from ...player.progress import Progress
+from ..vgpnn.backend import Backend
+from ..vgpnn.engine import Recipe, Task
+from ..vgpnn.volumes import Shape, Volume
+from .footage import Footage
+from .output import output_file
+from .pieces import Piece, made_in_pieces
+
+# The paper's settings for two clips, and for a sketch (its appendix A).
+_FILMED = Recipe(Shape(3, 5, 5), time=0.9, space=0.9, frames=3, side=20, iterations=1, alpha=1)
+_SKETCHED = Recipe(Shape(3, 5, 5), time=0.78, space=0.78, frames=5, side=35, iterations=3, alpha=1)
+_RANKS = 5
+# A sketch has at least this share of its pixels within so many grey levels of its paper's colour or its ink's.
+_FLAT_SHARE, _FLAT_LEVELS = 0.9, 10
+
+
+def analogy(content: Path, style: Path, output: Path, *, backend: Backend, seed: int, progress: Progress) -> None:
+    """The result has the size, length and sound of `content`. Raises `NeverloopError`."""
+    with (
+        output_file(output, content, style) as out,
+        closing(Footage(content, progress, out.scratch / "sound.wav")) as layout,
+        closing(Footage(style, progress)) as look,
+    ):
+        width, height = layout.size
+        look.rescale(min(1.0, math.sqrt(width * height / math.prod(look.size))), even=width % 2 == height % 2 == 0)
+        small = small_size(width, height)
+        paper = _paper(layout.stretch(range(min(layout.frames, 30))).rgb(small))
+
+        def task_for(piece: Piece) -> Task:
+            frames = layout.stretch(piece.frames).rgb(small)
+            ours = _structure(frames) if paper is None else _ink(frames, paper)
+            return Task(piece.source, piece.shape, guess=piece.source, guides=(ours, _structure(piece.source)))
+
+        recipe, rng = _FILMED if paper is None else _SKETCHED, np.random.default_rng(seed)
+        shape = Shape(layout.frames, height, width)
+        pictures = made_in_pieces(look, shape, task_for, recipe, backend, rng, progress, "Making the analogy")
+        timing = {"rate": layout.video.rate, "pixel_aspect": layout.video.pixel_aspect}
+        out.write(pictures, look.video.model_copy(update=timing), layout.sound)
+
+
+def _structure(frames: Volume) -> Volume:
+    """From 0 for the stillest rank to 255 for the fastest."""
+    size, flow = small_size(frames.shape[2], frames.shape[1]), Flow()
+    greys = [resize(cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY), size) for frame in frames]
+    speeds = np.empty((len(frames), size[1], size[0]), np.float32)
+    for speed, (a, b) in zip(speeds, pairwise(greys), strict=False):
+        # Flow spreads over plain backgrounds, where nothing is seen to move.
+        seen = np.minimum(cv2.GaussianBlur(cv2.absdiff(a, b).astype(np.float32), (0, 0), 1.5) / 3, 1)
+        speed[:] = cv2.magnitude(*cv2.split(flow.forward(a, b))) * seen
+    speeds[-1] = speeds[-2]
+    # A frame that the clip merely repeats is no pause.
+    speeds[1:] = np.maximum(speeds[1:], speeds[:-1])
+    # By its root, or a few wild vectors would take most of the ranks.
+    np.sqrt(speeds, out=speeds)
+    ranks = np.searchsorted(_k_means(speeds.ravel()[:: speeds.size // 50_000 | 1]), speeds).astype(np.uint8)
+    return np.asarray(ranks[..., None] * np.uint8(255 // (_RANKS - 1)))
+
+
+def _k_means(values: NDArray[np.float32]) -> NDArray[np.float64]:
+    """The borders between `_RANKS` clusters."""
+    centres = np.linspace(0, max(float(np.quantile(values, 0.995)), 0.3), _RANKS)
+    for _ in range(20):
+        labels = np.searchsorted((centres[1:] + centres[:-1]) / 2, values)
+        counts = np.bincount(labels, minlength=_RANKS)
+        centres = np.where(counts, np.bincount(labels, values, _RANKS) / np.maximum(counts, 1), centres)
+    return np.asarray((centres[1:] + centres[:-1]) / 2)
+
+
+def _paper(frames: Volume) -> NDArray[np.float64] | None:
+    """The colour of the background if `frames` are a sketch: a few flat colours."""
+    pixels = frames.reshape(-1, 3)[:: frames.size // 150_000 | 1].astype(np.int16)
+    rest, colours = pixels, []
+    while len(colours) < 3 and len(rest) > (1 - _FLAT_SHARE) * len(pixels):
+        bins = rest // 8 @ (1024, 32, 1)
+        colours.append(np.median(rest[bins == np.bincount(bins).argmax()], axis=0))
+        rest = rest[np.abs(rest - colours[-1]).max(axis=1) > _FLAT_LEVELS]
+    return colours[0] if len(rest) <= (1 - _FLAT_SHARE) * len(pixels) else None
+
+
+def _ink(frames: Volume, paper: NDArray[np.float64]) -> Volume:
+    """A sketch is its own dynamic structure: what is drawn is to move."""
+    gaps = np.abs(frames - paper.astype(np.int16)).max(axis=3, keepdims=True)
+    return np.asarray(np.clip((gaps - _FLAT_LEVELS) * 5, 0, 255), np.uint8)

@@ -1,0 +1,106 @@
+"""A clip that is read a stretch at a time, so that its length does not bound the memory needed."""
+
+import itertools
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...player.errors import ClipError
+from ...player.picture import resize
+from ...player.progress import Progress
+from ..sampled import FULL_CHROMA, HALF_CHROMA, Sampled, plane_sizes
+from ..soundtrack import SoundtrackWriter
+from ..source import SourceClip, check_readable
+from ..vgpnn.enlarge import Planes
+from ..vgpnn.volumes import Shape, Volume
+
+PATCH = Shape(3, 7, 7)
+# A clip of up to this many bytes is decoded only once.
+_KEPT_BYTES = 400 << 20
+
+
+class Stretch(NamedTuple):
+    """Some frames of a clip."""
+
+    layout: str
+    matrix: int
+    planes: list[Planes]
+
+    def frame(self, index: int) -> Sampled:
+        return Sampled(self.layout, [plane[index] for plane in self.planes])
+
+    def rgb(self, size: tuple[int, int]) -> Volume:
+        """At (width, height)."""
+        return np.stack([self.frame(index).rgb(self.matrix, size) for index in range(len(self.planes[0]))])
+
+
+class Footage:
+    """Raises `ClipError` for a file that will not do. Its sound is put in the file `sound`, if it has any. Close it."""
+
+    def __init__(self, path: Path, progress: Progress, sound: Path | None = None) -> None:
+        check_readable(path)
+        self.path, self.frames, self.sound = path, 0, None
+        self._held: list[Sampled] = []
+        with ExitStack() as owned:
+            source = owned.enter_context(closing(SourceClip(path)))
+            track = owned.enter_context(closing(SoundtrackWriter(sound, source.start_seconds))) if sound else None
+            for self.video, sampled in source.samples(track.add if track else lambda _: None):
+                self.layout, self.size = sampled.layout, sampled.size
+                if min(self.size) < PATCH.width:
+                    raise ClipError(
+                        f"{path} is too small: {self.size[0]}x{self.size[1]} pixels, and a patch is "
+                        f"{PATCH.width}x{PATCH.height}. Give a larger clip."
+                    )
+                self.frames += 1
+                self._held.append(sampled)
+                if self.frames * sum(plane.size for plane in sampled.planes) > _KEPT_BYTES:
+                    self._held.clear()
+                progress("Reading the clip", min(0.99, self.frames / self.video.fps / (source.seconds or 60)))
+            self.filmed_size = source.filmed_size
+            self.sound = sound if track and track.audible else None
+        if self.frames < PATCH.frames:
+            has = "is a still image" if self.frames == 1 else f"has {self.frames} frames that can be decoded"
+            raise ClipError(f"{path} is too short: it {has}, and a patch is {PATCH.frames} frames. Give a longer clip.")
+        progress("Reading the clip", 1)
+        self._first = 0
+        self._rest: Iterator[Sampled] | None = None
+        self._owned = ExitStack()
+
+    def rescale(self, scale: float, *, even: bool = True) -> None:
+        """Give stretches at `scale` times the size. Unless `even`, in a layout that may have odd sides."""
+        if not even and self.layout == HALF_CHROMA:
+            self.layout = FULL_CHROMA
+        if scale != 1:
+            width, height = (max(PATCH.width + 1, 2 * round(side * scale / 2)) for side in self.size)
+            self.size = width, height
+
+    def stretch(self, frames: range) -> Stretch:
+        """The frames of `frames`, which must not start before the last ones asked for did."""
+        while self._first + len(self._held) < frames.stop:
+            self._held.append(self._next())
+            if self._first < frames.start:
+                self._first += 1
+                del self._held[0]
+        sizes = plane_sizes(self.layout, self.size)
+        planes = [np.empty((len(frames), height, width), np.uint8) for width, height in sizes]
+        for index, sampled in enumerate(itertools.islice(self._held, frames.start - self._first, frames.stop - self._first)):
+            for room, plane, size in zip(planes, sampled.planes, sizes, strict=True):
+                room[index] = resize(plane, size)
+        return Stretch(self.layout, self.video.assumed_matrix, planes)
+
+    def again(self) -> Iterator[Sampled]:
+        """Each frame in turn as it was filmed, from a decoder of its own."""
+        source = self._owned.enter_context(closing(SourceClip(self.path)))
+        return (sampled for _, sampled in source.samples(lambda _: None))
+
+    def _next(self) -> Sampled:
+        self._rest = self._rest or self.again()
+        if (sampled := next(self._rest, None)) is None:
+            raise ClipError(f"{self.path} changed while it was being read. Run the command again.")
+        return sampled
+
+    def close(self) -> None:
+        self._owned.close()

@@ -1,0 +1,64 @@
+"""Retargeting: the same things at the same size and pace, in another shape or length."""
+
+import math
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...player.errors import SettingError
+from ...player.progress import Progress
+from ..vgpnn.backend import Backend
+from ..vgpnn.engine import Recipe, Task, synthesise
+from ..vgpnn.volumes import Shape, Volume, resized
+from .footage import PATCH, Footage
+from .limits import check_ratio, checked_frames, checked_size
+from .output import output_file
+from .pieces import Piece, made_in_pieces
+
+_RECIPE = Recipe(side=24, frames=12, alpha=0.02, cohesion=0.03)
+# The coarsest level is led to its shape by at most this factor at a time.
+_STEP = 1.1
+
+
+def retarget(
+    clip: Path, output: Path, *, size: str | None, seconds: float | None, backend: Backend, seed: int, progress: Progress
+) -> None:
+    """`size` is WIDTHxHEIGHT. Raises `NeverloopError`."""
+    if size is None and seconds is None:
+        raise SettingError("There is nothing to change. Give --size WIDTHxHEIGHT, --seconds S, or both.")
+    checked_frames(seconds, None)
+    with output_file(output, clip) as out:
+        wanted = None if size is None else checked_size(size, even=not out.lossless)
+        # Sound still fits if the length stays.
+        with closing(Footage(clip, progress, None if seconds else out.scratch / "sound.wav")) as footage:
+            width, height = wanted or footage.size
+            across, down = width / footage.size[0], height / footage.size[1]
+            # Things keep their size in pixels, unless both sides shrink: then the whole picture does first.
+            footage.rescale(math.sqrt(across * down) if max(across, down) < 1 else 1, even=width % 2 == height % 2 == 0)
+            check_ratio((width, height), footage.size)
+            shape = Shape(checked_frames(seconds, footage.video.fps) or footage.frames, height, width)
+            rng = np.random.default_rng(seed)
+
+            def task_for(piece: Piece) -> Task:
+                return Task(piece.source, piece.shape, guess=_eased(piece.source, piece.shape, backend, rng))
+
+            pictures = made_in_pieces(footage, shape, task_for, _RECIPE, backend, rng, progress, "Retargeting")
+            out.write(pictures, footage.video, footage.sound)
+
+
+def _eased(source: Volume, shape: Shape, backend: Backend, rng: np.random.Generator) -> Volume:
+    """A coarse picture of `shape`, reached in small steps (Simakov et al., 2008).
+
+    Stretched in one go, as in the paper, things no longer resemble their own patches and stay stretched.
+    """
+    whole = Shape.of(source)
+    scale = min(1.0, _RECIPE.frames / whole.frames), min(1.0, _RECIPE.side / min(whole[1:]))
+    start, end = whole.scaled(*scale, PATCH), shape.scaled(*scale, PATCH)
+    steps = math.ceil(np.abs(np.log(np.divide(end, start))).max() / math.log(_STEP))
+    made = key = resized(source, start)
+    one_level = replace(_RECIPE, side=max(start), frames=start.frames, iterations=3)
+    for sides in np.geomspace(start, end, steps + 1)[1:].round().astype(int).tolist():
+        made = synthesise(Task(key, Shape(*sides), guess=made), one_level, backend, rng, lambda _: None).volume
+    return made

@@ -1,0 +1,98 @@
+"""The frames that a variant is made of, and what moves in them."""
+
+import math
+from contextlib import closing
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from ...player.contents import Contents
+from ...player.manifest import VIDEO_FILE
+from ...player.picture import Image, Picture, from_planes, planes, resize
+from ...player.repeats import repeated_frames
+from ...player.store import FrameReader
+from ..sampled import HALF_CHROMA, Sampled
+from ..vgpnn.threads import in_parallel
+from ..vgpnn.volumes import Shape, Volume
+
+_SEARCH_PIXELS = 432 * 243
+# Changes over a few frames of less than the first many grey levels are noise, and of more than the second, motion.
+_STIRRING = 4.0, 9.0
+_LAG = 3
+# How far patches may be moved where nothing but the motion is seen, as a share of the height.
+_REACH = 0.04
+
+
+class Pool:
+    """The source's `frames`, without those that it merely repeats: they would make each part stutter in its own time."""
+
+    def __init__(self, texture: Contents, frames: range) -> None:
+        video = texture.video
+        self.first = frames.start
+        self.repeats = repeated_frames(texture.classic.activity)[frames.start : frames.stop].copy()
+        self.repeats[0] = False
+        self.positions = np.array(frames)[~self.repeats]
+        """In the source, of each frame that is held."""
+        self.size = video.width, video.height
+        sizes = [(video.height, video.width), *[(video.height // 2, video.width // 2)] * 2]
+        self.planes = [np.empty((len(self.positions), *size), np.uint8) for size in sizes]
+        shrink = max(1, math.ceil(math.sqrt(video.width * video.height / _SEARCH_PIXELS) - 0.1))
+        self.shape = Shape(len(self.positions), *sizes[0]).scaled(1, 1 / shrink, Shape(1, 16, 16))
+        self.small: Volume = np.empty((*self.shape, 3), np.uint8)
+        """As RGB, at the size of the search."""
+
+        def read(indices: Image) -> None:
+            with closing(FrameReader(texture.folder / VIDEO_FILE, video)) as reader:
+                for index in indices:
+                    stored = planes(reader.read(int(self.positions[index])))
+                    for room, plane in zip(self.planes, stored, strict=True):
+                        room[index] = plane
+                    self.small[index] = Sampled(HALF_CHROMA, list(stored)).rgb(video.assumed_matrix, self.shape[:0:-1])
+
+        in_parallel(read, np.array_split(np.arange(len(self.positions)), 4))
+
+    def index(self, position: int) -> int:
+        """Of the held frame that the source shows at `position`."""
+        return int(np.searchsorted(self.positions, position, side="right")) - 1
+
+    def picture(self, index: int) -> Picture:
+        return from_planes(*(plane[index] for plane in self.planes))
+
+    @cached_property
+    def scenery(self) -> list[Image]:
+        """The mean of each plane."""
+        return [plane[:: max(1, len(plane) // 60)].mean(axis=0, dtype=np.float32) for plane in self.planes]
+
+    @cached_property
+    def energy(self) -> Image:
+        """For each pixel of the search, the RMS change over a few frames."""
+        return np.asarray(np.sqrt(self._changes[0]))
+
+    @cached_property
+    def moving(self) -> Image:
+        """For each pixel of the search, from 0 where nothing ever moves to 1 in and around what does."""
+        stirred = np.clip((self._changes[1] - _STIRRING[0]) / (_STIRRING[1] - _STIRRING[0]), 0, 1)
+        radius = max(2, self.shape.height // 50)
+        grown = cv2.dilate(stirred, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (4 * radius + 1,) * 2))
+        return cv2.blur(grown, (2 * radius + 1,) * 2)
+
+    @cached_property
+    def reach(self) -> Image:
+        """As in `Task`: nothing where scenery is seen through the motion or beside it, as that would move along."""
+        mean = resize(self.scenery[0], self.shape[:0:-1])
+        sigma = max(1.5, self.shape.height / 100)
+        detail = np.sqrt(cv2.GaussianBlur(np.square(mean - cv2.GaussianBlur(mean, (0, 0), sigma)), (0, 0), sigma))
+        clear = np.clip(cv2.GaussianBlur(self.energy, (0, 0), sigma) / (3 * detail + 2) - 1, 0, 1)
+        return np.asarray(_REACH * cv2.erode(clear, np.ones((7, 7), np.uint8)), np.float32)
+
+    @cached_property
+    def _changes(self) -> tuple[Image, Image]:
+        """The mean of the squared changes, and the greatest change over a small area."""
+        squares, most = np.zeros((2, *self.shape[1:]), np.float32)
+        lag = min(_LAG, len(self.small) - 1)
+        for earlier, later in zip(self.small[:-lag:2], self.small[lag::2], strict=True):
+            change = np.maximum.reduce(cv2.split(cv2.absdiff(earlier, later))).astype(np.float32)
+            squares += change * change
+            np.maximum(most, cv2.blur(change, (3, 3)), out=most)
+        return squares / len(self.small[lag::2]), most

@@ -1,0 +1,139 @@
+"""Both back ends against exhaustive search, and against each other."""
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.lib.stride_tricks import sliding_window_view
+
+from neverloop.precompute.vgpnn import threads
+from neverloop.precompute.vgpnn.backend import SKIP, Search
+from neverloop.precompute.vgpnn.cpu import NumbaBackend
+from neverloop.precompute.vgpnn.fields import spread
+from neverloop.precompute.vgpnn.gpu import TorchBackend
+from neverloop.precompute.vgpnn.volumes import Shape
+
+PATCH = Shape(3, 7, 7)
+both = pytest.mark.parametrize("backend", [NumbaBackend(), TorchBackend("cpu")], ids=["numba", "torch"])
+
+
+def smooth(seed, shape, channels=3):
+    noise = np.random.default_rng(seed).standard_normal((shape[0] + 2, *shape[1:], channels))
+    frames = np.stack([cv2.GaussianBlur(frame, (0, 0), 2).reshape(frame.shape) for frame in noise])
+    frames = frames[:-2] + frames[1:-1] + frames[2:]
+    return np.clip(128 + 50 * frames / frames.std(), 0, 255).astype(np.uint8)
+
+
+def unfolded(volume, patch):
+    windows = sliding_window_view(volume.astype(np.float64), (*patch, volume.shape[3]))
+    return windows.reshape(-1, patch.voxels * volume.shape[3])
+
+
+def all_distances(search):
+    """Shape (query's places, key's voxels); infinite where no patch starts."""
+    ours, theirs = unfolded(search.query, search.patch), unfolded(search.key, search.patch)
+    key = Shape.of(search.key)
+    table = np.full((len(ours), key.voxels), np.inf)
+    table[:, spread(key, key, search.patch).ravel()] = (ours**2).sum(1)[:, None] + (theirs**2).sum(1) - 2 * ours @ theirs.T
+    return table
+
+
+def at(table, field):
+    return table[np.arange(len(table)), field.ravel()]
+
+
+def start(search):
+    return spread(Shape.of(search.query), Shape.of(search.key), search.patch)
+
+
+@both
+@pytest.mark.parametrize(("patch", "channels"), [(PATCH, 3), (PATCH, 4), (Shape(3, 5, 5), 1)])
+def test_trying_every_match_finds_the_nearest(backend, patch, channels):
+    search = Search(smooth(0, (4, 12, 15), channels), smooth(1, (5, 14, 13), channels), patch)
+    field, distances = backend.match_all(search, start(search))
+    table = all_distances(search)
+    assert np.array_equal(at(table, field), table.min(axis=1))
+    assert np.array_equal(distances.ravel(), table.min(axis=1))
+
+
+@both
+@pytest.mark.parametrize("weighted", [False, True])
+def test_patchmatch_comes_close_to_exhaustive_search(backend, weighted):
+    query, key = smooth(0, (5, 24, 30)), smooth(1, (6, 26, 28))
+    weights = (1 + smooth(2, key.shape[:3], 1)[..., 0] / np.float32(64)) if weighted else None
+    search = Search(query, key, PATCH, weights)
+    field, distances = backend.match(search, start(search), sweeps=8, seed=0)
+    table = all_distances(search)
+    costs = table * weights.ravel() if weighted else table
+    assert np.array_equal(distances.ravel(), at(table, field))
+    assert at(costs, field).mean() < 1.05 * costs.min(axis=1).mean() < 0.6 * at(costs, start(search)).mean()
+
+
+@both
+def test_a_part_of_the_key_is_found_exactly(backend):
+    key = smooth(3, (8, 40, 50))
+    search = Search(key[3:7, 11:35, 20:48], key, PATCH)
+    assert not backend.match(search, start(search), sweeps=6, seed=1).distances.any()
+
+
+@both
+@pytest.mark.parametrize("every", [False, True])
+def test_reach_and_forbidden_keys_are_obeyed(backend, every):
+    query, key = smooth(0, (4, 20, 24)), smooth(1, (6, 20, 24))
+    weights, reach = np.ones(key.shape[:3], np.float32), np.full((2, 14, 18), 2, np.int16)
+    weights[1:3], reach[:, :4], reach[:, 10:] = np.inf, 0, SKIP
+    search = Search(query, key, PATCH, weights, reach)
+    first = start(search)
+    field = (backend.match_all(search, first) if every else backend.match(search, first, sweeps=4, seed=0)).field
+    t, y, x = np.unravel_index(field, key.shape[:3])
+    moved = np.maximum(np.abs(y - np.arange(14)[:, None]), np.abs(x - np.arange(18)))
+    assert set(t.ravel()) == {0, 3} and moved.max() == 2 and not moved[:, :4].any()
+    assert np.array_equal(field[:, 10:], first[:, 10:])
+
+
+@both
+def test_cohesion_keeps_regions_whole(backend):
+    def breaks(cohesion):
+        search = Search(smooth(0, (5, 30, 30)), smooth(1, (9, 30, 30)), PATCH, cohesion=cohesion)
+        return (np.diff(backend.match(search, start(search), sweeps=4, seed=0).field) != 1).mean()
+
+    assert breaks(0.3) < 0.7 * breaks(0)
+
+
+def median_by_hand(value, field, patch):
+    shape = [places + side - 1 for places, side in zip(field.shape, patch, strict=True)]
+    votes = np.full((*patch, *shape, value.shape[3]), np.nan)
+    t, y, x = np.unravel_index(field, value.shape[:3])
+    for a, b, c in np.ndindex(*patch):
+        votes[a, b, c, a : a + len(t), b : b + t.shape[1], c : c + t.shape[2]] = value[t + a, y + b, x + c]
+    votes = np.sort(votes.reshape(-1, *votes.shape[3:]), axis=0)
+    return np.take_along_axis(votes, (np.isfinite(votes).sum(axis=0, keepdims=True) - 1) // 2, axis=0)[0]
+
+
+@both
+@given(places=st.tuples(st.integers(1, 4), st.integers(1, 9), st.integers(1, 30)), side=st.sampled_from([5, 7]), channels=st.integers(1, 4))
+def test_voting_is_the_median(backend, places, side, channels):
+    rng, patch, key = np.random.default_rng(places), Shape(3, side, side), Shape(4, 9, 11)
+    value = rng.integers(0, 256, (*key, channels), np.uint8)
+    field = rng.choice(spread(key, key, patch).ravel(), places)
+    assert np.array_equal(backend.vote(value, field, patch), median_by_hand(value, field, patch))
+
+
+def test_the_number_of_cores_changes_nothing(monkeypatch):
+    search = Search(smooth(0, (5, 60, 30)), smooth(1, (6, 40, 28)), PATCH, cohesion=0.1)
+    fields = []
+    for cores in (1, 7):
+        monkeypatch.setattr(threads, "cores", lambda cores=cores: cores)
+        threads._pool.cache_clear()
+        fields.append(NumbaBackend().match(search, start(search), sweeps=3, seed=5).field)
+    threads._pool.cache_clear()
+    assert np.array_equal(*fields)
+
+
+def test_torch_works_in_batches_of_any_size():
+    search = Search(smooth(0, (4, 14, 16)), smooth(1, (5, 14, 15)), PATCH)
+    tight, roomy = TorchBackend("cpu", 200_000), TorchBackend("cpu", 1 << 30)
+    field = tight.match_all(search, start(search)).field
+    assert np.array_equal(field, roomy.match_all(search, start(search)).field)
+    assert np.array_equal(tight.vote(search.key, field, PATCH), roomy.vote(search.key, field, PATCH))
