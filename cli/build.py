@@ -15,6 +15,10 @@ def build(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="NAME.loop", help="The texture's folder.")],
     quick: Annotated[bool, typer.Option("--quick", help="Make only what playing needs.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same texture.")] = 0,
+    variants: Annotated[
+        int | None, typer.Option(metavar="N", help="How many clips of new footage to add.  [default: 2, or 0 if --quick]")
+    ] = None,
+    device: options.Device = "auto",
     audio_model: options.AudioModel = None,
     vggish_weights: options.VggishWeights = None,
 ) -> None:
@@ -30,6 +34,8 @@ def build(
             output,
             quick=quick,
             seed=seed,
+            variants=variants,
+            device=device,
             audio_model=audio_model,
             vggish_weights=vggish_weights,
             progress=progress,

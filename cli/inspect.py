@@ -43,10 +43,21 @@ def summary(facts: dict[str, Any]) -> list[str]:
         "Follows": _follows(facts),
         "Usable": f"{usable['share']:.0%} of the clip, {usable['start'] / fps:.1f} to {usable['stop'] / fps:.1f} s",
         "Jumps": f"{jumps['count']}, typically {jumps['seconds']['median']:.1f} s long",
+        "Variants": _variants(facts),
         "Quality": f"{jumps['quality']}: {jumps['meaning']}",
         "Variety": f"{trial['jumps_a_minute']:.0f} jumps a minute by default; this clip needs at least {least:.0f}",
     }
-    return [f"{label:<9}{text}" for label, text in rows.items()]
+    return [f"{label:<10}{text}" for label, text in rows.items()]
+
+
+def _variants(facts: dict[str, Any]) -> str:
+    variants, dropped = facts["variants"], facts["dropped_variants"]
+    if variants:
+        seconds = sum(variant["frames"] for variant in variants) / facts["fps"]
+        return f"{len(variants)}, {seconds:.0f} s of new footage that plays {facts['trial']['variant_share']:.0%} of the time"
+    if dropped:
+        return f"none; {len(dropped)} dropped, as {max(dropped, key=dropped.count)}"
+    return "none; `neverloop build` adds them"
 
 
 def _follows(facts: dict[str, Any]) -> str:

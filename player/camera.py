@@ -28,7 +28,7 @@ class Camera:
 
     def update(self, a: Image, b: Image) -> None:
         """Look at the next pair of small grey pictures."""
-        matrix = _fit(a, b)
+        matrix = fit_camera(a, b)
         if matrix is None:
             return
         x, y = np.meshgrid(*(np.arange(side // 2, dtype=np.float32) for side in a.shape[::-1]))
@@ -44,7 +44,8 @@ class Camera:
             self._matrix, self.flow = matrix, flow
 
 
-def _fit(a: Image, b: Image) -> Image | None:
+def fit_camera(a: Image, b: Image) -> Image | None:
+    """The affine map that most corners follow from one grey picture to the other, if there is one."""
     corners = cv2.goodFeaturesToTrack(a, 150, 0.002, max(a.shape) / 24)
     if corners is None or len(corners) < _MIN_CORNERS:
         return None

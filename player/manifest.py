@@ -64,7 +64,7 @@ class Dropped(_Record):
     """A variant that was not good enough, so that it is not made again."""
 
     seed: int
-    attempt: int
+    fault: str
     reason: str
 
 

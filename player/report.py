@@ -26,9 +26,10 @@ def describe(texture: Contents) -> dict[str, Any]:
     steps = list(islice(texture.walk(Settings(), 0), round(_TRIAL_MINUTES * 60 * fps)))
     costs = {graph[index]: float(graph.cost[index]) for index in range(len(graph))}
     played = [costs[step.jump] for step in steps if step.elapsed == 0] or list(costs.values())
-    mean_cost = float(np.mean(played))
+    # The ends of variants cost nothing, and would hide how good the other jumps are.
+    mean_cost = float(np.mean([cost for cost in played if cost] or [0]))
     _, quality, meaning = next(verdict for verdict in _VERDICTS if mean_cost <= verdict[0])
-    manifest = texture.manifest
+    manifest, shown = texture.manifest, np.array([step.heavier for step in steps])
     return {
         "format_version": manifest.version,
         "source": manifest.source.name,
@@ -55,11 +56,17 @@ def describe(texture: Contents) -> dict[str, Any]:
             "seconds": _spread(graph.length / fps),
             "least_variety": round(graph.variety_range(fps)[0], 1),
         },
+        "variants": [
+            {"clip": number, "frames": clip.frames, "leaves": clip.leaves, "returns": clip.returns, "jumps": len(variant.links)}
+            for number, (clip, variant) in enumerate(zip(manifest.clips[1:], texture.variants, strict=True), 1)
+        ],
+        "dropped_variants": [each.reason for each in manifest.dropped],
         "trial": {
             "minutes": _TRIAL_MINUTES,
             "jumps_a_minute": round(len(played) / _TRIAL_MINUTES, 1),
             "mean_cost": round(mean_cost, 2),
-            "coverage": round(len({step.heavier for step in steps}) / texture.frames, 3),
+            "coverage": round(len(np.unique(shown[shown < texture.frames])) / texture.frames, 3),
+            "variant_share": round(float((shown >= texture.frames).mean()), 3),
         },
     }
 

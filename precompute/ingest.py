@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from ..player.errors import ClipError
-from ..player.manifest import MEAN_FILE, SOUND_FILE, VIDEO_FILE
+from ..player.manifest import MEAN_FILE, SOUND_FILE, VIDEO_FILE, clip_file
 from ..player.picture import VideoFormat, planes
 from ..player.progress import Progress
 from ..player.store import KEYFRAME_INTERVAL, FrameReader
@@ -23,6 +23,10 @@ MIN_FRAMES = 12
 _X264 = {"preset": "superfast", "tune": "fastdecode", "g": str(KEYFRAME_INTERVAL)}
 
 
+def store_writer(path: Path, video: VideoFormat) -> VideoWriter:
+    return VideoWriter(path, video, steady_quality(video) | _X264)
+
+
 def ingest(clip: Path, folder: Path, progress: Progress) -> tuple[VideoFormat, Thumbnails]:
     """Write the stage's files into `folder`, holding only a few full-size frames at a time."""
     thumbnails = []
@@ -32,7 +36,7 @@ def ingest(clip: Path, folder: Path, progress: Progress) -> tuple[VideoFormat, T
         store = None
         for video, picture in source.pictures(sound.add):
             if store is None:
-                store = owned.enter_context(VideoWriter(folder / VIDEO_FILE, video, steady_quality(video) | _X264))
+                store = owned.enter_context(store_writer(folder / VIDEO_FILE, video))
                 total = np.zeros((video.height, video.width), np.float32)
             store.write(picture)
             cv2.accumulate(planes(picture)[0], total)
@@ -56,10 +60,10 @@ def _check_length(clip: Path, frames: int) -> None:
         raise ClipError(f"{clip} is too short: {frames} frames, and {MIN_FRAMES} are needed. Give a few seconds.")
 
 
-def stored_thumbnails(folder: Path, video: VideoFormat, frames: int, progress: Progress) -> Thumbnails:
+def stored_thumbnails(folder: Path, video: VideoFormat, frames: int, progress: Progress, clip: int = 0) -> Thumbnails:
     """Thumbnails from a texture's frame store, for a stage that is added later."""
     thumbnails = []
-    with closing(FrameReader(folder / VIDEO_FILE, video)) as reader:
+    with closing(FrameReader(folder / clip_file(clip, "mp4"), video)) as reader:
         for position in range(frames):
             thumbnails.append(thumbnail(reader.read(position), video))
             progress("Reading the stored frames", (position + 1) / frames)

@@ -8,13 +8,14 @@ from ..player.graph import Floats
 from ..player.hearing.passages import passages
 from ..player.hearing.spectra import SLICES_A_SECOND
 from ..player.hearing.spectral import LAG_SECONDS
+from ..player.picture import resize
 from ..player.progress import Progress
 from ..player.steering.index import SoundIndex
 from .accents import visual_accents
 from .distances import frame_features
 from .thumbnails import CELL, Thumbnails
 
-_LOOKS = 32
+_LOOKS, _SAMPLE = 32, 600
 
 
 def index_sound(
@@ -36,3 +37,14 @@ def index_sound(
     looks, _ = frame_features(thumbnails, evenly, np.random.default_rng(seed), components=_LOOKS)
     progress("Indexing the sound", 1)
     return SoundIndex(accents, whole.sounding[rows] * lasts, gaps[rows], whole.vectors[rows], looks)
+
+
+def looks_like(new: Thumbnails, source: Thumbnails, looks: Floats) -> Floats:
+    """The `looks` that `new` frames would have had. They are linear in the picture, so the source's give the map."""
+    sample = np.unique(np.linspace(0, len(source) - 1, _SAMPLE).astype(int))
+    size = source.shape[2] // 2, source.shape[1] // 2
+    known, rows = (np.stack([resize(frame, size).ravel() for frame in frames]) / 255 for frames in (source[sample], new))
+    mean, centre = known.mean(axis=0), looks[sample].mean(axis=0)
+    known, rows = known - mean, rows - mean
+    weights = np.linalg.solve(known @ known.T + 1e-3 * np.eye(len(known)), looks[sample] - centre)
+    return np.asarray(rows @ (known.T @ weights) + centre, np.float32)

@@ -1,8 +1,9 @@
 """Building a texture: which stages there are, and which are still to do."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from ..player.errors import OutputError
+from ..player.errors import OutputError, SettingError, TextureError
 from ..player.files import AnyPath
 from ..player.graph import Graph
 from ..player.hearing.models import ModelChoice, Weights
@@ -19,16 +20,20 @@ from ..player.manifest import (
     Manifest,
     Source,
     read_manifest,
+    variant_stage,
 )
 from ..player.progress import Progress, silent
 from ..player.settings import check_seed
 from ..player.texture import Texture, contents
 from .classic import classic_graph
+from .device import AUTO, chosen_device
 from .download import fetched_weights
 from .ingest import ingest, stored_thumbnails
 from .sound_index import index_sound
 from .source import fingerprint
-from .workshop import workshop
+from .workshop import Workshop, workshop
+
+_VARIANTS, _MAX_VARIANTS = 2, 50
 
 
 def build(
@@ -37,6 +42,8 @@ def build(
     *,
     quick: bool = False,
     seed: int = 0,
+    variants: int | None = None,
+    device: str = AUTO,
     audio_model: str | None = None,
     vggish_weights: AnyPath | None = None,
     progress: Progress = silent,
@@ -44,11 +51,18 @@ def build(
     """Build the texture `output` from the video file `clip`, and open it.
 
     Stages that `output` already has are kept; missing and damaged ones are made. `quick` limits the
-    build to what playing needs, which all of today's stages are. An interrupted build damages nothing.
+    build to what playing needs, which leaves out variants unless `variants` asks for some; otherwise
+    there are two. An interrupted build damages nothing.
     Raises `ClipError`, `OutputError`, `SettingError`, `SoundError` or `TextureError`.
     """
     clip, output = Path(clip), Path(output)
     check_seed(seed)
+    if variants is None:
+        variants = 0 if quick else _VARIANTS
+    if not 0 <= variants <= _MAX_VARIANTS:
+        raise SettingError(f"--variants must be from 0 to {_MAX_VARIANTS}, not {variants}.")
+    # Looking for a GPU can take seconds, so `auto` waits until one is wanted.
+    device = device if device == AUTO else chosen_device(device)
     choice = ModelChoice.of(audio_model, vggish_weights)
     source = Source(name=clip.name.encode(errors="replace").decode(), sha256=fingerprint(clip))
     with workshop(output, progress) as shop:
@@ -77,13 +91,35 @@ def build(
                 activity = Graph.load(output / CLASSIC_FILE, frames=len(thumbnails)).activity
                 index_sound(thumbnails, activity, sound, fps, seed, progress).save(shop.drafts / SOUND_INDEX_FILE)
             shop.finish(stage, manifest)
-        del thumbnails
 
         if VGGISH in manifest.stages and manifest.fault(output, VGGISH):
             shop.forget(VGGISH, manifest)
+        _forget_broken_variants(shop, manifest)
     texture = Texture(output)
-    weights = fetched_weights(choice, progress) if contents(texture).matches_sound else None
-    return with_vggish(texture, weights, progress)
+    if contents(texture).matches_sound and (weights := fetched_weights(choice, progress)):
+        texture = with_vggish(texture, replace(weights, device=chosen_device(device)), progress)
+    if len(contents(texture).variants) >= variants:
+        return texture
+
+    from .variants.stage import add_variants  # Imports numba, which a quick build need not wait for.
+    from .vgpnn.backend import backend
+
+    with workshop(output, progress) as shop:
+        add_variants(shop, variants, thumbnails, backend(chosen_device(device)), seed, progress)
+    return Texture(output)
+
+
+def _forget_broken_variants(shop: Workshop, manifest: Manifest) -> None:
+    """Strike out a variant that is damaged or no longer fits the graph, and the later ones, whose jumps may need it."""
+    while manifest.variant_stages:
+        try:
+            Texture(shop.folder)
+        except TextureError:
+            manifest.stages.pop(variant_stage(len(manifest.clips) - 1), None)
+            manifest.clips.pop()
+            shop.note(manifest)
+        else:
+            return
 
 
 def with_vggish(texture: Texture, weights: Weights | None, progress: Progress) -> Texture:

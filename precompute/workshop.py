@@ -37,6 +37,12 @@ class Workshop:
         if manifest.stages.pop(stage, None) is not None:
             self._land([], manifest)
 
+    def note(self, manifest: Manifest) -> None:
+        """Throw the drafts away, and keep only what `manifest` says."""
+        for file in self.drafts.iterdir():
+            file.unlink()
+        self._land([], manifest)
+
     def _land(self, files: list[Path], manifest: Manifest) -> None:
         (self.drafts / NAME).write_text(manifest.model_dump_json(indent=2, exclude_none=True) + "\n", encoding="utf-8")
         for file in [*files, self.drafts / NAME]:

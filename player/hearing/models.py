@@ -29,6 +29,8 @@ class Weights:
 
     path: Path
     sha256: str
+    device: str = "cpu"
+    """Where the network runs, as torch names it."""
 
     @classmethod
     def published(cls) -> "Weights":
@@ -45,7 +47,7 @@ class Weights:
             raise SoundError(f"Cannot read the VGGish weights {path}: {reason(error)}. Check the name.") from None
 
     def describe(self, sounds: Floats) -> Floats:
-        return network(self.path, self.sha256).describe(sounds)
+        return network(self.path, self.sha256, self.device).describe(sounds)
 
     def describe_along(self, samples: Floats) -> Iterator[Floats]:
         """Batches of rows, each for the second of `samples` around the next 1 / `EXAMPLES_A_SECOND` s."""

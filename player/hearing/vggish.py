@@ -42,9 +42,10 @@ class Vggish:
     Raises `SoundError` for a file that does not hold VGGish's weights. No code in the file is run.
     """
 
-    def __init__(self, path: Path, *, dense: bool = False) -> None:
+    def __init__(self, path: Path, *, dense: bool = False, device: str = "cpu") -> None:
         import torch
 
+        self._device = device
         shapes: dict[str, tuple[int, ...]] = {key: (out, into, 3, 3) for key, into, out, _ in _CONVOLUTIONS}
         shapes |= {key: (out, into) for key, into, out in _DENSE if dense}
         fix = "Give the file vggish-10086976.pth of torchvggish, or use --audio-model spectral."
@@ -60,7 +61,7 @@ class Vggish:
                 if not (isinstance(found, torch.Tensor) and found.shape == wanted and found.isfinite().all()):
                     raise SoundError(f"{path} does not hold VGGish's weights: {part} is missing or wrong. {fix}")
                 layout = torch.channels_last if found.ndim == 4 else torch.contiguous_format
-                self._layers.setdefault(key, []).append(found.float().contiguous(memory_format=layout))
+                self._layers.setdefault(key, []).append(found.float().to(device).contiguous(memory_format=layout))
 
     def features(self, examples: Floats) -> Floats:
         """The last pooled convolution of `examples` (n, 96, 64), with shape (n, 6, 4, 512)."""
@@ -68,18 +69,18 @@ class Vggish:
         from torch.nn import functional
 
         with torch.inference_mode():
-            x = torch.from_numpy(examples)[:, None]
+            x = torch.from_numpy(examples).to(self._device)[:, None]
             for key, _, _, pooled in _CONVOLUTIONS:
                 weight, bias = self._layers[key]
                 x = functional.conv2d(x, weight, bias, padding=1).relu_()
                 x = functional.max_pool2d(x, 2) if pooled else x
-            return np.asarray(x.permute(0, 2, 3, 1).numpy())
+            return np.asarray(x.permute(0, 2, 3, 1).cpu().numpy())
 
     def embeddings(self, examples: Floats) -> Floats:
         """The whole network's output, shape (n, 128). It needs the `dense` layers."""
         x = self.features(examples).reshape(len(examples), -1)
         for key, _, _ in _DENSE:
-            weight, bias = (part.detach().numpy() for part in self._layers[key])
+            weight, bias = (part.detach().cpu().numpy() for part in self._layers[key])
             x = np.maximum(x @ weight.T + bias, 0)
         return x
 
@@ -91,6 +92,6 @@ class Vggish:
 
 
 @lru_cache(maxsize=1)
-def network(path: Path, _identity: str) -> Vggish:
+def network(path: Path, _identity: str, device: str) -> Vggish:
     """The network, loaded once for as long as the file is the same."""
-    return Vggish(path)
+    return Vggish(path, device=device)

@@ -16,6 +16,8 @@ from .pieces import Piece, made_in_pieces
 
 # A little shorter than the source, so that different places take their motion from different times.
 _LENGTH = 0.9
+# The paper's, but without these two additions plain patches crowd out detailed ones.
+_RECIPE = Recipe(alpha=0.02, cohesion=(0.1, 0.1))
 
 
 def generate(
@@ -32,5 +34,5 @@ def generate(
             return Task(piece.source, piece.shape, guess=piece.source, noise=sigma, noise_seed=seed)
 
         shape = Shape(frames, *footage.size[::-1])
-        pictures = made_in_pieces(footage, shape, task_for, Recipe(), backend, rng, progress, "Generating")
+        pictures = made_in_pieces(footage, shape, task_for, _RECIPE, backend, rng, progress, "Generating")
         out.write(pictures, footage.video, None)

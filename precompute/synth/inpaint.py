@@ -22,7 +22,7 @@ from .mask import Marks, Mask
 from .output import output_file
 from .pieces import Piece, made_in_pieces, search_size
 
-_RECIPE = Recipe(time=0.93, frames=8, cohesion=0.03)
+_RECIPE = Recipe(time=0.93, frames=8, cohesion=(0.05, 0.2))
 # At the coarsest level the hole is about this many pixels thick, so that a patch sees across it.
 _COARSEST_HOLE = 5
 

@@ -17,7 +17,7 @@ from .limits import check_ratio, checked_frames, checked_size
 from .output import output_file
 from .pieces import Piece, made_in_pieces
 
-_RECIPE = Recipe(side=24, frames=12, alpha=0.02, cohesion=0.03)
+_RECIPE = Recipe(side=24, frames=12, alpha=0.02, cohesion=(0.05, 0.2))
 # The coarsest level is led to its shape by at most this factor at a time.
 _STEP = 1.1
 

@@ -12,7 +12,7 @@ from .ends import Ends
 # The two sides of an end are the same frames, coded twice.
 _END_LENGTH = 4
 # Jumps are sought within this many frames of the source around the pool, and this many latest variants.
-_SOURCE_FRAMES, _VARIANTS = 1500, 4
+_SOURCE_FRAMES, LINKED_VARIANTS = 1500, 4
 _ROWS_SECONDS, _TRIED_A_ROW = 0.2, 6
 # A jump in comes before this share of the variant, and one out after the rest, so that a visit is worth its jumps.
 _EARLY = 0.45
@@ -23,13 +23,15 @@ _RANK = 0.8
 def link(
     source: Thumbnails, variants: list[Thumbnails], graph: Graph, classic: Graph, ends: Ends, fps: float, seed: int
 ) -> Graph:
-    """The jumps and activity of the last of `variants`, which is to follow the clips of `graph`."""
+    """The jumps and activity of the last of `variants`, which is to follow the clips of `graph`.
+
+    The others of `variants` are the last clips of `graph`.
+    """
     new, first = variants[-1], len(graph.activity)
     middle = (ends.pool.start + ends.pool.stop) // 2
     near = np.arange(max(0, middle - _SOURCE_FRAMES // 2), min(len(source), middle + _SOURCE_FRAMES // 2))
-    recent = variants[-_VARIANTS - 1 :]
-    thumbnails = np.concatenate([source[near], *recent])
-    places = np.concatenate([near, np.arange(first + len(new) - sum(map(len, recent)), first + len(new))])
+    thumbnails = np.concatenate([source[near], *variants])
+    places = np.concatenate([near, np.arange(first + len(new) - sum(map(len, variants)), first + len(new))])
     offset = len(thumbnails) - len(new)
 
     shortest, longest = morph_lengths(min(len(source), len(new)), fps)

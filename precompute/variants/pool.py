@@ -13,21 +13,24 @@ from ...player.picture import Image, Picture, from_planes, planes, resize
 from ...player.repeats import repeated_frames
 from ...player.store import FrameReader
 from ..sampled import HALF_CHROMA, Sampled
+from ..thumbnails import Thumbnails
 from ..vgpnn.threads import in_parallel
 from ..vgpnn.volumes import Shape, Volume
 
-_SEARCH_PIXELS = 432 * 243
+# The pixels of the search, for a `restlessness` up to the first figure and from the second. What is unlike
+# itself a frame later has no small patches that recur, and looking for some would only mottle it.
+_RESTLESSNESS, _SEARCH_PIXELS = (0.45, 0.8), (384 * 216, 160 * 90)
 # Changes over a few frames of less than the first many grey levels are noise, and of more than the second, motion.
 _STIRRING = 4.0, 9.0
 _LAG = 3
 # How far patches may be moved where nothing but the motion is seen, as a share of the height.
-_REACH = 0.04
+_REACH = 0.06
 
 
 class Pool:
     """The source's `frames`, without those that it merely repeats: they would make each part stutter in its own time."""
 
-    def __init__(self, texture: Contents, frames: range) -> None:
+    def __init__(self, texture: Contents, frames: range, thumbnails: Thumbnails) -> None:
         video = texture.video
         self.first = frames.start
         self.repeats = repeated_frames(texture.classic.activity)[frames.start : frames.stop].copy()
@@ -37,7 +40,10 @@ class Pool:
         self.size = video.width, video.height
         sizes = [(video.height, video.width), *[(video.height // 2, video.width // 2)] * 2]
         self.planes = [np.empty((len(self.positions), *size), np.uint8) for size in sizes]
-        shrink = max(1, math.ceil(math.sqrt(video.width * video.height / _SEARCH_PIXELS) - 0.1))
+        self.restlessness = _restlessness(thumbnails[self.positions])
+        """The change from one frame to the next, over that between unrelated frames."""
+        pixels = math.exp(np.interp(self.restlessness, _RESTLESSNESS, np.log(_SEARCH_PIXELS)))
+        shrink = max(1, round(math.sqrt(video.width * video.height / pixels)))
         self.shape = Shape(len(self.positions), *sizes[0]).scaled(1, 1 / shrink, Shape(1, 16, 16))
         self.small: Volume = np.empty((*self.shape, 3), np.uint8)
         """As RGB, at the size of the search."""
@@ -96,3 +102,8 @@ class Pool:
             squares += change * change
             np.maximum(most, cv2.blur(change, (3, 3)), out=most)
         return squares / len(self.small[lag::2]), most
+
+
+def _restlessness(frames: Thumbnails) -> float:
+    near, far = (np.median(list(map(cv2.norm, frames, np.roll(frames, lag, axis=0)))) for lag in (1, len(frames) // 3))
+    return float(near / (far + 1e-6))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import cv2
 import numpy as np
 
-from ...player.graph import Ints
+from ...player.graph import Floats, Ints
 from ...player.morph import Morph
 from ...player.picture import Image, Picture, from_planes, planes, resize
 from ..vgpnn.backend import Backend
@@ -26,17 +26,22 @@ from .pool import Pool
 _RUN = 0.3, 0.6
 # It parts from the ends within this share of the variant.
 _PARTING = 0.2
-SIDE, TIME, COHESION, ITER = 32, 0.4, 0.1, 3
+# The usual number of regions, and shorter side of the coarsest level: about one patch for each region.
+_REGIONS, _SIDE = 9, 24
+# Loose at first, so that outlines can be made to meet; firm at last, so that fine detail is copied whole.
+_COHESION = 0.04, 0.5
+# Time is shrunk to this many times the pool's restlessness, within bounds: frames that are unlike make no mean.
+_TIME, _LEAST_TIME = 1.4, 0.35
 
 
 class Weave:
-    """A variant between `ends`, in about `regions` parts. Searching is done when it is made."""
+    """A variant between `ends`, in `fineness` times the usual number of parts. Searching is done when it is made."""
 
     def __init__(
         self,
         pool: Pool,
         ends: Ends,
-        regions: int,
+        fineness: float,
         backend: Backend,
         rng: np.random.Generator,
         progress: Callable[[float], None],
@@ -55,8 +60,9 @@ class Weave:
         free = np.zeros((*shape, 1), np.uint8)
         free[self._head : count - self._tail] = np.rint(255 * pool.moving)[..., None]
         guess = np.stack([cv2.addWeighted(pool.small[a], 1 - blend, pool.small[b], blend, 0) for a, b, blend in self._sides()])
-        task = Task(pool.small, shape, guess, free=free, reach=pool.reach, start=self._collage(regions, rng))
-        recipe = Recipe(side=SIDE, frames=round(TIME * pool.shape.frames), iterations=ITER, cohesion=COHESION)
+        task = Task(pool.small, shape, guess, free=free, reach=pool.reach, start=self._collage(round(_REGIONS * fineness), rng))
+        frames = round(np.clip(_TIME * pool.restlessness, _LEAST_TIME, 1) * pool.shape.frames)
+        recipe = Recipe(side=round(_SIDE * fineness**0.5), frames=max(frames, 3), iterations=3, cohesion=_COHESION)
         made = synthesise(task, recipe, backend, rng, progress)
         self.small: Volume = made.volume
         self._offsets = made.offsets
@@ -76,6 +82,8 @@ class Weave:
             times.append(min(draws, key=lambda draw: sum(np.exp(-np.abs(draw - other) / 4).sum() for other in times)))
         offsets = np.zeros((3, len(self._onward), *labels.shape), np.int16)
         offsets[0] = (np.array(times) - np.arange(len(self._onward))).T[:, labels]
+        moves = rng.uniform(-1, 1, (2, len(times))) * len(labels)
+        offsets[1:] = np.rint(moves[:, labels] * self._pool.reach)[:, None]
         return offsets
 
     def _times(self, rng: np.random.Generator) -> Ints:
@@ -92,15 +100,19 @@ class Weave:
             start += run
         return times
 
-    def origins(self) -> Iterator[Image]:
-        """For each frame, how much of its motion comes from each frame of the pool."""
-        weights = (self._pool.energy * self._pool.moving)[::2, ::2].ravel() + 1e-6
-        held = len(self._pool.small)
-        for t in self.shown:
-            yield np.bincount(np.clip(self._offsets[0, t, ::2, ::2].ravel() + t, 0, held - 1), weights, held) / weights.sum()
+    def times(self) -> list[Image]:
+        """For each pixel of each frame of `small`, the frame of the pool that it is from."""
+        return [np.clip(moves + t, 0, len(self._pool.small) - 1) for t, moves in enumerate(self._offsets[0])]
+
+    def origins(self) -> Floats:
+        """For each frame of the variant, the share of its motion that each of the source's in the pool gives."""
+        pool = self._pool
+        weights = (pool.energy * pool.moving).ravel() + 1e-6
+        shares = np.array([np.bincount(when.ravel(), weights, len(pool.small)) for when in self.times()]) / weights.sum()
+        return np.asarray(shares[self.shown][:, np.cumsum(~pool.repeats) - 1], np.float32)
 
     def pictures(self) -> Iterator[Picture]:
-        """The variant's frames at full size."""
+        """The frames of `small` at full size."""
         pool, count = self._pool, len(self.small)
         shares = [resize(pool.moving, plane.shape[:0:-1]) for plane in pool.planes]
         morph = Morph(np.rint(pool.scenery[0]).astype(np.uint8))
@@ -122,7 +134,7 @@ class Weave:
                     made = dict(zip(batch, in_parallel(moving, batch), strict=True))
                 still = planes(morph.between(pool.picture(a), pool.picture(b), blend))
                 picture = from_planes(*map(_over, made[t], still, shares))
-            yield from [picture] * int((self.shown == t).sum())
+            yield picture
 
 
 def _over(moving: Image, still: Image, share: Image) -> Image:

@@ -38,8 +38,8 @@ class Recipe:
     iterations: int = 5
     alpha: float | None = None
     """Of the completeness score; the less, the more of the source must show. None leaves the score out."""
-    cohesion: float = 0.0
-    """As in `Search`. Not in the paper."""
+    cohesion: tuple[float, float] = 0.0, 0.0
+    """As in `Search`, at the coarsest level and at the finest. Not in the paper."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +87,7 @@ def synthesise(
 
     made: Synthesis | None = None
     for index, shape in enumerate(shapes):
-        guided = task.guides is not None and index <= len(shapes) // 2
-        level = _Level(task, recipe, backend, rng, shape, sources[index], guided)
+        level = _Level(task, recipe, backend, rng, shape, sources[index], index / max(len(shapes) - 1, 1))
         if not level.has_keys:
             made = None
             continue
@@ -129,7 +128,7 @@ def _pin(volume: Volume, guess: Volume, free: Volume) -> None:
 
 
 class _Level:
-    """The searches of one level, for a result of the size `shape`."""
+    """The searches of one level, for a result of the size `shape`. `fineness` is 0 at the coarsest, and 1 at the finest."""
 
     def __init__(
         self,
@@ -139,14 +138,17 @@ class _Level:
         rng: np.random.Generator,
         shape: Shape,
         source: Volume,
-        guided: bool,
+        fineness: float,
     ) -> None:
-        self._task, self._recipe, self._backend, self._rng = task, recipe, backend, rng
+        self._task, self._backend, self._rng = task, backend, rng
         self._shape, self._source, self._key = shape, source, Shape.of(source)
         self.patch, self.iterations = _settings(recipe, shape)
         self.free = None if task.free is None else resized(task.free, shape)
+        # Layout is settled in the coarser half. There the completeness score, which doubles the time, costs little.
+        self._alpha = recipe.alpha if fineness <= 0.5 else None
+        self._cohesion = float(np.interp(fineness**2, (0, 1), recipe.cohesion))
         self._guides = None
-        if task.guides and guided:
+        if task.guides and fineness <= 0.5:
             self._guides = resized(task.guides[0], shape), resized(task.guides[1], self._key)
         self._allowed = None
         if task.forbidden is not None:
@@ -186,11 +188,11 @@ class _Level:
     def match(self, query: Volume, key: Volume, start: Field, sweeps: int) -> Matches:
         if self._guides:
             query, key = (np.concatenate(pair, axis=3) for pair in zip((query, key), self._guides, strict=True))
-        search = Search(query, key, self.patch, reach=self._reach, cohesion=self._recipe.cohesion)
+        search = Search(query, key, self.patch, reach=self._reach, cohesion=self._cohesion)
         return self._weighed(search, start, sweeps)
 
     def _weighed(self, search: Search, start: Field, sweeps: int | None) -> Matches:
-        weights = None if self._recipe.alpha is None else self._rareness(search, start, self._recipe.alpha)
+        weights = None if self._alpha is None else self._rareness(search, start, self._alpha)
         if self._allowed is not None:
             weights = np.where(self._allowed, np.float32(1) if weights is None else weights, np.float32(np.inf))
             stray = ~self._allowed.ravel()[start]

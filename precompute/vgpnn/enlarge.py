@@ -20,7 +20,7 @@ Planes = NDArray[np.uint8]
 # The lattice has a node at every this many pixels of the search.
 _STRIDE = 3
 # How much the matches of the frames around count for a frame.
-_TAPS = np.array([1, 3, 4, 3, 1], np.float32)
+_TAPS = np.array([1, 2, 1], np.float32)
 _MAX_GAIN = 1.7
 
 

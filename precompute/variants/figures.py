@@ -1,0 +1,78 @@
+"""Finding solid things, such as people, and seeing whether a variant has taken them apart.
+
+Fire and water stir all the time where they are. A solid thing passes: each place is still for the
+most part, and optical flow explains what changes. Its parts cannot come from different times.
+"""
+
+from itertools import pairwise
+
+import cv2
+import numpy as np
+
+from ...player.flow import Flow, small_size, warp
+from ...player.graph import Ints
+from ...player.picture import Image, resize
+from ..vgpnn.volumes import Volume
+
+_LAG = 3
+# A change's mean squared over its mean square is 0.64 for steady noise, 0.62 to 0.67 in the fire, water and
+# flags that were tried, and 0.16 to 0.54 for people, fish, cars and pendulums.
+_STEADY = 0.57
+# Flow leaves 10 to 40% of a solid thing's change.
+_UNEXPLAINED = 0.45
+# A patch of motion counts if it has this share of the whole. It reaches as far as this share of the strongest.
+_LEAST_SHARE, _EDGE = 0.04, 0.25
+# Frames of the source this near each other are one time.
+_SAME_TIME = 2
+
+
+class Figures:
+    """The solid things in `frames`."""
+
+    def __init__(self, frames: Volume) -> None:
+        self._size = small_size(frames.shape[2], frames.shape[1])
+        lag = min(_LAG, len(frames) - 1)
+        total, squares, change, left = np.zeros((4, *self._size[::-1]), np.float32)
+        for index in range(len(frames) - lag):
+            gap = self._gap(frames[index], frames[index + lag])
+            total += gap
+            squares += gap * gap
+        flow = Flow()
+        for index in range(0, len(frames) - 2, max(1, len(frames) // 40)):
+            a, b = (resize(cv2.cvtColor(frames[at], cv2.COLOR_RGB2GRAY), self._size) for at in (index, index + 2))
+            change += np.square(cv2.absdiff(a, b), dtype=np.float32)
+            left += np.square(cv2.absdiff(a, warp(b, flow.forward(a, b))), dtype=np.float32)
+        steadiness = total**2 / (len(frames) - lag) / (squares + 1e-6)
+
+        energy = cv2.GaussianBlur(np.sqrt(squares), (0, 0), 3)
+        count, labels = cv2.connectedComponents((energy > _EDGE * energy.max()).astype(np.uint8))
+        self._solid = np.zeros(labels.shape, bool)
+        self.debug = []
+        for patch in (labels == label for label in range(1, count)):
+            if squares[patch].sum() > _LEAST_SHARE * squares.sum():
+                steady = np.average(steadiness[patch], weights=squares[patch] ** 2)
+                self.debug.append((round(float(steady), 2), round(float(left[patch].sum() / change[patch].sum()), 2)))
+                if steady < _STEADY and left[patch].sum() < _UNEXPLAINED * change[patch].sum():
+                    self._solid |= patch
+
+    def torn(self, frames: Volume, times: list[Image]) -> float:
+        """How much of the solid things comes from another time than the rest of its piece, in the worst quarter.
+
+        `times` gives for each pixel of each frame the frame of the source that it is from.
+        """
+        if not self._solid.any():
+            return 0.0
+        shares = []
+        for a, b in pairwise(range(0, len(frames), 2)):
+            gap = self._gap(frames[a], frames[b]) * self._solid
+            moves = cv2.dilate((gap > max(12, 0.2 * gap.max())).astype(np.uint8), np.ones((5, 5), np.uint8))
+            count, pieces = cv2.connectedComponents(moves)
+            when: Ints = cv2.resize(times[a], self._size, interpolation=cv2.INTER_NEAREST).astype(np.int64)
+            span = int(when.max()) + 1
+            table = np.bincount((pieces * span + when).ravel(), (gap * moves).ravel(), count * span).reshape(count, span)
+            together = cv2.blur(table, (2 * _SAME_TIME + 1, 1), borderType=cv2.BORDER_CONSTANT) * (2 * _SAME_TIME + 1)
+            shares.append(1 - (together.max(axis=1).sum() + 1) / (table.sum() + 1))
+        return float(np.quantile(shares, 0.75))
+
+    def _gap(self, a: Image, b: Image) -> Image:
+        return resize(np.maximum.reduce(cv2.split(cv2.absdiff(a, b))), self._size).astype(np.float32)
