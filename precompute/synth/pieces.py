@@ -140,7 +140,7 @@ def _enlarged(stretch: Stretch, made: Synthesis, key: Shape, shape: Shape) -> It
     sizes = plane_sizes(stretch.layout, (shape.width, shape.height))
 
     def picture(t: int) -> Sampled:
-        plane = partial(enlarged, offsets=made.offsets, key=key, t=t, restore=True)
+        plane = partial(enlarged, offsets=made.offsets, key=key, t=t)
         return Sampled(stretch.layout, [plane(each, size=size) for each, size in zip(stretch.planes, sizes, strict=True)])
 
     for first in range(0, len(made.volume), 8):

@@ -103,4 +103,5 @@ def _need(graph: Graph, leaves: Ints, returns: Ints, fps: float) -> Floats:
     """From 0 up: how far the graph is from having a jump between two frames, and how much dead end one would open."""
     misses = np.maximum(np.abs(leaves[:, None] - graph.source), np.abs(returns[:, None] - graph.target)).min(axis=1)
     opened = np.maximum(leaves - graph.usable.stop, 0) + np.maximum(graph.usable.start - returns, 0)
-    return np.asarray(np.minimum(misses / fps, 1) + np.minimum(opened / fps, 3), np.float32)
+    # Playing on joins a frame with those after it, and a short step back is never wanted.
+    return np.asarray(np.minimum(misses / fps, 1) * (leaves - returns > fps) + np.minimum(opened / fps, 3), np.float32)

@@ -47,20 +47,21 @@ class Figures:
         energy = cv2.GaussianBlur(np.sqrt(squares), (0, 0), 3)
         count, labels = cv2.connectedComponents((energy > _EDGE * energy.max()).astype(np.uint8))
         self._solid = np.zeros(labels.shape, bool)
-        self.debug = []
         for patch in (labels == label for label in range(1, count)):
             if squares[patch].sum() > _LEAST_SHARE * squares.sum():
                 steady = np.average(steadiness[patch], weights=squares[patch] ** 2)
-                self.debug.append((round(float(steady), 2), round(float(left[patch].sum() / change[patch].sum()), 2)))
                 if steady < _STEADY and left[patch].sum() < _UNEXPLAINED * change[patch].sum():
                     self._solid |= patch
+
+    def __bool__(self) -> bool:
+        return bool(self._solid.any())
 
     def torn(self, frames: Volume, times: list[Image]) -> float:
         """How much of the solid things comes from another time than the rest of its piece, in the worst quarter.
 
         `times` gives for each pixel of each frame the frame of the source that it is from.
         """
-        if not self._solid.any():
+        if not self:
             return 0.0
         shares = []
         for a, b in pairwise(range(0, len(frames), 2)):

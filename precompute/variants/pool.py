@@ -9,7 +9,7 @@ import numpy as np
 
 from ...player.contents import Contents
 from ...player.manifest import VIDEO_FILE
-from ...player.picture import Image, Picture, from_planes, planes, resize
+from ...player.picture import Image, Picture, from_planes, planes
 from ...player.repeats import repeated_frames
 from ...player.store import FrameReader
 from ..sampled import HALF_CHROMA, Sampled
@@ -24,7 +24,7 @@ _RESTLESSNESS, _SEARCH_PIXELS = (0.45, 0.8), (384 * 216, 160 * 90)
 _STIRRING = 4.0, 9.0
 _LAG = 3
 # How far patches may be moved where nothing but the motion is seen, as a share of the height.
-_REACH = 0.06
+_REACH = 0.1
 
 
 class Pool:
@@ -86,11 +86,12 @@ class Pool:
     @cached_property
     def reach(self) -> Image:
         """As in `Task`: nothing where scenery is seen through the motion or beside it, as that would move along."""
-        mean = resize(self.scenery[0], self.shape[:0:-1])
-        sigma = max(1.5, self.shape.height / 100)
-        detail = np.sqrt(cv2.GaussianBlur(np.square(mean - cv2.GaussianBlur(mean, (0, 0), sigma)), (0, 0), sigma))
-        clear = np.clip(cv2.GaussianBlur(self.energy, (0, 0), sigma) / (3 * detail + 2) - 1, 0, 1)
-        return np.asarray(_REACH * cv2.erode(clear, np.ones((7, 7), np.uint8)), np.float32)
+        # Scenery is the detail that the mean pictures of the two halves have in common.
+        halves = (half[..., 1].mean(axis=0, dtype=np.float32) for half in np.array_split(self.small, 2))
+        first, second = (mean - cv2.GaussianBlur(mean, (0, 0), 1.5) for mean in halves)
+        detail = np.sqrt(np.maximum(cv2.GaussianBlur(first * second, (0, 0), 2), 0))
+        clear = np.clip(cv2.GaussianBlur(self.energy, (0, 0), 2) / (10 * detail + 6) - 1, 0, 1)
+        return np.asarray(_REACH * cv2.blur(cv2.erode(clear, np.ones((5, 5), np.uint8)), (5, 5)), np.float32)
 
     @cached_property
     def _changes(self) -> tuple[Image, Image]:

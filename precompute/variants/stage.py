@@ -19,17 +19,19 @@ from ..thumbnails import Thumbnails, stack, thumbnail
 from ..vgpnn.backend import Backend
 from ..workshop import Workshop
 from .ends import Ends, choose_ends
-from .judge import MOST_TORN, Fault, Judge
+from .judge import Fault, Judge
 from .links import LINKED_VARIANTS, link
+from .mend import mended
 from .pool import Pool
 from .voice import heard_frames, write_sound
 from .weave import Weave
+from .yardstick import Yardstick
 
 # Tries for each variant that is wanted. A fault that is in the clip's nature counts for several.
 _TRIES = 4
-_WEIGHTS = {Fault.SHORT: 100, Fault.STILL: 4, Fault.SHAKE: 4, Fault.TORN: 3, Fault.JERKS: 3}
+_WEIGHTS = {Fault.SHORT: 100, Fault.STILL: 4, Fault.SHAKE: 4, Fault.TORN: 4, Fault.PACE: 2, Fault.BLUR: 1.5, Fault.COPY: 1.25}
 # After a fault, the next try is cut into this many times more parts.
-_FINER = {Fault.COPY: 1.5, Fault.TORN: 0.6, Fault.JERKS: 0.6, Fault.BLUR: 0.75, Fault.FLICKER: 0.9}
+_FINER = {Fault.COPY: 1.5, Fault.TORN: 0.6}
 
 
 def add_variants(
@@ -75,22 +77,25 @@ class _Try:
         if ends is None:
             return Fault.SHORT
         pool = Pool(texture, ends.pool, self._source)
-        judge = Judge(pool, texture.mean)
+        yardstick = Yardstick(pool, texture.mean)
+        judge = Judge(pool, yardstick)
         if fault := judge.source_fault():
             return fault
         weave = Weave(pool, ends, fineness, backend, self._rng, lambda done: progress(0.05 + 0.65 * done))
-        if (torn := judge.torn(weave)) > MOST_TORN:
+        if judge.tears(weave):
             return Fault.TORN
 
         glances, thumbnails = [], []
         with store_writer(self._drafts / clip_file(self._number, "mp4"), texture.video) as store:
-            for index, picture in enumerate(weave.pictures()):
+            picture = None
+            for index, woven in enumerate(weave.pictures()):
+                picture = woven if picture is None or index not in weave.free else mended(woven, picture, yardstick)
                 glances.append(judge.glance(planes(picture)[0]))
                 for _ in range(np.count_nonzero(weave.shown == index)):
                     store.write(picture)
                     thumbnails.append(thumbnail(picture, texture.video))
                 progress(0.7 + 0.25 * store.frames / ends.frames)
-        measures = judge.measure(glances, torn)
+        measures = judge.measure(glances)
         logging.getLogger("neverloop").debug("%s", measures)
         if fault := measures.fault():
             return fault

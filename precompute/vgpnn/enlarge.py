@@ -19,9 +19,8 @@ Planes = NDArray[np.uint8]
 
 # The lattice has a node at every this many pixels of the search.
 _STRIDE = 3
-# How much the matches of the frames around count for a frame.
-_TAPS = np.array([1, 2, 1], np.float32)
-_MAX_GAIN = 1.7
+# For detail within a block of the lattice, and for what is broader.
+_MAX_GAIN, _MAX_BROAD_GAIN = 1.7, 1.4
 
 
 def enlarged(
@@ -31,35 +30,43 @@ def enlarged(
     t: int,
     size: tuple[int, int],
     *,
-    restore: bool,
+    ease: int = 1,
     scenery: Image | None = None,
 ) -> Image:
     """One plane of frame `t` at `size`, (width, height). `offsets` point into `source` shrunk to `key`.
 
-    Contrast is restored if `restore`; not that of `scenery`, which is the same in every frame.
+    Matches fade in and out over `ease` frames either way. The contrast of `scenery`, which is the
+    same in every frame, is left alone.
     """
     (height, width), (low_height, low_width) = size[::-1], offsets.shape[2:]
     rows, columns = (
         np.linspace(0, side - 1, max(2, round(side / _STRIDE) + 1)).round().astype(np.intp)
         for side in (low_height, low_width)
     )
-    times = np.clip(np.arange(len(_TAPS)) + t - len(_TAPS) // 2, 0, offsets.shape[1] - 1)
+    around = np.arange(-ease, ease + 1)
+    taps = np.minimum(ease + 1 - np.abs(around), (ease + 3) // 2).astype(np.float32)
+    times = np.clip(t + around, 0, offsets.shape[1] - 1)
     nodes = offsets[:, times][:, :, rows][:, :, :, columns].astype(np.float32)
     nodes[1] *= source.shape[1] / key.height
     nodes[2] *= source.shape[2] / key.width
-    nodes[0] += t
+    nodes[0] = np.clip(nodes[0] + t, 0, len(source) - 1)
     tops = np.linspace(0, height, len(rows)).round().astype(np.int64)
     lefts = np.linspace(0, width, len(columns)).round().astype(np.int64)
 
     base = np.zeros((height, width), np.float32) if scenery is None else scenery.astype(np.float32)
-    mix, energies = np.zeros((height, width), np.float32), np.zeros((2, len(rows) - 1, len(columns) - 1), np.float32)
-    scratch = np.zeros((4 * len(_TAPS), 7), np.float32)
-    _feather(mix, energies, source, base, np.rint(nodes).astype(np.int64), _TAPS, tops, lefts, scratch)
-    if restore:
-        wanted, have = (cv2.GaussianBlur(energy, (0, 0), 0.8) + 0.05 for energy in energies)
-        gain = resize(np.clip(np.sqrt(wanted / have), 1, _MAX_GAIN) - 1, size)
-        mix += gain * (mix - cv2.GaussianBlur(mix, (0, 0), 0.3 * height / len(rows)))
+    mix, energies = np.zeros((height, width), np.float32), np.zeros((4, len(rows) - 1, len(columns) - 1), np.float32)
+    scratch = np.zeros((4 * len(taps), 7), np.float32)
+    _feather(mix, energies, source, base, np.rint(nodes).astype(np.int64), taps / taps.sum(), tops, lefts, scratch)
+    broad = cv2.GaussianBlur(mix, (0, 0), 0.3 * height / len(rows))
+    mix += resize(_extra_gain(energies[:2], 0.8, _MAX_GAIN), size) * (mix - broad)
+    if scenery is not None:
+        mix += resize(_extra_gain(energies[2:], 1.5, _MAX_BROAD_GAIN), size) * broad
     return np.asarray(cv2.add(mix, base, dtype=cv2.CV_8U))
+
+
+def _extra_gain(energies: Image, sigma: float, most: float) -> Image:
+    wanted, have = (cv2.GaussianBlur(energy, (0, 0), sigma) + 0.05 for energy in energies)
+    return np.asarray(np.clip(np.sqrt(wanted / have), 1, most) - 1)
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
@@ -74,11 +81,12 @@ def _feather(
     lefts: Image,
     found: Image,
 ) -> None:
-    """Fill `mix` with the result less `base`, and `energies` with each block's variance before and after mixing.
+    """Fill `mix` with the result less `base`, and `energies` with each block's variance before and after mixing,
+    and then likewise its squared mean.
 
     A block lies between four nodes. `found` is room for its different matches, and their weights at each corner.
     """
-    frames, source_height, source_width = source.shape
+    _, source_height, source_width = source.shape
     f32 = np.float32
     for row in range(len(tops) - 1):
         for column in range(len(lefts) - 1):
@@ -86,13 +94,9 @@ def _feather(
             height, width = tops[row + 1] - top, lefts[column + 1] - left
             count = 0
             for corner in range(4):
-                at_row, at_column, total = row + corner // 2, column + corner % 2, f32(0)
-                for tap in range(len(taps)):
-                    total += taps[tap] * (0 <= nodes[0, tap, at_row, at_column] < frames)
+                at_row, at_column = row + corner // 2, column + corner % 2
                 for tap in range(len(taps)):
                     t = nodes[0, tap, at_row, at_column]
-                    if not 0 <= t < frames:
-                        continue
                     y = min(max(top + nodes[1, tap, at_row, at_column], 0), source_height - height)
                     x = min(max(left + nodes[2, tap, at_row, at_column], 0), source_width - width)
                     index = 0
@@ -102,7 +106,7 @@ def _feather(
                         count += 1
                         found[index, 0], found[index, 1], found[index, 2] = t, y, x
                         found[index, 3] = found[index, 4] = found[index, 5] = found[index, 6] = 0
-                    found[index, 3 + corner] += taps[tap] / total
+                    found[index, 3 + corner] += taps[tap]
 
             area = f32(max(height * width, 1))
             for index in range(count):
@@ -120,9 +124,11 @@ def _feather(
                         total += value
                         squares += value * value
                 energies[0, row, column] += (a + b + c + d) / 4 * max(squares / area - (total / area) ** 2, 0)
+                energies[2, row, column] += (a + b + c + d) / 4 * (total / area) ** 2
             total = squares = f32(0)
             for line in range(top, top + height):
                 for value in mix[line, left : left + width]:
                     total += value
                     squares += value * value
             energies[1, row, column] = max(squares / area - (total / area) ** 2, 0)
+            energies[3, row, column] = (total / area) ** 2
