@@ -18,7 +18,7 @@ def main() -> None:
     if not isolate():
         sys.exit("This needs root on Linux, to make a network namespace.")
     with footage(options.clip, height=1080) as clip:
-        texture = build(clip, clip.with_suffix(".loop")).path
+        texture = build(clip, clip.with_suffix(".loop"), quick=True).path
         with serving(clip, command=[sys.executable, "-m", "bench.plain_aiortc"]) as server:
             plain = asyncio.run(watch(server.url, server.process.pid, 1, options.seconds / 3))
         with serving("serve", texture) as server:

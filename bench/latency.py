@@ -132,7 +132,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         clip = clips.write_clip(folder / "clip.mp4", sliding(options.height * 16 // 9, options.height, 240))
-        texture = build(clip, folder / "clip.loop").path
+        texture = build(clip, folder / "clip.loop", quick=True).path
         with serving("serve", texture) as server:
             ours, least = asyncio.run(at_the_server(server, options.claps))
         show("onset to a changed frame leaving (target 100 ms)", ours)

@@ -91,7 +91,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         clip = options.clip or sounds.write_performer(folder / "performer.mp4")
-        texture = build(clip, folder / "clip.loop", audio_model="spectral")
+        texture = build(clip, folder / "clip.loop", audio_model="spectral", quick=True)
         if not contents(texture).matches_sound:
             parser.error("the clip has no sound")
         if not options.clip:

@@ -29,7 +29,7 @@ def main() -> None:
     options = parser.parse_args()
     print("targets: loud over quiet 1.5; over the beat at most 0.9 and at least 1.1")
     with tempfile.TemporaryDirectory() as scratch:
-        texture = build(options.clip, Path(scratch) / "clip.loop", audio_model="spectral")
+        texture = build(options.clip, Path(scratch) / "clip.loop", audio_model="spectral", quick=True)
         fps, source = float(texture.fps), grey_frames(options.clip)
         for music in options.music:
             samples = mono(music)[: 5 * rhythm.PASSAGE_SECONDS * RATE]

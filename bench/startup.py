@@ -39,7 +39,7 @@ def main() -> None:
     options = arguments(__doc__).parse_args()
     isolate()
     with footage(options.clip, height=720) as clip:
-        texture = build(clip, clip.with_suffix(".loop")).path
+        texture = build(clip, clip.with_suffix(".loop"), quick=True).path
         ups, imports = [], []
         for _ in range(_RUNS):
             imports.append(timed([sys.executable, "-c", "import aiortc, av, cv2, fastapi, numba, uvicorn"])[0])

@@ -51,7 +51,7 @@ def main() -> None:
 
     with footage(options.clip, height=720, sound=filmed) as clip:
         weights, song = write_weights(clip.with_name("random.pth")), write_song(clip.with_name("song.mp3"), music)
-        texture = build(clip, clip.with_suffix(".loop"), vggish_weights=weights).path
+        texture = build(clip, clip.with_suffix(".loop"), vggish_weights=weights, quick=True).path
         for way in ("free walk", "microphone", "upload"):
             with (
                 serving("serve", texture, "--vggish-weights", weights) as server,

@@ -35,7 +35,7 @@ def main() -> None:
     if not isolate():
         sys.exit("This needs root on Linux, to make a network namespace.")
     with footage(options.clip, height=720) as clip:
-        texture = build(clip, clip.with_suffix(".loop")).path
+        texture = build(clip, clip.with_suffix(".loop"), quick=True).path
         plain = [sys.executable, "-m", "bench.plain_aiortc"]
         baseline = most_viewers("aiortc", plain, clip, [1, 2, 3, 4, 6, 8, 12, 16], options.seconds)
         ours = most_viewers("neverloop", [*COMMAND, "serve"], texture, options.counts, options.seconds)

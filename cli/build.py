@@ -16,7 +16,8 @@ def build(
     quick: Annotated[bool, typer.Option("--quick", help="Make only what playing needs.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same texture.")] = 0,
     variants: Annotated[
-        int | None, typer.Option(metavar="N", help="How many clips of new footage to add.  [default: 2, or 0 if --quick]")
+        int | None,
+        typer.Option(metavar="N", help="How many clips of new footage to add.  [default: 2, or 0 if --quick]"),
     ] = None,
     device: options.Device = "auto",
     audio_model: options.AudioModel = None,

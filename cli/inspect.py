@@ -54,7 +54,8 @@ def _variants(facts: dict[str, Any]) -> str:
     variants, dropped = facts["variants"], facts["dropped_variants"]
     if variants:
         seconds = sum(variant["frames"] for variant in variants) / facts["fps"]
-        return f"{len(variants)}, {seconds:.0f} s of new footage that plays {facts['trial']['variant_share']:.0%} of the time"
+        share = facts["trial"]["variant_share"]
+        return f"{len(variants)}, {seconds:.0f} s of new footage that plays {share:.0%} of the time"
     if dropped:
         return f"none; {len(dropped)} dropped, as {max(dropped, key=dropped.count)}"
     return "none; `neverloop build` adds them"

@@ -41,7 +41,9 @@ AudioModel = Annotated[
 VggishWeights = Annotated[
     Path | None, typer.Option(metavar="FILE", help="VGGish's weights, instead of downloading them.", readable=False)
 ]
-Device = Annotated[str, typer.Option(metavar="auto|cpu|cuda|mps", help="Where to compute; auto is a GPU if there is one.")]
+Device = Annotated[
+    str, typer.Option(metavar="auto|cpu|cuda|mps", help="Where to compute; auto is a GPU if there is one.")
+]
 
 FOLLOW, SENSITIVITY, VARIANT_SHARE = 0.7, 0.5, 0.25
 HOST, PORT, VARIETY = "127.0.0.1", 8080, 15.0

@@ -72,7 +72,7 @@ def inpaint(
         Path,
         typer.Option(
             metavar="FILE",
-            help="An image or video of the clip's size: black keeps, white fills, a colour fills with that colour's things.",
+            help="An image or video of the clip's size. Black keeps, white fills, and a colour fills with its like.",
             readable=False,
         ),
     ],

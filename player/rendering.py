@@ -50,7 +50,13 @@ def render(
     output = Path(output)
     check_seed(seed)
     settings = Settings().changed(
-        {"variety": variety, "variant_share": variant_share, "follow": follow, "sensitivity": sensitivity, "delay_ms": delay_ms}
+        {
+            "variety": variety,
+            "variant_share": variant_share,
+            "follow": follow,
+            "sensitivity": sensitivity,
+            "delay_ms": delay_ms,
+        }
     )
     if seconds is None and audio is None:
         raise SettingError("The video has no length. Give --seconds, or a sound file to follow with --audio.")

@@ -57,7 +57,13 @@ def describe(texture: Contents) -> dict[str, Any]:
             "least_variety": round(graph.variety_range(fps)[0], 1),
         },
         "variants": [
-            {"clip": number, "frames": clip.frames, "leaves": clip.leaves, "returns": clip.returns, "jumps": len(variant.links)}
+            {
+                "clip": number,
+                "frames": clip.frames,
+                "leaves": clip.leaves,
+                "returns": clip.returns,
+                "jumps": len(variant.links),
+            }
             for number, (clip, variant) in enumerate(zip(manifest.clips[1:], texture.variants, strict=True), 1)
         ],
         "dropped_variants": [each.reason for each in manifest.dropped],

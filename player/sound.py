@@ -97,7 +97,9 @@ class Soundtrack:
         if step.elapsed == 0:
             self._other, self._faded = self._at(step.other), 0
             self._fade_length = sample_at(self._frames + step.jump.length, self._fps) - start
-            self._likeness = likeness(*(side.file.read(side.sample, self._fade_length) for side in (self._playing, self._other)))
+            self._likeness = likeness(
+                *(side.file.read(side.sample, self._fade_length) for side in (self._playing, self._other))
+            )
         samples = self._playing.take(count)
         if step.elapsed >= 0:
             blends = (self._faded + np.arange(count, dtype=np.float32)) / self._fade_length
@@ -121,7 +123,7 @@ def likeness(a: Samples, b: Samples) -> float:
     return max(0.0, float(np.vdot(a, b) / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-9)))
 
 
-def cross_faded(a: Samples, b: Samples, blends: NDArray[np.float32], alike: float) -> Samples:
+def cross_faded(a: Samples, b: Samples, blends: NDArray[np.floating], alike: float) -> Samples:
     """At equal power, for sides whose `likeness` is `alike`."""
     angle = blends[:, None] * np.float32(np.pi / 2)
     return np.asarray((a * np.cos(angle) + b * np.sin(angle)) / np.sqrt(1 + alike * np.sin(2 * angle)), np.float32)

@@ -1,4 +1,4 @@
-"""What a texture stores about a variant, besides its pictures and sound. docs/texture-format.md is its specification."""
+"""What a texture stores about a variant, besides its pictures and sound. docs/texture-format.md specifies it."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -52,7 +52,9 @@ def joined_index(index: SoundIndex, variants: list[Variant]) -> SoundIndex:
         return joined
     rows = heard_frames(len(index.accents), variants)
     # A variant that was made while the texture lacked its sound index has no looks of its own.
-    looks = [each.looks if each.looks.shape[1:] == index.looks.shape[1:] else index.looks[each.heard] for each in variants]
+    looks = [
+        each.looks if each.looks.shape[1:] == index.looks.shape[1:] else index.looks[each.heard] for each in variants
+    ]
     return replace(
         joined,
         sounding=index.sounding[rows],

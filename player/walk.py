@@ -2,7 +2,8 @@
 
 After each jump the walk draws the next one from all that lie ahead, and plays straight on to it.
 A jump's probability falls exponentially with its cost and future cost, as in Schödl et al. (2000).
-Four more terms stand in for their hand-tuned sigma: pace, freshness, balance and memory. A fifth gives variants their share.
+Four more terms stand in for their hand-tuned sigma: pace, freshness, balance and memory.
+A fifth gives variants their share.
 """
 
 import math
@@ -232,7 +233,10 @@ class Walk:
 
     def _freshness(self, ahead: slice) -> NDArray[np.float64]:
         """Favour jumps that are reached through, and that land on, frames seen less than the rest."""
-        seen, variants = self._seen / (self._seen[self._usable.start : self._usable.stop].mean() + 0.5), self._graph.stops[0]
+        seen, variants = (
+            self._seen / (self._seen[self._usable.start : self._usable.stop].mean() + 0.5),
+            self._graph.stops[0],
+        )
         if variants < len(seen):
             seen[variants:] = self._seen[variants:] / (self._seen[variants:].mean() + 0.5)
         total = np.concatenate([[0], np.cumsum(seen)])

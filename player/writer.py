@@ -59,7 +59,10 @@ class VideoWriter:
         if lossless:
             self._pictures.pix_fmt = lossless
             if av.VideoFormat(lossless).is_rgb:
-                self._pictures.codec_context.colorspace, self._pictures.codec_context.color_range = _RGB, ColorRange.JPEG
+                self._pictures.codec_context.colorspace, self._pictures.codec_context.color_range = (
+                    _RGB,
+                    ColorRange.JPEG,
+                )
         self._sound = None
         if sound:
             self._sound = self._container.add_stream("flac" if lossless else "aac", rate=SAMPLE_RATE, layout="stereo")

@@ -1,6 +1,6 @@
 """A picture as three planes, in the colour model that its file has."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import av
 import cv2
@@ -22,8 +22,10 @@ class Sampled(NamedTuple):
 
     @classmethod
     def of(cls, frame: av.VideoFrame) -> "Sampled":
-        rows = (np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width] for plane in frame.planes)
-        return cls(frame.format.name, list(rows))
+        def rows(plane: Any) -> Image:
+            return np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width]
+
+        return cls(frame.format.name, list(map(rows, frame.planes)))
 
     @property
     def size(self) -> tuple[int, int]:

@@ -43,7 +43,9 @@ def looks_like(new: Thumbnails, source: Thumbnails, looks: Floats) -> Floats:
     """The `looks` that `new` frames would have had. They are linear in the picture, so the source's give the map."""
     sample = np.unique(np.linspace(0, len(source) - 1, _SAMPLE).astype(int))
     size = source.shape[2] // 2, source.shape[1] // 2
-    known, rows = (np.stack([resize(frame, size).ravel() for frame in frames]) / 255 for frames in (source[sample], new))
+    known, rows = (
+        np.stack([resize(frame, size).ravel() for frame in frames]) / 255 for frames in (source[sample], new)
+    )
     mean, centre = known.mean(axis=0), looks[sample].mean(axis=0)
     known, rows = known - mean, rows - mean
     weights = np.linalg.solve(known @ known.T + 1e-3 * np.eye(len(known)), looks[sample] - centre)

@@ -43,7 +43,7 @@ def steady_clip(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def steady(steady_clip):
-    return build(steady_clip, steady_clip.with_suffix(".loop"))
+    return build(steady_clip, steady_clip.with_suffix(".loop"), quick=True)
 
 
 @pytest.fixture(scope="session")
@@ -56,7 +56,7 @@ def short_clip(tmp_path_factory):
 def silent(tmp_path_factory):
     """Ten seconds of falling water, with no sound."""
     clip = clips.write_clip(tmp_path_factory.mktemp("clips") / "silent.mp4", clips.stream(300, seed=2))
-    return build(clip, clip.with_suffix(".loop"))
+    return build(clip, clip.with_suffix(".loop"), quick=True)
 
 
 @pytest.fixture(scope="session")
@@ -66,7 +66,7 @@ def performer_clip(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def performer(performer_clip):
-    return build(performer_clip, performer_clip.with_suffix(".loop"))
+    return build(performer_clip, performer_clip.with_suffix(".loop"), quick=True)
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from .support import clips
 
 
 def built(tmp_path, pictures):
-    return contents(build(clips.write_clip(tmp_path / "clip.mp4", pictures), tmp_path / "clip.loop"))
+    return contents(build(clips.write_clip(tmp_path / "clip.mp4", pictures), tmp_path / "clip.loop", quick=True))
 
 
 @pytest.mark.parametrize(("frames", "noise"), [(60, 1.5), (100, 5), (200, 0)])

@@ -28,14 +28,18 @@ def test_colours_are_those_of_the_source(tmp_path, full_range):
         stream.codec_context.color_range = 2 if full_range else 1
 
     clip = clips.write_clip(tmp_path / "clip.mp4", flat((220, 30, 60)), configure=tag)
-    assert first_frame(build(clip, tmp_path / "clip.loop"))[20, 20].tolist() == pytest.approx((220, 30, 60), abs=3)
+    assert first_frame(build(clip, tmp_path / "clip.loop", quick=True))[20, 20].tolist() == pytest.approx(
+        (220, 30, 60), abs=3
+    )
 
 
 def test_colour_tags_and_pixel_shape_reach_the_render(tmp_path):
     def tag(stream):
         stream.codec_context.colorspace, stream.codec_context.sample_aspect_ratio = 1, Fraction(2)
 
-    texture = build(clips.write_clip(tmp_path / "clip.mp4", flat(99), configure=tag), tmp_path / "clip.loop")
+    texture = build(
+        clips.write_clip(tmp_path / "clip.mp4", flat(99), configure=tag), tmp_path / "clip.loop", quick=True
+    )
     render(texture, tmp_path / "out.mp4", seconds=0.2)
     with av.open(str(tmp_path / "out.mp4")) as container:
         stream = container.streams.video[0]
@@ -47,21 +51,21 @@ def test_a_rotated_clip_comes_out_upright(tmp_path):
     pictures = flat(20)
     pictures[0][:10, :10] = 240
     clip = clips.write_clip(tmp_path / "clip.mp4", pictures, configure=lambda stream: stream.set_display_rotation(-90))
-    shown = first_frame(build(clip, tmp_path / "clip.loop"))
+    shown = first_frame(build(clip, tmp_path / "clip.loop", quick=True))
     assert shown.shape == (64, 48, 3) and shown[4, -4, 0] > 200
 
 
 @pytest.mark.parametrize(("shape", "size"), [((121, 161), (160, 120)), ((1440, 2560), (1920, 1080))])
 def test_sizes_are_made_even_and_at_most_1080p(tmp_path, shape, size):
     clip = clips.write_clip(tmp_path / "clip.mkv", flat(99, 12, shape), codec="ffv1")
-    texture = build(clip, tmp_path / "clip.loop")
+    texture = build(clip, tmp_path / "clip.loop", quick=True)
     assert (texture.width, texture.height) == size
 
 
 def test_uneven_timestamps_keep_their_timing(tmp_path):
     times = [t / 30 for t in range(30)] + [1 + t / 10 for t in range(20)]
     pictures = flat(40, 30) + flat(200, 20)
-    texture = build(clips.write_clip(tmp_path / "clip.mp4", pictures, times=times), tmp_path / "clip.loop")
+    texture = build(clips.write_clip(tmp_path / "clip.mp4", pictures, times=times), tmp_path / "clip.loop", quick=True)
     stored = clips.read_clip(texture.path / "clip0.mp4").mean(axis=(1, 2, 3))
     assert (stored < 100).sum() / texture.fps == pytest.approx(1, abs=0.12)
     assert len(stored) / texture.fps == pytest.approx(3, abs=0.15)
@@ -69,7 +73,7 @@ def test_uneven_timestamps_keep_their_timing(tmp_path):
 
 def test_a_silent_track_counts_as_none(tmp_path):
     clip = clips.write_clip(tmp_path / "clip.mp4", flat(99), sound=np.zeros((2, 32000)))
-    assert not build(clip, tmp_path / "clip.loop").has_sound
+    assert not build(clip, tmp_path / "clip.loop", quick=True).has_sound
 
 
 def test_the_source_s_metadata_is_left_behind(tmp_path):
@@ -78,14 +82,14 @@ def test_the_source_s_metadata_is_left_behind(tmp_path):
 
     clip = clips.write_clip(tmp_path / "clip.mp4", flat(99), configure=tag)
     assert b"Secret" in clip.read_bytes()
-    for file in build(clip, tmp_path / "clip.loop").path.iterdir():
+    for file in build(clip, tmp_path / "clip.loop", quick=True).path.iterdir():
         assert b"Secret" not in file.read_bytes() and str(tmp_path).encode() not in file.read_bytes()
 
 
 @pytest.mark.parametrize("name", ["-café 100%d.mp4", "rtp:x.mp4"])
 def test_a_name_is_only_a_name(short_clip, tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
-    render(build(shutil.copy(short_clip, name), f"{name}.loop"), f"{name}.out.mp4", seconds=0.2)
+    render(build(shutil.copy(short_clip, name), f"{name}.loop", quick=True), f"{name}.out.mp4", seconds=0.2)
     assert len(clips.read_clip(Path(f"{name}.out.mp4"))) == 6
 
 
@@ -124,6 +128,6 @@ def test_a_bad_clip_is_named_with_its_fault_and_leaves_nothing(tmp_path, name):
     make, fault = BAD_CLIPS[name]
     make(tmp_path / name)
     with pytest.raises(ClipError, match=fault) as caught:
-        build(tmp_path / name, tmp_path / "out.loop")
+        build(tmp_path / name, tmp_path / "out.loop", quick=True)
     assert name in str(caught.value)
     assert not (tmp_path / "out.loop").exists()

@@ -35,7 +35,9 @@ def all_distances(search):
     ours, theirs = unfolded(search.query, search.patch), unfolded(search.key, search.patch)
     key = Shape.of(search.key)
     table = np.full((len(ours), key.voxels), np.inf)
-    table[:, spread(key, key, search.patch).ravel()] = (ours**2).sum(1)[:, None] + (theirs**2).sum(1) - 2 * ours @ theirs.T
+    table[:, spread(key, key, search.patch).ravel()] = (
+        (ours**2).sum(1)[:, None] + (theirs**2).sum(1) - 2 * ours @ theirs.T
+    )
     return table
 
 
@@ -112,7 +114,11 @@ def median_by_hand(value, field, patch):
 
 
 @both
-@given(places=st.tuples(st.integers(1, 4), st.integers(1, 9), st.integers(1, 30)), side=st.sampled_from([5, 7]), channels=st.integers(1, 4))
+@given(
+    places=st.tuples(st.integers(1, 4), st.integers(1, 9), st.integers(1, 30)),
+    side=st.sampled_from([5, 7]),
+    channels=st.integers(1, 4),
+)
 def test_voting_is_the_median(backend, places, side, channels):
     rng, patch, key = np.random.default_rng(places), Shape(3, side, side), Shape(4, 9, 11)
     value = rng.integers(0, 256, (*key, channels), np.uint8)

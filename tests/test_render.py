@@ -30,7 +30,7 @@ def test_no_seam_can_be_measured_where_a_plain_loop_pops(steady_clip, rendered):
 
 def test_a_wandering_camera_makes_no_pop(tmp_path):
     clip = clips.write_clip(tmp_path / "clip.mp4", clips.stream(240, shake=3))
-    render(build(clip, tmp_path / "clip.loop"), tmp_path / "out.mp4", seconds=20, seed=0)
+    render(build(clip, tmp_path / "clip.loop", quick=True), tmp_path / "out.mp4", seconds=20, seed=0)
     seams = judge(grey_frames(clip), grey_frames(tmp_path / "out.mp4"))
     assert seams.pop <= 1.15 and seams.ghost >= 0.92
 
@@ -60,7 +60,7 @@ def test_sound_is_stereo_and_as_long_as_the_picture(rendered):
 
 def test_sound_never_clicks_even_when_frames_hold_no_whole_number_of_samples(tmp_path):
     clip = clips.write_clip(tmp_path / "clip.mp4", clips.stream(120), fps="30000/1001", sound=clips.tones(4.1))
-    frames = list(islice(build(clip, tmp_path / "clip.loop").frames(seed=0, variety=60), 600))
+    frames = list(islice(build(clip, tmp_path / "clip.loop", quick=True).frames(seed=0, variety=60), 600))
     left = np.concatenate([frame.sound for frame in frames])[:, 0]
     # A pure tone is foretold exactly by its last two samples; a dropped sample misses by 0.017.
     surprise = left[2:] - 2 * np.cos(2 * np.pi * 440 / 48000) * left[1:-1] + left[:-2]
@@ -72,14 +72,14 @@ def test_sound_stays_with_its_picture(tmp_path):
     loud = np.arange(150) % 30 < 15
     pictures = (np.full((48, 64, 3), 200 if on else 40, np.uint8) for on in loud)
     clip = clips.write_clip(tmp_path / "clip.mp4", pictures, sound=clips.tones(5) * loud.repeat(1600))
-    render(build(clip, tmp_path / "clip.loop"), tmp_path / "out.mp4", seconds=20, seed=0, variety=40)
+    render(build(clip, tmp_path / "clip.loop", quick=True), tmp_path / "out.mp4", seconds=20, seed=0, variety=40)
     bright = clips.read_clip(tmp_path / "out.mp4").mean(axis=(1, 2, 3)) > 120
     heard = clips.read_sound(tmp_path / "out.mp4")[0, : 600 * 1600].reshape(600, -1).std(axis=1) > 0.1
     assert (bright == heard).mean() > 0.98
 
 
 def test_a_silent_clip_renders_without_a_sound_track(short_clip, tmp_path):
-    render(build(short_clip, tmp_path / "clip.loop"), tmp_path / "new" / "out.mkv", seconds=1)
+    render(build(short_clip, tmp_path / "clip.loop", quick=True), tmp_path / "new" / "out.mkv", seconds=1)
     with av.open(str(tmp_path / "new" / "out.mkv")) as container:
         assert [stream.type for stream in container.streams] == ["video"]
 

@@ -42,7 +42,7 @@ def test_motion_follows_loudness_and_the_beat_smoothly_and_with_no_flash(silent,
 def test_a_frame_that_the_source_repeats_is_no_stall(music, tmp_path):
     filmed = list(clips.stream(160))
     clip = clips.write_clip(tmp_path / "24in30.mp4", [filmed[frame * 4 // 5] for frame in range(200)])
-    texture = build(clip, tmp_path / "clip.loop")
+    texture = build(clip, tmp_path / "clip.loop", quick=True)
     changes = rhythm.motion([rhythm.small_grey(each.frame) for each in steered(texture, music)])
     assert changes.min() > 0.2 * changes.mean()
     assert contents(texture).sound_index.accents.max() < 0.5
@@ -59,7 +59,7 @@ def bouncing(frames, period):
 @pytest.fixture(scope="module")
 def ball(tmp_path_factory):
     clip = clips.write_clip(tmp_path_factory.mktemp("ball") / "ball.mp4", bouncing(240, 23))
-    return build(clip, clip.with_suffix(".loop"))
+    return build(clip, clip.with_suffix(".loop"), quick=True)
 
 
 def test_the_accents_of_a_ball_are_its_bounces(ball):

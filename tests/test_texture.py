@@ -24,7 +24,7 @@ FILES = ["classic.npz", "clip0.mean.npz", "clip0.mp4", "clip0.wav", "sound.npz"]
 
 def work_done(clip, folder):
     seen = set()
-    build(clip, folder, progress=lambda work, _: seen.add(work))
+    build(clip, folder, progress=lambda work, _: seen.add(work), quick=True)
     return seen
 
 
@@ -46,7 +46,7 @@ def test_building_a_whole_texture_again_does_nothing(steady_clip, copy):
 
 
 def test_the_same_seed_builds_the_same_graph(steady_clip, steady, tmp_path):
-    again, first = contents(build(steady_clip, tmp_path / "again.loop")).graph, contents(steady).graph
+    again, first = contents(build(steady_clip, tmp_path / "again.loop", quick=True)).graph, contents(steady).graph
     assert [again[i] for i in range(len(again))] == [first[i] for i in range(len(first))]
 
 
@@ -57,7 +57,7 @@ def test_an_interrupted_build_goes_on_from_its_last_stage(short_clip, tmp_path, 
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        build(short_clip, tmp_path / "out.loop", progress=interrupt)
+        build(short_clip, tmp_path / "out.loop", progress=interrupt, quick=True)
     with pytest.raises(TextureError, match="neverloop build"):
         Texture(tmp_path / "out.loop")
     assert ("Reading the clip" in work_done(short_clip, tmp_path / "out.loop")) == reads_again
@@ -65,10 +65,12 @@ def test_an_interrupted_build_goes_on_from_its_last_stage(short_clip, tmp_path, 
 
 def test_a_killed_build_is_finished_by_the_next(steady_clip, tmp_path):
     folder = tmp_path / "out.loop"
-    with subprocess.Popen([*COMMAND, "build", steady_clip, "-o", folder], stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        [*COMMAND, "build", steady_clip, "--quick", "-o", folder], stderr=subprocess.DEVNULL
+    ) as process:
         until(folder.joinpath(".build", "drafts", "clip0.wav").exists)
         process.kill()
-    build(steady_clip, folder)
+    build(steady_clip, folder, quick=True)
     assert sorted(path.name for path in folder.iterdir()) == sorted([*FILES, "manifest.json"])
 
 
@@ -84,7 +86,7 @@ def test_nothing_else_is_ever_built_over(short_clip, copy, tmp_path):
     before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
     for output in (copy, tmp_path / "photos", tmp_path / "photos" / "cat.jpg"):
         with pytest.raises(OutputError, match="another name"):
-            build(short_clip, output)
+            build(short_clip, output, quick=True)
     assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
 
 
@@ -108,7 +110,7 @@ def test_damage_is_named_and_a_build_mends_it(steady_clip, copy, name, damage):
     damage(copy / name)
     with pytest.raises(TextureError, match=f"damaged: {name}"):
         Texture(copy)
-    assert build(steady_clip, copy).has_sound
+    assert build(steady_clip, copy, quick=True).has_sound
 
 
 @pytest.mark.parametrize("text", ["", "{", "[]", '{"version": 1}', '{"version": "x"}'])
@@ -126,7 +128,7 @@ def test_a_manifest_cannot_name_a_file_outside_the_texture(copy):
 
 def test_a_newer_format_is_neither_opened_nor_overwritten(steady_clip, copy):
     edit_manifest(copy, version=2)
-    for attempt in (lambda: Texture(copy), lambda: build(steady_clip, copy)):
+    for attempt in (lambda: Texture(copy), lambda: build(steady_clip, copy, quick=True)):
         with pytest.raises(TextureError, match=r"version 2.*Upgrade"):
             attempt()
 
@@ -134,7 +136,7 @@ def test_a_newer_format_is_neither_opened_nor_overwritten(steady_clip, copy):
 def test_what_a_later_release_added_survives_a_build(steady_clip, copy):
     edit_manifest(copy, colour_of_the_day="teal")
     (copy / "classic.npz").unlink()
-    build(steady_clip, copy)
+    build(steady_clip, copy, quick=True)
     assert json.loads((copy / "manifest.json").read_text())["colour_of_the_day"] == "teal"
 
 

@@ -79,7 +79,7 @@ def test_wrong_weights_are_refused_and_no_code_in_them_runs(tmp_path):
 
 def test_wrong_weights_leave_a_texture_that_plays(performer_clip, folder, tmp_path):
     (tmp_path / "wrong.pth").write_text("no")
-    result = run("build", performer_clip, "-o", folder, "--vggish-weights", tmp_path / "wrong.pth")
+    result = run("build", performer_clip, "--quick", "-o", folder, "--vggish-weights", tmp_path / "wrong.pth")
     assert result.returncode == 1 and "not a file of PyTorch weights" in result.stderr
     assert "Traceback" not in result.stderr and contents(folder).matches_sound
 
@@ -87,7 +87,7 @@ def test_wrong_weights_leave_a_texture_that_plays(performer_clip, folder, tmp_pa
 def test_download_build_and_live_steering(performer_clip, folder, weights, tmp_path):
     with mirror(weights) as server:
         env = os.environ | server.environment | {"NEVERLOOP_CACHE": str(tmp_path / "cache")}
-        built = run("build", performer_clip, "-o", folder, env=env)
+        built = run("build", performer_clip, "--quick", "-o", folder, env=env)
         assert "Downloading VGGish" in built.stderr and "matched with VGGish" in built.stdout
         assert json.loads(run("inspect", folder, "--json", env=env).stdout)["audio_model"] == "vggish"
 
@@ -107,7 +107,7 @@ def test_download_build_and_live_steering(performer_clip, folder, weights, tmp_p
 
 
 def test_vggish_alone_tells_the_sounds_apart_and_helps_to_steer(performer_clip, folder, weights, tmp_path):
-    texture, given = build(performer_clip, folder, vggish_weights=weights), Weights.in_file(weights)
+    texture, given = build(performer_clip, folder, vggish_weights=weights, quick=True), Weights.in_file(weights)
     index, shown = contents(texture).vggish_index, sounds.actions(sounds.FILMED)
     for action in (sounds.HORN, sounds.SHAKER, sounds.DRUM):
         heard = 0.1 * sounds.performance([(action, 1)], seed=9)[::3][:15600].astype(np.float32)
@@ -124,7 +124,7 @@ def test_a_download_with_the_wrong_hash_is_not_kept(performer_clip, folder, tmp_
     with mirror(tmp_path / "file") as server:
         changes = {"NEVERLOOP_VGGISH_SHA256": "0" * 64, "NEVERLOOP_CACHE": str(tmp_path / "cache")}
         env = os.environ | server.environment | changes
-        result = run("build", performer_clip, "-o", folder, "--audio-model", "vggish", env=env)
+        result = run("build", performer_clip, "--quick", "-o", folder, "--audio-model", "vggish", env=env)
     assert result.returncode == 1 and "SHA-256" in result.stderr and "--vggish-weights" in result.stderr
     assert not list((tmp_path / "cache").iterdir())
 
@@ -133,6 +133,6 @@ def test_auto_falls_back_in_one_line_when_nothing_answers(performer_clip, folder
     with socket.create_server(("127.0.0.1", 0)) as mute:
         url = f"http://127.0.0.1:{mute.getsockname()[1]}/"
         env = os.environ | {"NEVERLOOP_AUDIO_MODEL": "auto", "NEVERLOOP_VGGISH_URL": url, "no_proxy": "127.0.0.1"}
-        result = run("build", performer_clip, "-o", folder, env=env)
+        result = run("build", performer_clip, "--quick", "-o", folder, env=env)
     [line] = [line for line in result.stderr.splitlines() if "VGGish" in line]
     assert result.returncode == 0 and "spectral" in line and "the spectral model" in result.stdout

@@ -5,6 +5,7 @@ The two are matched by their dynamic structure: how fast each place moves, in a 
 
 import math
 from contextlib import closing
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -22,10 +23,14 @@ from .footage import Footage
 from .output import output_file
 from .pieces import Piece, made_in_pieces
 
-# The paper's settings for two clips, and for a sketch (its appendix A).
-_FILMED = Recipe(Shape(3, 5, 5), time=0.9, space=0.9, frames=3, side=20, iterations=1, alpha=1)
-_SKETCHED = Recipe(Shape(3, 5, 5), time=0.78, space=0.78, frames=5, side=35, iterations=3, alpha=1)
-_RANKS = 5
+_FILMED = Recipe(
+    Shape(3, 5, 5), time=0.85, space=0.78, frames=8, side=28, iterations=2, alpha=0.05, cohesion=(0.02, 0.2)
+)
+# A sketch's strokes are thin, so it starts finer.
+_SKETCHED = replace(_FILMED, side=48)
+_RANKS, _STEADY_FRAMES = 4, 7
+# A change of fewer grey levels than this is partly noise.
+_LEAST_CHANGE = 4
 # A sketch has at least this share of its pixels within so many grey levels of its paper's colour or its ink's.
 _FLAT_SHARE, _FLAT_LEVELS = 0.9, 10
 
@@ -45,7 +50,9 @@ def analogy(content: Path, style: Path, output: Path, *, backend: Backend, seed:
         def task_for(piece: Piece) -> Task:
             frames = layout.stretch(piece.frames).rgb(small)
             ours = _structure(frames) if paper is None else _ink(frames, paper)
-            return Task(piece.source, piece.shape, guess=piece.source, guides=(ours, _structure(piece.source)))
+            # In three channels, so that it weighs as much as the colours.
+            guides = ours.repeat(3, axis=3), _structure(piece.source).repeat(3, axis=3)
+            return Task(piece.source, piece.shape, guess=piece.source, guides=guides)
 
         recipe, rng = _FILMED if paper is None else _SKETCHED, np.random.default_rng(seed)
         shape = Shape(layout.frames, height, width)
@@ -58,16 +65,15 @@ def _structure(frames: Volume) -> Volume:
     """From 0 for the stillest rank to 255 for the fastest."""
     size, flow = small_size(frames.shape[2], frames.shape[1]), Flow()
     greys = [resize(cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY), size) for frame in frames]
-    speeds = np.empty((len(frames), size[1], size[0]), np.float32)
-    for speed, (a, b) in zip(speeds, pairwise(greys), strict=False):
-        # Flow spreads over plain backgrounds, where nothing is seen to move.
-        seen = np.minimum(cv2.GaussianBlur(cv2.absdiff(a, b).astype(np.float32), (0, 0), 1.5) / 3, 1)
-        speed[:] = cv2.magnitude(*cv2.split(flow.forward(a, b))) * seen
-    speeds[-1] = speeds[-2]
-    # A frame that the clip merely repeats is no pause.
-    speeds[1:] = np.maximum(speeds[1:], speeds[:-1])
-    # By its root, or a few wild vectors would take most of the ranks.
-    np.sqrt(speeds, out=speeds)
+    speeds = np.stack([cv2.GaussianBlur(cv2.absdiff(a, b).astype(np.float32), (0, 0), 1.5) for a, b in pairwise(greys)])
+    # Flow spreads over plain backgrounds, so it counts only as far as something is seen to change.
+    plain = max(_LEAST_CHANGE, float(np.quantile(speeds[:, ::4, ::4], 0.98)) / 2)
+    for speed, (a, b) in zip(speeds, pairwise(greys), strict=True):
+        # By its root, or a few wild vectors would take most of the ranks.
+        speed[:] = np.sqrt(cv2.magnitude(*cv2.split(flow.forward(a, b)))) * np.minimum(speed / plain, 1)
+    # A frame that the clip merely repeats is no pause, nor is a flame's flicker.
+    speeds = cv2.blur(speeds.reshape(len(speeds), -1), (1, _STEADY_FRAMES)).reshape(speeds.shape)
+    speeds = np.concatenate([speeds, speeds[-1:]])
     ranks = np.searchsorted(_k_means(speeds.ravel()[:: speeds.size // 50_000 | 1]), speeds).astype(np.uint8)
     return np.asarray(ranks[..., None] * np.uint8(255 // (_RANKS - 1)))
 
@@ -85,7 +91,7 @@ def _k_means(values: NDArray[np.float32]) -> NDArray[np.float64]:
 def _paper(frames: Volume) -> NDArray[np.float64] | None:
     """The colour of the background if `frames` are a sketch: a few flat colours."""
     pixels = frames.reshape(-1, 3)[:: frames.size // 150_000 | 1].astype(np.int16)
-    rest, colours = pixels, []
+    rest, colours = pixels, list[NDArray[np.float64]]()
     while len(colours) < 3 and len(rest) > (1 - _FLAT_SHARE) * len(pixels):
         bins = rest // 8 @ (1024, 32, 1)
         colours.append(np.median(rest[bins == np.bincount(bins).argmax()], axis=0))

@@ -86,7 +86,9 @@ class Footage:
                 del self._held[0]
         sizes = plane_sizes(self.layout, self.size)
         planes = [np.empty((len(frames), height, width), np.uint8) for width, height in sizes]
-        for index, sampled in enumerate(itertools.islice(self._held, frames.start - self._first, frames.stop - self._first)):
+        for index, sampled in enumerate(
+            itertools.islice(self._held, frames.start - self._first, frames.stop - self._first)
+        ):
             for room, plane, size in zip(planes, sampled.planes, sizes, strict=True):
                 room[index] = resize(plane, size)
         return Stretch(self.layout, self.video.assumed_matrix, planes)

@@ -45,7 +45,9 @@ def checked_size(text: str, *, even: bool) -> tuple[int, int]:
     if max(width, height) > _MAX_SIDE or width * height > _MAX_PIXELS:
         raise SettingError(f"The size {width}x{height} is too large. Ask for at most 4096x2160, either way up.")
     if even and (width % 2 or height % 2):
-        raise SettingError(f"The size {width}x{height} has an odd side, which H.264 cannot. Make it even, or write .mkv.")
+        raise SettingError(
+            f"The size {width}x{height} has an odd side, which H.264 cannot. Make it even, or write .mkv."
+        )
     return width, height
 
 

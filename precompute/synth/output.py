@@ -35,7 +35,9 @@ class Output:
                     sized = video.model_copy(update={"width": frame.width, "height": frame.height, "matrix": matrix})
                     options = {} if self.lossless else steady_quality(sized, finer=3) | {"preset": "veryfast"}
                     layout = frame.format.name if self.lossless else None
-                    writer = VideoWriter(self._draft, sized, options, sound=bool(track), kind=self._kind, lossless=layout)
+                    writer = VideoWriter(
+                        self._draft, sized, options, sound=bool(track), kind=self._kind, lossless=layout
+                    )
                     owned.enter_context(writer)
                 writer.write(frame, track.during(writer.frames, video.fps) if track else None)
 

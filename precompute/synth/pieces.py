@@ -116,7 +116,7 @@ def _spans(frames: int, source: int, most: int) -> Iterator[tuple[range, range]]
 
 def _following(task: Task, lead_in: _LeadIn) -> Task:
     """`task`, pinned to the last piece at first. Things start out in the places that they had there."""
-    moves = np.dstack(lead_in.offsets[:0:-1]).astype(np.float32)
+    moves = np.dstack([lead_in.offsets[2], lead_in.offsets[1]]).astype(np.float32)
     times = np.arange(task.shape.frames) * len(task.source) // task.shape.frames
     guess = np.stack([warp(task.source[t], moves) for t in times])
     free = np.full((*task.shape, 1), 255, np.uint8) if task.free is None else task.free.copy()
@@ -131,7 +131,7 @@ def _voted(stretch: Stretch, made: Synthesis, backend: Backend) -> Iterator[Samp
     size = stretch.frame(0).size
     frames = (stretch.frame(index).planes for index in range(len(stretch.planes[0])))
     value = np.stack([cv2.merge([cv2.resize(p, size, interpolation=cv2.INTER_NEAREST) for p in ps]) for ps in frames])
-    for frame in backend.vote(value, made.field, made.patch):
+    for frame in backend.vote(np.asarray(value, np.uint8), made.field, made.patch):
         sizes = plane_sizes(stretch.layout, frame.shape[1::-1])
         yield Sampled(stretch.layout, list(map(resize, cv2.split(frame), sizes)))
 
@@ -141,7 +141,9 @@ def _enlarged(stretch: Stretch, made: Synthesis, key: Shape, shape: Shape) -> It
 
     def picture(t: int) -> Sampled:
         plane = partial(enlarged, offsets=made.offsets, key=key, t=t)
-        return Sampled(stretch.layout, [plane(each, size=size) for each, size in zip(stretch.planes, sizes, strict=True)])
+        return Sampled(
+            stretch.layout, [plane(each, size=size) for each, size in zip(stretch.planes, sizes, strict=True)]
+        )
 
     for first in range(0, len(made.volume), 8):
         yield from in_parallel(picture, range(first, min(first + 8, len(made.volume))))

@@ -23,7 +23,14 @@ _STEP = 1.1
 
 
 def retarget(
-    clip: Path, output: Path, *, size: str | None, seconds: float | None, backend: Backend, seed: int, progress: Progress
+    clip: Path,
+    output: Path,
+    *,
+    size: str | None,
+    seconds: float | None,
+    backend: Backend,
+    seed: int,
+    progress: Progress,
 ) -> None:
     """`size` is WIDTHxHEIGHT. Raises `NeverloopError`."""
     if size is None and seconds is None:

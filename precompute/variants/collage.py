@@ -44,7 +44,9 @@ def collage(pool: Pool, course: Course, regions: int, rng: np.random.Generator) 
     for label in np.unique(labels):
         draws = np.array([_times(course, len(coarse), rng) for _ in range(_DRAWS)])
         joins = np.diff(draws) != 1
-        costs = (_join_costs(coarse[:, coarse_labels == label])[draws[:, :-1], draws[:, 1:]] + _CROWDING * crowd) * joins
+        costs = (
+            _join_costs(coarse[:, coarse_labels == label])[draws[:, :-1], draws[:, 1:]] + _CROWDING * crowd
+        ) * joins
         # No moment of the source may come out whole.
         copying = np.exp(-np.abs(draws[:, None] - taken) / 3).mean(axis=2).sum(axis=1)
         best = int(np.argmin(costs.sum(axis=1) + _COPYING * copying))
@@ -75,7 +77,7 @@ def _times(course: Course, held: int, rng: np.random.Generator) -> Ints:
     """For each frame, one of the `held` in the pool. A run has room to fade in and out."""
     onward, toward, free, ease = course
     count, room = len(onward), min(ease, held // 6)
-    spare = ease + rng.integers(1, 2 + _PARTING * count, 2)
+    spare = ease + rng.integers(1, 2 + int(_PARTING * count), 2)
     start = max(min(free.start + spare[0], held - room - onward[0]), free.start)
     stop = min(max(free.stop - spare[1], room - toward[0]), free.stop)
     times, most = np.where(np.arange(count) < start, onward, toward), held - 2 * room
@@ -90,7 +92,7 @@ def _times(course: Course, held: int, rng: np.random.Generator) -> Ints:
 def _regions(weight: Image, count: int, rng: np.random.Generator) -> Ints:
     """A label for each pixel: about `count` regions with wavy borders, each with a like share of `weight`."""
     height, width = weight.shape
-    places = np.dstack(np.mgrid[:height, :width]).reshape(-1, 2).astype(np.float32)
+    places = np.stack(list(np.mgrid[:height, :width]), axis=2).reshape(-1, 2).astype(np.float32)
     chances = weight.ravel().astype(np.float64) + 1e-9
     sample = places[rng.choice(len(places), 2000, p=chances / chances.sum())]
     centres = sample[:count].copy()

@@ -55,7 +55,9 @@ def choose_ends(
     moved = (weights[still, None] * gaps[still][:, leaves - window.start, returns - window.start]).mean(axis=0)
     score = _need(graph, leaves, returns, fps) - 3 * np.maximum(moved - 1.2, 0) + (leaves - returns) / len(pool)
     for clip in earlier:
-        score -= np.exp(-np.abs(leaves - (clip.leaves or 0)) / fps) + np.exp(-np.abs(returns - (clip.returns or 0)) / fps)
+        score -= np.exp(-np.abs(leaves - (clip.leaves or 0)) / fps) + np.exp(
+            -np.abs(returns - (clip.returns or 0)) / fps
+        )
     best = int(np.argmax(score + 0.3 * rng.random(_TRIALS)))
     frames = min(max(round(_SECONDS * fps), _LEAST_FRAMES), _MOST_FRAMES)
     return Ends(pool, int(leaves[best]), int(returns[best]), pinned, frames)
@@ -65,7 +67,9 @@ def _window(frames: int, graph: Graph, length: int, earlier: list[Clip], rng: np
     """Of a long clip, a part that reaches into a dead end if there is one, and that is lively and not used yet."""
     length = min(length, frames)
     usable = graph.usable
-    starts = np.clip(rng.integers(usable.start - length // 2, max(usable.stop - length // 2, usable.start), 50), 0, frames - length)
+    starts = np.clip(
+        rng.integers(usable.start - length // 2, max(usable.stop - length // 2, usable.start), 50), 0, frames - length
+    )
     before = np.concatenate([[0], np.cumsum(graph.activity)])
     score = np.minimum((before[starts + length] - before[starts]) / (length * graph.activity.mean() + 1e-6), 1.2)
     score += (np.maximum(starts + length - usable.stop, 0) + np.maximum(usable.start - starts, 0)) / length

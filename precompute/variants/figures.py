@@ -70,7 +70,9 @@ class Figures:
             count, pieces = cv2.connectedComponents(moves)
             when: Ints = cv2.resize(times[a], self._size, interpolation=cv2.INTER_NEAREST).astype(np.int64)
             span = int(when.max()) + 1
-            table = np.bincount((pieces * span + when).ravel(), (gap * moves).ravel(), count * span).reshape(count, span)
+            table = np.bincount((pieces * span + when).ravel(), (gap * moves).ravel(), count * span).reshape(
+                count, span
+            )
             together = cv2.blur(table, (2 * _SAME_TIME + 1, 1), borderType=cv2.BORDER_CONSTANT) * (2 * _SAME_TIME + 1)
             shares.append(1 - (together.max(axis=1).sum() + 1) / (table.sum() + 1))
         return float(np.quantile(shares, 0.75))

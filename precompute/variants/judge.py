@@ -121,7 +121,9 @@ class Judge:
         steps = [cv2.norm(a, b, norm) for a, b in pairwise(greys)] + [0.0] * int(pool.repeats.sum())
         wanted = float(max(np.mean(steps), np.median(steps)))
         if pool.restlessness > _RESTLESS:
-            apart = (greys[: max(0, at - _APART_FRAMES)] + greys[at + _APART_FRAMES :] for at in range(0, len(greys), 4))
+            apart = (
+                greys[: max(0, at - _APART_FRAMES)] + greys[at + _APART_FRAMES :] for at in range(0, len(greys), 4)
+            )
             unseen = float(np.median(list(map(nearest, greys[::4], apart))))
             wanted = next((level for level in (wanted, float(np.mean(steps))) if level <= unseen), _AS_NEW * unseen)
         middle = made[len(made) // 4 : len(made) * 3 // 4]

@@ -28,7 +28,7 @@ _REACH = 0.1
 
 
 class Pool:
-    """The source's `frames`, without those that it merely repeats: they would make each part stutter in its own time."""
+    """The source's `frames`, without those that it merely repeats: each part would stutter in its own time."""
 
     def __init__(self, texture: Contents, frames: range, thumbnails: Thumbnails) -> None:
         video = texture.video

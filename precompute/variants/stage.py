@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -29,7 +29,15 @@ from .yardstick import Yardstick
 
 # Tries for each variant that is wanted. A fault that is in the clip's nature counts for several.
 _TRIES = 4
-_WEIGHTS = {Fault.SHORT: 100, Fault.STILL: 4, Fault.SHAKE: 4, Fault.TORN: 4, Fault.PACE: 2, Fault.BLUR: 1.5, Fault.COPY: 1.25}
+_WEIGHTS = {
+    Fault.SHORT: 100,
+    Fault.STILL: 4,
+    Fault.SHAKE: 4,
+    Fault.TORN: 4,
+    Fault.PACE: 2,
+    Fault.BLUR: 1.5,
+    Fault.COPY: 1.25,
+}
 # After a fault, the next try is cut into this many times more parts.
 _FINER = {Fault.COPY: 1.5, Fault.TORN: 0.6}
 
@@ -41,17 +49,21 @@ def add_variants(
     log, tried = logging.getLogger("neverloop"), False
     while len((texture := Contents(shop.folder)).variants) < wanted:
         manifest, number = texture.manifest, len(texture.variants) + 1
-        faults = [Fault.__members__.get(each.fault.upper(), Fault.PACE) for each in manifest.dropped if each.seed == seed]
+        faults = [
+            Fault.__members__.get(each.fault.upper(), Fault.PACE) for each in manifest.dropped if each.seed == seed
+        ]
         if sum(_WEIGHTS.get(fault, 1) for fault in faults) >= _TRIES * max(wanted, 1.5):
             again = "" if tried else " as before. Another --seed tries again"
-            log.warning("%d of %d variants are good enough%s. The texture plays all the same.", number - 1, wanted, again)
+            log.warning(
+                "%d of %d variants are good enough%s. The texture plays all the same.", number - 1, wanted, again
+            )
             return
         if source is None:
             source = stored_thumbnails(shop.folder, texture.video, texture.frames, progress)
         tried, work = True, f"Making variant {number}" + (f" (try {number + len(faults)})" if faults else "")
         fineness = float(np.clip(np.prod([_FINER.get(fault, 1) for fault in faults]), 0.4, 4))
         rng = np.random.default_rng([seed, number, len(faults)])
-        outcome = _Try(shop, texture, source, rng).make(fineness, backend, lambda done, work=work: progress(work, done))
+        outcome = _Try(shop, texture, source, rng).make(fineness, backend, partial(progress, work))
         progress(work, 1)
         if isinstance(outcome, Fault):
             log.warning("A variant was dropped: %s.", outcome.value)

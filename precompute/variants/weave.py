@@ -17,7 +17,7 @@ from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Task, synthesise
 from ..vgpnn.enlarge import enlarged
 from ..vgpnn.threads import in_parallel
-from ..vgpnn.volumes import Shape, Volume
+from ..vgpnn.volumes import Volume
 from .collage import Course, collage
 from .ends import Ends
 from .pool import Pool
@@ -63,9 +63,18 @@ class Weave:
         # The matches of the ends hold for long enough to fade out.
         own = slice(self.free.start + self._ease, self.free.stop - self._ease)
         free[own] = np.rint(255 * pool.moving)[..., None]
-        guess = np.stack([cv2.addWeighted(pool.small[a], 1 - blend, pool.small[b], blend, 0) for a, b, blend in self._sides()])
+        guess = np.stack(
+            [cv2.addWeighted(pool.small[a], 1 - blend, pool.small[b], blend, 0) for a, b, blend in self._sides()]
+        )
         course = Course(self._onward, self._toward, self.free, self._ease)
-        task = Task(pool.small, shape, guess, free=free, reach=pool.reach, start=collage(pool, course, round(_REGIONS * fineness), rng))
+        task = Task(
+            pool.small,
+            shape,
+            guess,
+            free=free,
+            reach=pool.reach,
+            start=collage(pool, course, round(_REGIONS * fineness), rng),
+        )
         frames = round(np.clip(_TIME * pool.restlessness, _LEAST_TIME, 1) * pool.shape.frames)
         recipe = Recipe(side=round(_SIDE * fineness**0.5), frames=max(frames, 3), iterations=3, cohesion=_COHESION)
         made = synthesise(task, recipe, backend, rng, progress)
@@ -89,7 +98,9 @@ class Weave:
         """For each frame of the variant, the share of its motion that each of the source's in the pool gives."""
         pool = self._pool
         weights = (pool.energy * pool.moving).ravel() + 1e-6
-        shares = np.array([np.bincount(when.ravel(), weights, len(pool.small)) for when in self.times()]) / weights.sum()
+        shares = (
+            np.array([np.bincount(when.ravel(), weights, len(pool.small)) for when in self.times()]) / weights.sum()
+        )
         return np.asarray(shares[self.shown][:, np.cumsum(~pool.repeats) - 1], np.float32)
 
     def pictures(self) -> Iterator[Picture]:

@@ -1,5 +1,7 @@
 """The CPU back end: scan-order PatchMatch (Barnes et al., 2009) and median voting, in numba."""
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -18,6 +20,8 @@ _BANDS, _LEAST_BAND_ROWS = 16, 6
 # The random search narrows by this factor for each try.
 _NARROWING = 3
 _EVERY_KEY = 0
+# In a kernel `int` leaves a narrow or unsigned integer as it is.
+_int64: Any = np.int64
 
 
 class NumbaBackend:
@@ -38,7 +42,7 @@ class NumbaBackend:
 
         def frame(index: int) -> None:
             table, ranks, row = np.empty(patch.voxels * step, np.uint8), *np.empty((2, step), np.uint8)
-            _vote(rows[index], index, flat, value.shape[1:], field, tuple(patch), covering, table, ranks, row)
+            _vote(rows[index], index, flat, value.shape[1:], field, patch[:], covering, table, ranks, row)
 
         in_parallel(frame, range(len(out)))
         return out
@@ -60,7 +64,8 @@ def _search(search: Search, start: Field, directions: list[int], seed: int, cohe
     bands = [(top, min(top + rows, height)) for top in range(0, height, rows)]
     for sweep, direction in enumerate(directions):
         fixed = *query, *key, tuple(search.patch), weights, reach, float(cohesion), field, distances, direction
-        jobs = [(*fixed, *band, (seed * 64 + sweep) % 2**31 * 64 + index) for index, band in enumerate(bands)]
+        first = (seed * 64 + sweep) % 2**31 * 64
+        jobs: list[Any] = [(*fixed, *band, first + index) for index, band in enumerate(bands)]
         for half in (jobs[::2], jobs[1::2])[:: direction or 1]:
             in_parallel(lambda job: _sweep(*job), half)
     return Matches(field, np.maximum(distances, 0, out=distances))
@@ -106,7 +111,7 @@ def _sweep(
                 low_y, high_y = min(max(y - reach, 0), last_y), min(y + reach, last_y)
                 low_x, high_x = min(max(x - reach, 0), last_x), min(x + reach, last_x)
                 here = t * query_frame + y * query_row + x * channels
-                first = np.int64(field[t, y, x])
+                first = _int64(field[t, y, x])
                 # What each neighbour's match would make this one.
                 near = (
                     field[t, y, x - 1] + 1 if x > 0 else first,
@@ -128,8 +133,8 @@ def _sweep(
                         if trial and (candidate in (first, best, tried) or candidate < 0):
                             continue
                         tried = candidate
-                        at_t = np.int64(u32(candidate) // u32(key_area))
-                        at_y = np.int64(u32(candidate - at_t * key_area) // u32(key_width))
+                        at_t = _int64(u32(candidate) // u32(key_area))
+                        at_y = _int64(u32(candidate - at_t * key_area) // u32(key_width))
                         at_x = candidate - at_t * key_area - at_y * key_width
                         if not trial:
                             best_t, best_y, best_x = at_t, at_y, at_x
@@ -145,7 +150,7 @@ def _sweep(
                         if span == 0 and span_t == 0:
                             break
                         state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-                        bits = np.int64(state >> np.uint64(16))
+                        bits = _int64(state >> np.uint64(16))
                         at_t = _around(best_t, max(span_t, 1), 0, last_t, bits)
                         at_y = _around(best_y, max(span, 1), low_y, high_y, bits >> 16)
                         at_x = _around(best_x, max(span, 1), low_x, high_x, bits >> 32)
@@ -159,12 +164,14 @@ def _sweep(
                             apart += other != candidate
                         factor *= 1 + cohesion * apart
                     if candidate == first and best == first and best_distance >= 0:
-                        distance = np.int64(best_distance)
+                        distance = _int64(best_distance)
                     else:
                         distance, there = 0, candidate * channels
                         for frame in range(patch[0]):
                             ours, theirs = here + frame * query_frame, there + frame * key_frame
-                            distance += block_distance(query, ours, query_row, key, theirs, key_row, patch[1], row_bytes)
+                            distance += block_distance(
+                                query, ours, query_row, key, theirs, key_row, patch[1], row_bytes
+                            )
                             if (distance + 1) * factor >= best_cost:
                                 break
                     # One is added so that weights still count between perfect matches.

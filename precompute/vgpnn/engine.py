@@ -44,7 +44,7 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """What to make. The masks and guides are volumes of one channel, of any size."""
+    """What to make. The masks are volumes of one channel. They and the guides may be of any size."""
 
     source: Volume
     shape: Shape
@@ -128,7 +128,7 @@ def _pin(volume: Volume, guess: Volume, free: Volume) -> None:
 
 
 class _Level:
-    """The searches of one level, for a result of the size `shape`. `fineness` is 0 at the coarsest, and 1 at the finest."""
+    """The searches of one level, for a result of the size `shape`. `fineness` goes from 0, the coarsest, to 1."""
 
     def __init__(
         self,

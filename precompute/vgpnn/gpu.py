@@ -46,7 +46,7 @@ class TorchBackend:
         for places in state.batches(self._bytes // 20):
             batch = _Batch(state, places, 0.0)
             ours = batch.patches - 128
-            for some in keys.split(max(1, self._bytes // 40 // max(ours.shape))):
+            for some in torch.split(keys, max(1, self._bytes // 40 // max(ours.shape))):
                 theirs = state.key.patches(some).float() - 128
                 squared = ours.square().sum(1, keepdim=True) + theirs.square().sum(1) - 2 * ours @ theirs.T
                 costs = (squared.clamp_(min=0) + 1) * batch.factors(some[None])
@@ -117,7 +117,7 @@ class _State:
 
     def batches(self, values: int, *, backward: bool = False) -> Iterator[Tensor]:
         """The places to be searched, in batches whose patches have at most `values` values."""
-        batches = self._active.split(min(max(1, values // self.query.length), _MOST_PATCHES))
+        batches = torch.split(self._active, min(max(1, values // self.query.length), _MOST_PATCHES))
         return (batch for batch in (reversed(batches) if backward else batches) if len(batch))
 
     def result(self) -> Matches:

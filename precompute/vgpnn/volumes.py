@@ -89,7 +89,9 @@ def pyramid(volume: Volume, shapes: list[Shape]) -> list[Volume]:
     """`volume` at each of `shapes`, coarsest first. Each is made from one about twice its size: that blurs little."""
     made = [volume]
     for shape in reversed(shapes):
-        larger = (level for level in reversed(made) if level.shape[1] >= 2 * shape.height and len(level) >= shape.frames)
+        larger = (
+            level for level in reversed(made) if level.shape[1] >= 2 * shape.height and len(level) >= shape.frames
+        )
         made.append(resized(next(larger, volume), shape))
     return made[:0:-1]
 
