@@ -4,6 +4,7 @@ import argparse
 import itertools
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -19,6 +20,19 @@ from neverloop.player.progress import silent
 from neverloop.player.sound import Samples, sample_at
 from neverloop.player.writer import VideoWriter
 from neverloop.precompute.demo import write_demo_clip
+
+_TRANSCODE = """
+import sys, av
+with av.open(sys.argv[1]) as source, av.open(sys.argv[2], "w") as output:
+    video = source.streams.video[0]
+    video.thread_type = "AUTO"
+    stream = output.add_stream("libx264", rate=30, options={"preset": sys.argv[3]})
+    stream.width, stream.height, stream.thread_type = video.width, video.height, "FRAME"
+    for frame in source.decode(video):
+        frame.pict_type = 0
+        output.mux(stream.encode(frame))
+    output.mux(stream.encode(None))
+"""
 
 
 def arguments(description: str | None) -> argparse.ArgumentParser:
@@ -36,10 +50,7 @@ def footage(
         if clip is None:
             write_demo_clip(clip := Path(scratch) / "demo.mp4", silent)
         video = VideoFormat(width=height * 16 // 9, height=height, rate=(30, 1))
-        frames = _decoded(clip)
-        if seconds:
-            endless = itertools.chain.from_iterable(map(_decoded, itertools.repeat(clip)))
-            frames = itertools.islice(endless, round(seconds * 30))
+        frames = itertools.islice(_repeated(clip), round(seconds * 30)) if seconds else _decoded(clip)
         path = Path(scratch) / "clip.mp4"
         with VideoWriter(path, video, {"preset": "veryfast", "crf": "20"}, sound=sound is not None) as writer:
             for number, frame in enumerate(frames):
@@ -47,6 +58,26 @@ def footage(
                 samples = None if sound is None else sound.take(during, axis=0, mode="wrap")
                 writer.write(frame.reformat(video.width, video.height, "yuv420p").to_ndarray(), samples)
         yield path
+
+
+def excerpt(clip: Path, path: Path, frames: int, width: int, height: int) -> Path:
+    """Write the first `frames` of `clip`, repeated if it is shorter, to the lossless file `path`."""
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream("ffv1", rate=30, width=width, height=height, pix_fmt="bgr0")
+        for frame in itertools.islice(_repeated(clip), frames):
+            pixels = frame.to_ndarray(width=width, height=height, format="rgb24", interpolation="AREA")
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, format="rgb24")))
+        container.mux(stream.encode(None))
+    return path
+
+
+def transcode(clip: Path, output: Path, preset: str) -> float:
+    """The seconds that a process takes to encode `clip` with x264, on every core."""
+    return timed([sys.executable, "-c", _TRANSCODE, str(clip), str(output), preset])[0]
+
+
+def _repeated(clip: Path) -> Iterator[av.VideoFrame]:
+    return itertools.chain.from_iterable(map(_decoded, itertools.repeat(clip)))
 
 
 def _decoded(clip: Path) -> Iterator[av.VideoFrame]:

@@ -18,7 +18,7 @@ def main() -> None:
     parser.add_argument("clips", nargs="+", type=Path)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    print("| clip | seconds | plain loop's pop | pop | ghost | motion | jumps a minute | frames visited |")
+    print("| clip | seconds | plain loop's pop | pop | ghost | motion | jumps a minute | frames visited | variants |")
     for clip in options.clips:
         with tempfile.TemporaryDirectory() as scratch:
             texture, output = build(clip, Path(scratch) / "clip.loop"), Path(scratch) / "out.mp4"
@@ -27,7 +27,8 @@ def main() -> None:
             ours, loop = judge(source, grey_frames(output)), judge(source, np.concatenate([source, source[:1]]))
         print(
             f"| {clip.stem} | {facts['seconds']:.0f} | {loop.pop:.2f} | {ours.pop:.2f} | {ours.ghost:.2f} "
-            f"| {ours.motion:.2f} | {facts['trial']['jumps_a_minute']:.0f} | {facts['trial']['coverage']:.0%} |",
+            f"| {ours.motion:.2f} | {facts['trial']['jumps_a_minute']:.0f} | {facts['trial']['coverage']:.0%} "
+            f"| {len(facts['variants'])}, {facts['trial']['variant_share']:.0%} |",
             flush=True,
         )
 

@@ -69,6 +69,19 @@ def performer(performer_clip):
     return build(performer_clip, performer_clip.with_suffix(".loop"), quick=True)
 
 
+@pytest.fixture(scope="session")
+def varied_clip(tmp_path_factory):
+    """Four seconds of falling water, with a tone in each ear."""
+    path = tmp_path_factory.mktemp("clips") / "varied.mp4"
+    return clips.write_clip(path, clips.stream(120, seed=3), sound=clips.tones(4))
+
+
+@pytest.fixture(scope="session")
+def varied(varied_clip):
+    """A full build, with its variants."""
+    return build(varied_clip, varied_clip.with_suffix(".loop"))
+
+
 @pytest.fixture
 def copy(steady, tmp_path):
     """A copy of the steady texture that may be damaged."""

@@ -1,4 +1,5 @@
-// The clip and then its variants from left to right: motion as bars, its jumps as arcs, the playhead, and where the sound matches.
+// The clip and then its variants from left to right: motion as bars, jumps as arcs, the playhead, and where the
+// sound matches.
 
 const INK = "244 241 236";
 const ACCENT = "255 184 107";

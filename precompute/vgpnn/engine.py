@@ -70,8 +70,6 @@ class Synthesis(NamedTuple):
     field: Field
     patch: Shape
     offsets: Offsets
-    distances: NDArray[np.float32]
-    """For each patch of the last guess, the mean squared distance to its match."""
 
 
 def synthesise(
@@ -101,16 +99,13 @@ def synthesise(
             made = None
         for iteration in range(level.iterations):
             if query is not None and key is not None:
-                field, distances = level.match(query, key, field, _LATER_SWEEPS if iteration else _FIRST_SWEEPS)
-            else:
-                distances = np.zeros(field.shape, np.float32)
+                field = level.match(query, key, field, _LATER_SWEEPS if iteration else _FIRST_SWEEPS).field
             query, key = backend.vote(sources[index], field, level.patch), sources[index]
             if level.free is not None:
                 _pin(query, guesses[index], level.free)
             progress(float((work[index] + (iteration + 1) * shape.voxels) / work[-1]))
         assert query is not None
-        distances /= level.patch.voxels * query.shape[3]
-        made = Synthesis(query, field, level.patch, offsets_of(field, keys[index], level.patch), distances)
+        made = Synthesis(query, field, level.patch, offsets_of(field, keys[index], level.patch))
     if made is None:
         raise NothingToMatchError
     return made
@@ -192,14 +187,14 @@ class _Level:
         return self._weighed(search, start, sweeps)
 
     def _weighed(self, search: Search, start: Field, sweeps: int | None) -> Matches:
-        weights = None if self._alpha is None else self._rareness(search, start, self._alpha)
+        weights = None if self._alpha is None else self._rareness(search, start, self._alpha, sweeps)
         if self._allowed is not None:
             weights = np.where(self._allowed, np.float32(1) if weights is None else weights, np.float32(np.inf))
             stray = ~self._allowed.ravel()[start]
             start[stray] = self._rng.choice(np.flatnonzero(self._allowed), stray.sum())
         return self._solve(replace(search, weights=weights), start, sweeps)
 
-    def _rareness(self, search: Search, field: Field, alpha: float) -> NDArray[np.float32]:
+    def _rareness(self, search: Search, field: Field, alpha: float, sweeps: int | None) -> NDArray[np.float32]:
         """The paper's equation 1: a key that nothing in the query resembles yet is cheaper."""
         back = spread(self._key, self._shape, self.patch)
         # A key's best query is most likely one that is matched with it.
@@ -207,7 +202,7 @@ class _Level:
         known.ravel()[field] = spread(self._shape, self._shape, self.patch)
         places = tuple(map(slice, back.shape))
         back = np.where(known[places] >= 0, known[places], back)
-        nearest = self._solve(Search(search.key, search.query, self.patch), back, _FIRST_SWEEPS).distances
+        nearest = self._solve(Search(search.key, search.query, self.patch), back, sweeps and _FIRST_SWEEPS).distances
         weights = np.ones(self._key, np.float32)
         # The paper's values run from -1 to 1.
         weights[places] = 1 / (alpha + nearest / (self.patch.voxels * search.key.shape[3] * 127.5**2))
@@ -215,6 +210,6 @@ class _Level:
 
     def _solve(self, search: Search, start: Field, sweeps: int | None) -> Matches:
         """`sweeps` is None if `start` is worth nothing."""
-        if search.small and (sweeps is None or not search.cohesion):
+        if search.small and sweeps is None:
             return self._backend.match_all(search, start)
         return self._backend.match(search, start, sweeps=sweeps or _COLD_SWEEPS, seed=int(self._rng.integers(2**31)))

@@ -36,6 +36,16 @@ def write_clip(path, pictures, *, fps=FPS, sound=None, times=None, configure=Non
     return path
 
 
+def write_lossless(path, pictures):
+    with av.open(str(path), "w") as container:
+        height, width = pictures[0].shape[:2]
+        video = container.add_stream("ffv1", rate=FPS, width=width, height=height, pix_fmt="bgr0")
+        for picture in pictures:
+            container.mux(video.encode(av.VideoFrame.from_ndarray(np.ascontiguousarray(picture), format="rgb24")))
+        container.mux(video.encode(None))
+    return path
+
+
 def read_clip(path, layout="rgb24"):
     with av.open(str(path.absolute())) as container:
         return np.stack([frame.to_ndarray(format=layout) for frame in container.decode(video=0)])
