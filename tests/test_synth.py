@@ -99,13 +99,14 @@ def test_a_large_clip_keeps_detail_that_the_search_cannot_see(made, monkeypatch)
     assert patches.sharpness(source, result) > 0.85 and patches.novelty(source, result) > 0.3
 
 
-def test_the_pieces_of_a_long_clip_join_unseen(made, monkeypatch):
+def test_a_long_clip_in_pieces_has_no_cut_and_no_stutter(made, monkeypatch):
     monkeypatch.setattr(pieces, "_PIECE_VOXELS", 1)
-    source = water(130)[:, :40, 12:76]
+    source = water(130)[:, :, 32:96]
     result = made(generate, source)
-    steps, natural = (np.abs(np.diff(video.astype(int), axis=0)).mean(axis=(1, 2, 3)) for video in (result, source))
+    steps, cuts = (np.abs(result[gap:] - result[:-gap].astype(int)).mean(axis=(1, 2, 3)) for gap in (1, 20))
     assert len(result) == 117
-    assert steps.max() < 1.3 * np.median(steps) and steps.min() > 0.4 * natural.min()
+    usual = np.median(steps)
+    assert steps.max() - usual < 0.4 * (cuts.mean() - usual) and steps.min() > 0.6 * usual
 
 
 @pytest.mark.parametrize("size", ["160x96", "64x64"])

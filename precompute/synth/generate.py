@@ -10,14 +10,15 @@ from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Task
 from ..vgpnn.volumes import Shape
 from .footage import PATCH, Footage
+from .lengthen import lengthened
 from .limits import checked_frames, checked_noise
 from .output import output_file
 from .pieces import Piece, made_in_pieces
 
 # A little shorter than the source, so that different places take their motion from different times.
 _LENGTH = 0.9
-# The paper's, but without these two additions plain patches crowd out detailed ones.
-_RECIPE = Recipe(alpha=0.02, cohesion=(0.1, 0.1))
+# The paper's, but without the first two additions plain patches crowd out detailed ones.
+_RECIPE = Recipe(alpha=0.02, cohesion=(0.1, 0.1), in_step=True)
 
 
 def generate(
@@ -31,7 +32,13 @@ def generate(
         rng = np.random.default_rng(seed)
 
         def task_for(piece: Piece) -> Task:
-            return Task(piece.source, piece.shape, guess=piece.source, noise=sigma, noise_seed=seed)
+            return Task(
+                piece.source,
+                piece.shape,
+                guess=lengthened(piece.source, piece.shape.frames, rng),
+                noise=sigma,
+                noise_seed=seed,
+            )
 
         shape = Shape(frames, *footage.size[::-1])
         pictures = made_in_pieces(footage, shape, task_for, _RECIPE, backend, rng, progress, "Generating")

@@ -20,6 +20,7 @@ from ..vgpnn.fields import Offsets
 from ..vgpnn.threads import in_parallel
 from ..vgpnn.volumes import Shape, Volume
 from .footage import PATCH, Footage, Stretch
+from .lengthen import Map, lengthened, turns
 
 # The search is at the full size up to this many pixels a frame, and otherwise at a whole fraction of it.
 _SEARCH_PIXELS = 640 * 360
@@ -27,8 +28,10 @@ _SEARCH_PIXELS = 640 * 360
 _PIECE_VOXELS, _PIECE_FRAMES = 16_000_000, (48, 400)
 # The source of a piece is at most this many times as long as a piece may be.
 _MOST_SOURCE = 1.5
-# Each piece begins pinned to this many frames of the last.
-_OVERLAP = 12
+# Pieces share this many frames, in which one takes over from the other, region by region.
+_OVERLAP = 16
+# Each region takes this many frames to change hands.
+_HANDOVER = 3
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,8 @@ def made_in_pieces(
     pixels = max(math.prod(size), shape.height * shape.width // shrink**2)
     most = min(max(_PIECE_VOXELS // pixels, _PIECE_FRAMES[0]), _PIECE_FRAMES[1])
     spans = list(_spans(shape.frames, footage.frames, most))
+    # The frame at which each place is let go by the last piece.
+    release = _HANDOVER + turns() * (_OVERLAP - _HANDOVER)
     tail: list[Sampled] = []
     lead_in: _LeadIn | None = None
     for index, (frames, taken) in enumerate(spans):
@@ -86,14 +91,15 @@ def made_in_pieces(
         stretch = footage.stretch(taken)
         small = shape._replace(frames=len(frames)).scaled(1, 1 / shrink, PATCH)
         task = task_for(Piece(frames, small, taken, stretch.rgb(size)))
-        task = task if lead_in is None else _following(task, lead_in)
+        if lead_in is not None:
+            task = _following(task, lead_in, release, rng)
         made = synthesise(task, recipe, backend, rng, lambda done: report(0.9 * done))
         lead_in, key = _LeadIn(made.volume[-_OVERLAP:].copy(), made.offsets[:, -1].copy()), Shape.of(task.source)
         pictures = _voted(stretch, made, backend) if shrink == 1 else _enlarged(stretch, made, key, shape)
         joined, tail = tail, []
         for number, picture in enumerate(pictures):
             if number < len(joined):
-                picture = _mixed(joined[number], picture, (number + 1) / (_OVERLAP + 1))
+                picture = _mixed(joined[number], picture, np.clip((number + 1 - release) / _HANDOVER + 1, 0, 1))
             if number >= len(frames) - _OVERLAP and index < len(spans) - 1:
                 tail.append(picture)
             else:
@@ -114,15 +120,16 @@ def _spans(frames: int, source: int, most: int) -> Iterator[tuple[range, range]]
         yield piece, range(first, first + length)
 
 
-def _following(task: Task, lead_in: _LeadIn) -> Task:
+def _following(task: Task, lead_in: _LeadIn, release: Map, rng: np.random.Generator) -> Task:
     """`task`, pinned to the last piece at first. Things start out in the places that they had there."""
     moves = np.dstack([lead_in.offsets[2], lead_in.offsets[1]]).astype(np.float32)
-    times = np.arange(task.shape.frames) * len(task.source) // task.shape.frames
-    guess = np.stack([warp(task.source[t], moves) for t in times])
+    frames = lengthened(task.source, task.shape.frames, rng)[: task.shape.frames]
+    guess = np.stack([warp(frame, moves) for frame in frames])
     free = np.full((*task.shape, 1), 255, np.uint8) if task.free is None else task.free.copy()
     if task.free is not None:
         guess = np.where(free > 0, guess, task.guess)
-    guess[:_OVERLAP], free[:_OVERLAP] = lead_in.frames, 0
+    pinned = np.arange(_OVERLAP)[:, None, None] < cv2.resize(release, task.shape[:0:-1])
+    guess[:_OVERLAP][pinned], free[:_OVERLAP][pinned] = lead_in.frames[pinned], 0
     return replace(task, guess=guess, free=free, noise=0)
 
 
@@ -149,6 +156,7 @@ def _enlarged(stretch: Stretch, made: Synthesis, key: Shape, shape: Shape) -> It
         yield from in_parallel(picture, range(first, min(first + 8, len(made.volume))))
 
 
-def _mixed(a: Sampled, b: Sampled, blend: float) -> Sampled:
-    pairs = zip(a.planes, b.planes, strict=True)
-    return Sampled(a.layout, [cv2.addWeighted(first, 1 - blend, second, blend, 0) for first, second in pairs])
+def _mixed(a: Sampled, b: Sampled, blend: Map) -> Sampled:
+    shares = (cv2.resize(blend, plane.shape[::-1]) for plane in a.planes)
+    triples = zip(a.planes, b.planes, shares, strict=True)
+    return Sampled(a.layout, [cv2.blendLinear(first, second, 1 - share, share) for first, second, share in triples])

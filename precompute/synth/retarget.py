@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+import cv2
 import numpy as np
 
 from ...player.errors import SettingError
@@ -13,13 +14,16 @@ from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Task, synthesise
 from ..vgpnn.volumes import Shape, Volume, resized
 from .footage import PATCH, Footage
+from .lengthen import lengthened
 from .limits import check_ratio, checked_frames, checked_size
 from .output import output_file
 from .pieces import Piece, made_in_pieces
 
-_RECIPE = Recipe(side=24, frames=12, alpha=0.02, cohesion=(0.05, 0.2))
+_RECIPE = Recipe(side=18, frames=12, alpha=0.02, cohesion=(0.05, 0.2), in_step=True)
 # The coarsest level is led to its shape by at most this factor at a time.
 _STEP = 1.1
+# There, outlines up to this many pixels apart belong together; they are clear from this share of the mean strength.
+_THING, _CLEAR = 3, 0.6
 
 
 def retarget(
@@ -63,9 +67,31 @@ def _eased(source: Volume, shape: Shape, backend: Backend, rng: np.random.Genera
     whole = Shape.of(source)
     scale = min(1.0, _RECIPE.frames / whole.frames), min(1.0, _RECIPE.side / min(whole[1:]))
     start, end = whole.scaled(*scale, PATCH), shape.scaled(*scale, PATCH)
+    key = resized(source, start)
+    if shape.frames > whole.frames:
+        start = start._replace(frames=end.frames)
+    made = resized(lengthened(source, shape.frames, rng), start)
     steps = math.ceil(np.abs(np.log(np.divide(end, start))).max() / math.log(_STEP))
-    made = key = resized(source, start)
     one_level = replace(_RECIPE, side=max(start), frames=start.frames, iterations=3)
     for sides in np.geomspace(start, end, steps + 1)[1:].round().astype(int).tolist():
-        made = synthesise(Task(key, Shape(*sides), guess=made), one_level, backend, rng, lambda _: None).volume
+        guess = _stretched(_stretched(made, 1, sides[1]), 2, sides[2])
+        made = synthesise(Task(key, Shape(*sides), guess=guess), one_level, backend, rng, lambda _: None).volume
     return made
+
+
+def _stretched(volume: Volume, axis: int, side: int) -> Volume:
+    """`volume` with `side` rows (`axis` 1) or columns (2). Those that cross no clear outline give way the most."""
+    count = volume.shape[axis]
+    if side == count:
+        return volume
+    lines = np.moveaxis(volume, axis, 0).astype(np.float32)
+    edges = np.square(np.gradient(lines, axis=0)).mean(axis=(1, 3)).max(axis=1)
+    # What lies between two outlines is a thing, too.
+    edges = cv2.dilate(edges, np.ones((_THING, 1), np.uint8)).ravel()
+    give = 1 / (1 + (edges / (_CLEAR * edges.mean() + 1e-3)) ** 4)
+    widths = np.maximum(1 + (side - count) * give / give.sum(), 0.1)
+    borders = np.concatenate([[0], np.cumsum(widths)]) * side / widths.sum()
+    places = np.clip(np.interp(np.arange(side) + 0.5, borders, np.arange(count + 1)) - 0.5, 0, count - 1)
+    before, share = places.astype(np.intp), (places % 1)[:, None, None, None]
+    mixed = (1 - share) * lines[before] + share * lines[np.minimum(before + 1, count - 1)]
+    return np.ascontiguousarray(np.moveaxis(np.rint(mixed), 0, axis), np.uint8)

@@ -40,6 +40,11 @@ class Recipe:
     """Of the completeness score; the less, the more of the source must show. None leaves the score out."""
     cohesion: tuple[float, float] = 0.0, 0.0
     """As in `Search`, at the coarsest level and at the finest. Not in the paper."""
+    in_step: bool = False
+    """Stretch the result in time exactly as the source, level by level. Not in the paper.
+
+    Their lengths are rounded apart, and otherwise each difference stays as a repeated or a skipped frame.
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +99,9 @@ def synthesise(
             field = level.first_field(resized(guesses[min(index, len(guesses) - 1)], shape))
         else:
             # The enlarged result is blurred, so it is first compared with a source that is blurred alike.
-            query, key = resized(made.volume, shape), resized(sources[index - 1], keys[index])
-            field = carried(made.offsets, keys[index - 1], shape, keys[index], level.patch)
+            pace = keys[index - 1].frames / keys[index].frames if recipe.in_step else None
+            query, key = resized(made.volume, shape, pace), resized(sources[index - 1], keys[index])
+            field = carried(made.offsets, keys[index - 1], shape, keys[index], level.patch, pace)
             made = None
         for iteration in range(level.iterations):
             if query is not None and key is not None:

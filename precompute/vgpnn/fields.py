@@ -29,16 +29,21 @@ def offsets_of(field: Field, key: Shape, patch: Shape) -> Offsets:
     return offsets
 
 
-def carried(offsets: Offsets, before: Shape, query: Shape, key: Shape, patch: Shape) -> Field:
+def carried(
+    offsets: Offsets, before: Shape, query: Shape, key: Shape, patch: Shape, pace: float | None = None
+) -> Field:
     """The field from `query` to `key` that is nearest to `offsets`, which point into a key of the shape `before`.
 
     Neighbours with the same offset keep the same one, so a region that was copied whole stays whole.
+    `pace` is as in `resized`.
     """
     places, last = query.places(patch), key.places(patch)
     times, rows, columns = (
         ((np.arange(count) + side / 2) * old / new).astype(np.intp)
         for count, side, old, new in zip(places, patch, offsets.shape[1:], query, strict=True)
     )
+    if pace is not None:
+        times = np.minimum((np.arange(places.frames) + patch.frames / 2) * pace, offsets.shape[1] - 1).astype(np.intp)
     field = np.zeros(places, np.int32)
     grid = [axis.astype(np.int32) for axis in np.ogrid[: places.height, : places.width]]
 

@@ -49,10 +49,14 @@ def scales(shape: Shape, *, time: float, space: float, frames: int, side: int) -
     return [(max(time**step, least[0]), max(space**step, least[1])) for step in range(steps, -1, -1)]
 
 
-def resized(volume: Volume, shape: Shape) -> Volume:
-    """Averaged where it shrinks, and cubic where it grows."""
-    if shape.frames < len(volume):
-        volume = _retimed(volume, shape.frames)
+def resized(volume: Volume, shape: Shape, pace: float | None = None) -> Volume:
+    """Averaged where it shrinks, and cubic where it grows.
+
+    `pace` is the old frames to each new one. If it is given, the end is cut off or held to make the length.
+    """
+    pace = pace or len(volume) / shape.frames
+    if pace > 1:
+        volume = _retimed(volume, shape.frames, pace)
     if volume.shape[1:3] != shape[1:]:
         size, grows = (shape.width, shape.height), shape.height * shape.width > volume.shape[1] * volume.shape[2]
         result = np.empty((len(volume), *shape[1:], volume.shape[3]), np.uint8)
@@ -60,11 +64,10 @@ def resized(volume: Volume, shape: Shape) -> Volume:
             image = cv2.resize(frame, size, interpolation=cv2.INTER_CUBIC) if grows else resize(frame, size)
             out[:] = image.reshape(out.shape)
         volume = result
-    return _retimed(volume, shape.frames) if shape.frames > len(volume) else volume
+    return _retimed(volume, shape.frames, pace) if pace < 1 or shape.frames != len(volume) else volume
 
 
-def _retimed(volume: Volume, frames: int) -> Volume:
-    ratio = len(volume) / frames
+def _retimed(volume: Volume, frames: int, ratio: float) -> Volume:
     reach = max(ratio, 1.0)
     result = np.empty((frames, *volume.shape[1:]), np.uint8)
     flat = volume.reshape(len(volume), -1)
