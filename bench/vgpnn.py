@@ -38,10 +38,11 @@ def main() -> None:
         print(f"x264 {plain:.1f} s, generate {ours:.2f} s in {memory:.0f} MB: {ours / plain:.2f} (target: at most 0.5)")
         fixed, _ = generated(excerpt(source, clip.with_name("least.mkv"), 3, 8, 8), options.runs)
         print(f"of that, starting up and loading the kernels: {fixed:.2f} s")
-        for name, sides in {"length": (130, 256, 144), "area": (13, 810, 456)}.items():
-            large, memory = generated(excerpt(source, clip.with_name(f"{name}.mkv"), *sides), 1)
+        # A larger picture than 640 x 360 would be searched at a fraction of its size.
+        for sides in ((130, 256, 144), (21, 640, 360)):
+            large, memory = generated(excerpt(source, clip.with_name("large.mkv"), *sides), 1)
             print(
-                f"ten times the {name}: {large:.1f} s in {memory:.0f} MB, {large / ours:.1f} times as long, "
+                f"ten times the voxels, {sides}: {large:.1f} s in {memory:.0f} MB, {large / ours:.1f} times as long, "
                 f"or {(large - fixed) / (ours - fixed):.1f} times without starting up"
             )
         if not options.no_torch:

@@ -74,7 +74,8 @@ def _structure(frames: Volume) -> Volume:
     # A frame that the clip merely repeats is no pause, nor is a flame's flicker.
     speeds = cv2.blur(speeds.reshape(len(speeds), -1), (1, _STEADY_FRAMES)).reshape(speeds.shape)
     speeds = np.concatenate([speeds, speeds[-1:]])
-    ranks = np.searchsorted(_k_means(speeds.ravel()[:: speeds.size // 50_000 | 1]), speeds).astype(np.uint8)
+    sample = speeds.ravel()[:: speeds.size // 50_000 | 1].astype(np.float32)
+    ranks = np.searchsorted(_k_means(sample), speeds).astype(np.uint8)
     return np.asarray(ranks[..., None] * np.uint8(255 // (_RANKS - 1)))
 
 

@@ -68,6 +68,8 @@ class Task:
     """For the result and the source: what must agree between them, in the coarser half of the pyramid."""
     start: Offsets | None = None
     """Matches for the coarsest level to start from, in place of those of `guess`."""
+    draft: int | None = None
+    """Stop after the first level with this many voxels."""
 
 
 class Synthesis(NamedTuple):
@@ -112,6 +114,8 @@ def synthesise(
             progress(float((work[index] + (iteration + 1) * shape.voxels) / work[-1]))
         assert query is not None
         made = Synthesis(query, field, level.patch, offsets_of(field, keys[index], level.patch))
+        if task.draft is not None and shape.voxels >= task.draft:
+            break
     if made is None:
         raise NothingToMatchError
     return made
