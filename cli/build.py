@@ -13,13 +13,20 @@ from .terminal import progress_bars, say
 def build(
     clip: Annotated[Path, typer.Argument(metavar="CLIP", help="A video file.", readable=False)],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="NAME.loop", help="The texture's folder.")],
-    quick: Annotated[bool, typer.Option("--quick", help="Make only what playing needs.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="Make only what playing needs: the classic mode.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same texture.")] = 0,
     variants: Annotated[
         int | None,
         typer.Option(metavar="N", help="How many clips of new footage to add.  [default: 2, or 0 if --quick]"),
     ] = None,
     device: options.Device = "auto",
+    backbone: Annotated[
+        str | None,
+        typer.Option(
+            metavar="auto|resnet18|pixels|FILE",
+            help="What the contrastive model is trained on.  [default: NEVERLOOP_BACKBONE, or auto]",
+        ),
+    ] = None,
     audio_model: options.AudioModel = None,
     vggish_weights: options.VggishWeights = None,
 ) -> None:
@@ -37,6 +44,7 @@ def build(
             seed=seed,
             variants=variants,
             device=device,
+            backbone=backbone,
             audio_model=audio_model,
             vggish_weights=vggish_weights,
             progress=progress,

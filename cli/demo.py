@@ -1,5 +1,7 @@
 """`neverloop demo`."""
 
+from functools import partial
+
 from . import options
 from .streaming import stream
 
@@ -9,6 +11,7 @@ def demo(
     port: options.Port = options.PORT,
     bitrate: options.Bitrate = options.BITRATE,
     height: options.Height = None,
+    mode: options.Mode = None,
     variety: options.Variety = options.VARIETY,
     variant_share: options.VariantShare = options.VARIANT_SHARE,
     open_page: options.Open = False,
@@ -24,13 +27,14 @@ def demo(
     from ..precompute.cache import demo_texture
 
     stream(
-        demo_texture,
+        partial(demo_texture, mode),
         host=host,
         port=port,
         bitrate=bitrate,
         height=height,
         open_page=open_page,
         settings={
+            "mode": mode,
             "variety": variety,
             "variant_share": variant_share,
             "follow": follow,

@@ -47,7 +47,23 @@ def summary(facts: dict[str, Any]) -> list[str]:
         "Quality": f"{jumps['quality']}: {jumps['meaning']}",
         "Variety": f"{trial['jumps_a_minute']:.0f} jumps a minute by default; this clip needs at least {least:.0f}",
     }
-    return [f"{label:<10}{text}" for label, text in rows.items()]
+    return [*(f"{label:<10}{text}" for label, text in rows.items()), *_modes(facts)]
+
+
+def _modes(facts: dict[str, Any]) -> list[str]:
+    modes, unmade = facts["modes"], facts["unmade_modes"]
+    lines = [f"{'Modes':<10}{'':<13}mismatch  flow break  seen in a minute  new jumps in 10"]
+    for mode, each in modes.items():
+        mismatch, broken = ("-" if each[name] is None else f"{each[name]:.2f}" for name in ("mismatch", "flow_break"))
+        notes = ["the default"] * (mode == facts["default_mode"])
+        notes += ["trained on pixels"] * (mode == "contrastive" and facts["backbone"] == "pixels")
+        figures = f"{mismatch:>8}{broken:>12}{each['coverage']:>18.0%}{each['diversity']:>17.1f}"
+        lines.append(f"{'':<10}{mode:<13}{figures}  {', '.join(notes)}".rstrip())
+    for mode in (mode for mode in ("contrastive", "genetic") if mode not in modes):
+        lines.append(f"{'':<10}{mode:<13}{unmade.get(mode, '`neverloop build` without --quick adds it')}")
+    if len(modes) > 1:
+        lines.append(f"{'':<10}Less mismatch and flow break is better; a clip that simply plays on has 1.")
+    return lines
 
 
 def _variants(facts: dict[str, Any]) -> str:

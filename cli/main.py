@@ -14,6 +14,7 @@ from .build import build
 from .demo import demo
 from .devices import devices
 from .inspect import inspect
+from .loop import loop
 from .options import with_mic_name
 from .render import render
 from .serve import serve
@@ -22,7 +23,7 @@ from .terminal import say, show_notices
 from .tuning import tune_process
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, serve, build, render, inspect, devices):
+for command in (demo, serve, build, render, loop, inspect, devices):
     app.command()(command)
 app.add_typer(synth, name="synth")
 

@@ -23,6 +23,10 @@ Port = Annotated[int, typer.Option(min=0, max=65535, help="The port of the page;
 Bitrate = Annotated[int, typer.Option(parser=_bits_a_second, metavar="RATE", help="Video bits a second.")]
 Height = Annotated[int | None, typer.Option(min=16, help="Shrink the stream to this many lines.")]
 Open = Annotated[bool, typer.Option("--open", help="Open the page in a browser.")]
+Mode = Annotated[
+    str | None,
+    typer.Option(metavar="classic|contrastive|genetic", help="How frames are ordered.  [default: the texture's best]"),
+]
 Variety = Annotated[float, typer.Option(help="Jumps a minute, from 1 to 120.")]
 VariantShare = Annotated[float, typer.Option(help="The share of the frames that variants give, from 0 to 1.")]
 Audio = Annotated[Path | None, typer.Option(metavar="FILE", help="Play this sound file and follow it.", readable=False)]

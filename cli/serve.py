@@ -20,6 +20,7 @@ def serve(
     port: options.Port = options.PORT,
     bitrate: options.Bitrate = options.BITRATE,
     height: options.Height = None,
+    mode: options.Mode = None,
     variety: options.Variety = options.VARIETY,
     variant_share: options.VariantShare = options.VARIANT_SHARE,
     open_page: options.Open = False,
@@ -40,7 +41,7 @@ def serve(
             return Texture(source)
         from ..precompute.cache import cached_texture
 
-        return cached_texture(source, progress)
+        return cached_texture(source, mode, progress)
 
     stream(
         load,
@@ -50,6 +51,7 @@ def serve(
         height=height,
         open_page=open_page,
         settings={
+            "mode": mode,
             "variety": variety,
             "variant_share": variant_share,
             "follow": follow,

@@ -26,7 +26,7 @@ def stream(
     bitrate: int,
     height: int | None,
     open_page: bool,
-    settings: dict[str, float],
+    settings: dict[str, float | str | None],
     audio: Path | None,
     mic: str | None,
     audio_model: str | None,
@@ -50,6 +50,7 @@ def stream(
         with progress_bars() as progress:
             opened, weights = _with_model(load(progress), choice, progress)
             texture = contents(opened)
+            checked = checked.changed({"mode": texture.mode(checked.mode)})
             vggish = texture.vggish(weights, progress)
         from ..server.service import SoundOptions, serve
 

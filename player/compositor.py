@@ -5,8 +5,8 @@ from pathlib import Path
 
 from .morph import Morph
 from .picture import Image, Picture, VideoFormat
+from .step import Step
 from .store import Prefetcher
-from .walk import Step
 
 # The spare decoder sets out this many steps before a jump. Any sooner, steering may still change its mind.
 _NOTICE_STEPS = 6

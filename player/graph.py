@@ -84,11 +84,18 @@ class Graph:
         longest = (self.source - self.target)[self.source < self.stops[0]].max()
         return 60 * fps / float(longest), 60 * fps / float(self.length.min() + 1)
 
-    def save(self, path: Path, *, distances: Floats) -> None:
-        """Write the graph, with a reduced distance matrix for `inspect --plot`."""
+    def find(self, source: Ints, target: Ints) -> Ints:
+        """The index of each of these jumps, or -1."""
+        known = {pair: index for index, pair in enumerate(zip(self.source.tolist(), self.target.tolist(), strict=True))}
+        return np.array([known.get(pair, -1) for pair in zip(source.tolist(), target.tolist(), strict=True)], np.int64)
+
+    def save(self, path: Path, *, distances: Floats | None = None) -> None:
+        """Write the graph, perhaps with a reduced distance matrix for `inspect --plot`."""
         arrays = {name: getattr(self, name) for name in (*OF_JUMPS, "activity")}
+        if distances is not None:
+            arrays["distances"] = distances.astype(np.float16)
         with path.open("wb") as file:
-            np.savez_compressed(file, distances=distances.astype(np.float16), **arrays)
+            np.savez_compressed(file, **arrays)
 
     @classmethod
     def load(cls, path: Path, *, frames: int) -> "Graph":

@@ -16,15 +16,19 @@ WORK_FOLDER = ".build"
 """Holds a running build's drafts. A folder with this and no manifest is an unfinished texture."""
 
 FRAMES, CLASSIC, SOUND, VGGISH = "frames", "classic", "sound", "vggish"
+CONTRASTIVE, GENETIC = "contrastive", "genetic"
 """The stages of a build. A texture plays with the first two alone. Each variant is a further one."""
 
 VIDEO_FILE, SOUND_FILE, MEAN_FILE, CLASSIC_FILE = "clip0.mp4", "clip0.wav", "clip0.mean.npz", "classic.npz"
 SOUND_INDEX_FILE, VGGISH_FILE = "sound.npz", "vggish.npz"
+CONTRASTIVE_FILE, GENETIC_FILE = "contrastive.npz", "genetic.npz"
 _REQUIRED = {
     FRAMES: (VIDEO_FILE, MEAN_FILE),
     CLASSIC: (CLASSIC_FILE,),
     SOUND: (SOUND_INDEX_FILE,),
     VGGISH: (VGGISH_FILE,),
+    CONTRASTIVE: (CONTRASTIVE_FILE,),
+    GENETIC: (GENETIC_FILE,),
 }
 
 
@@ -68,6 +72,18 @@ class Dropped(_Record):
     reason: str
 
 
+class Seams(_Record):
+    """The mean of two measures over the jumps that one mode plays. Both are 1 where the clip simply plays on."""
+
+    mismatch: float
+    flow_break: float
+
+
+class Comparison(_Record):
+    best: str
+    seams: dict[str, Seams]
+
+
 class Seal(_Record):
     """What a file was like when it was written."""
 
@@ -106,6 +122,11 @@ class Manifest(_Record):
     clips: list[Clip] = Field(min_length=1)
     stages: dict[str, dict[_FileName, Seal]] = {}
     dropped: list[Dropped] = []
+    backbone: str | None = None
+    """What the contrastive model was trained on."""
+    unmade: dict[str, str] = {}
+    """For each mode that this clip cannot have, why."""
+    comparison: Comparison | None = None
 
     @property
     def variant_stages(self) -> dict[str, int]:

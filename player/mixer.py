@@ -6,7 +6,7 @@ import numpy as np
 
 from .sound import Samples, Soundtrack, sample_at
 from .steering.outlook import Source
-from .walk import Step
+from .step import Step
 
 
 class Mixer:

@@ -16,14 +16,15 @@ from .mixer import Mixer
 from .picture import Picture, VideoFormat, resize
 from .priority import give_way
 from .repeats import repeated_frames
-from .settings import Settings
+from .settings import Mode, Settings
 from .sound import Soundtrack
 from .steering.index import VggishIndex
 from .steering.outlook import Source
 from .steering.pilot import Pilot, Reading
+from .step import Step
 from .tween import Pair, Tween
 from .variant import heard_frames
-from .walk import Step
+from .walk import Walk
 
 # Steps are drawn this far beyond the two that a picture lies between, to carry it through the dear steps of
 # a jump; but only for one more frame while a live sound may ask for a jump at any moment.
@@ -67,11 +68,13 @@ class Playback:
     ) -> None:
         self.settings = settings
         self.source: Source | None = None
+        self._texture, self._seed, self._mode = texture, seed, texture.mode(settings.mode)
         self._video, self._walk = video, texture.walk(settings, seed)
+        self._successor: tuple[Mode, Walk] | None = None
         self._starts = starts = texture.graph.starts
         if vggish:
             vggish = replace(vggish, vectors=vggish.vectors[heard_frames(texture.frames, texture.variants)])
-        self._pilot = Pilot(self._walk, texture.graph, texture.sound_index, vggish, float(video.fps), seed)
+        self._pilot = Pilot(self._walk, texture.sound_index, vggish, float(video.fps), seed)
         mean = resize(texture.mean, (video.width, video.height))
         self._tween = Tween(mean)
         self._repeats = repeated_frames(texture.graph.activity)
@@ -92,6 +95,7 @@ class Playback:
         For one that is `due` at once, a steered clip slows down sooner than wait for steps that are not ready.
         """
         settings, source = self.settings, self.source
+        self._change_mode(settings)
         self._walk.variety = settings.variety
         self._walk.set_variant_share(settings.variant_share)
         outlook = source.hear(settings) if source else None
@@ -117,6 +121,17 @@ class Playback:
         clip, whole = locate(self._starts, int(position))
         frame = Frame(picture, sound, clip, whole + position % 1 if phase else whole, blend, self._video)
         return Shown(frame, now.step, now.jumps, self._pilot.reading, source)
+
+    def _change_mode(self, settings: Settings) -> None:
+        """Hand over to the walk of another mode, at the first frame from which that can go on."""
+        mode = self._texture.mode(settings.mode)
+        if mode == self._mode:
+            return
+        if self._successor is None or self._successor[0] != mode:
+            self._successor = mode, self._texture.walk(settings, self._seed)
+        if (walk := self._successor[1]).take_over(self._walk):
+            self._mode, self._walk, self._successor = mode, walk, None
+            self._pilot.steer(walk)
 
     def _ready(self) -> float:
         """The speed at which the next frame needs only steps that are drawn already, with a little kept in hand."""

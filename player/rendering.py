@@ -26,6 +26,7 @@ def render(
     *,
     seconds: float | None = None,
     seed: int | None = None,
+    mode: str | None = None,
     variety: float = DEFAULT_VARIETY,
     variant_share: float = DEFAULT_VARIANT_SHARE,
     trace: AnyPath | None = None,
@@ -51,6 +52,7 @@ def render(
     check_seed(seed)
     settings = Settings().changed(
         {
+            "mode": mode,
             "variety": variety,
             "variant_share": variant_share,
             "follow": follow,
@@ -70,6 +72,7 @@ def render(
     if trace and Path(trace).resolve() == output.resolve():
         raise OutputError(f"The trace and the video would both be {output}. Give them different names.")
     opened, video = contents(texture), contents(texture).video
+    opened.mode(settings.mode)
 
     with ExitStack() as stack:
         track, vggish, stated = None, None, 0.0

@@ -1,14 +1,14 @@
 """What a texture holds and how well it will play."""
 
 import os
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from .contents import Contents
 from .hearing.models import SPECTRAL, VGGISH
-from .settings import Settings
+from .settings import Mode
+from .trial import MINUTES, Trial, mode_diversity, tried
 
 # The mean cost of the jumps that are played, and what a viewer makes of it.
 _VERDICTS = (
@@ -17,19 +17,18 @@ _VERDICTS = (
     (9.0, "fair", "some things fade in or out at jumps; a longer or steadier clip would help"),
     (float("inf"), "poor", "the clip never returns to an earlier look, so jumps show as slow dissolves"),
 )
-_TRIAL_MINUTES = 5
 
 
 def describe(texture: Contents) -> dict[str, Any]:
     """The facts that `inspect --json` prints; docs/commands.md explains them."""
-    graph, video, fps = texture.graph, texture.video, float(texture.video.fps)
-    steps = list(islice(texture.walk(Settings(), 0), round(_TRIAL_MINUTES * 60 * fps)))
+    default, video, fps = texture.mode(None), texture.video, float(texture.video.fps)
+    trials = {mode: tried(texture, mode) for mode in texture.graphs}
+    graph, trial, manifest = texture.graphs[default], trials[default], texture.manifest
     costs = {graph[index]: float(graph.cost[index]) for index in range(len(graph))}
-    played = [costs[step.jump] for step in steps if step.elapsed == 0] or list(costs.values())
+    played = [costs[jump] for jump in trial.jumps] or list(costs.values())
     # The ends of variants cost nothing, and would hide how good the other jumps are.
     mean_cost = float(np.mean([cost for cost in played if cost] or [0]))
     _, quality, meaning = next(verdict for verdict in _VERDICTS if mean_cost <= verdict[0])
-    manifest, shown = texture.manifest, np.array([step.heavier for step in steps])
     return {
         "format_version": manifest.version,
         "source": manifest.source.name,
@@ -68,12 +67,29 @@ def describe(texture: Contents) -> dict[str, Any]:
         ],
         "dropped_variants": [each.reason for each in manifest.dropped],
         "trial": {
-            "minutes": _TRIAL_MINUTES,
-            "jumps_a_minute": round(len(played) / _TRIAL_MINUTES, 1),
+            "minutes": MINUTES,
+            "jumps_a_minute": round(len(played) / MINUTES, 1),
             "mean_cost": round(mean_cost, 2),
-            "coverage": round(len(np.unique(shown[shown < texture.frames])) / texture.frames, 3),
-            "variant_share": round(float((shown >= texture.frames).mean()), 3),
+            "coverage": round(trial.coverage, 3),
+            "variant_share": round(trial.variant_share, 3),
         },
+        "default_mode": default,
+        "modes": {mode: _mode(texture, mode, each) for mode, each in trials.items()},
+        "unmade_modes": manifest.unmade,
+        "backbone": manifest.backbone if "contrastive" in trials else None,
+    }
+
+
+def _mode(texture: Contents, mode: Mode, trial: Trial) -> dict[str, Any]:
+    comparison = texture.manifest.comparison
+    seams = comparison.seams.get(mode) if comparison else None
+    return {
+        "jumps": len(texture.graphs[mode]),
+        "mismatch": round(seams.mismatch, 2) if seams else None,
+        "flow_break": round(seams.flow_break, 2) if seams else None,
+        "jumps_a_minute": round(len(trial.jumps) / MINUTES, 1),
+        "coverage": round(trial.minute_coverage, 3),
+        "diversity": round(mode_diversity(texture, mode), 2),
     }
 
 

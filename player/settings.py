@@ -1,10 +1,13 @@
 """What can be changed while a texture plays. The API and the command line share this definition."""
 
-from typing import Any
+from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from .errors import SettingError
+
+Mode = Literal["classic", "contrastive", "genetic"]
+MODES: tuple[Mode, ...] = get_args(Mode)
 
 DEFAULT_VARIETY = 15.0
 MIN_VARIETY, MAX_VARIETY = 1, 120
@@ -18,6 +21,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
+    mode: Mode | None = Field(default=None, description="How frames are ordered; null is the texture's best.")
     variety: float = Field(default=DEFAULT_VARIETY, ge=MIN_VARIETY, le=MAX_VARIETY, description="Jumps a minute.")
     variant_share: float = Field(
         default=DEFAULT_VARIANT_SHARE, ge=0, le=1, description="The share of the frames that variants give."
@@ -42,6 +46,8 @@ def _explain(name: str) -> str:
     known = Settings.model_json_schema()["properties"]
     if name not in known:
         return f"There is no setting called {name!r}. The settings are: {', '.join(known)}."
+    if name == "mode":
+        return f"mode must be {', '.join(MODES[:-1])} or {MODES[-1]}."
     field = known[name]
     meaning = field["description"].rstrip(".").lower()
     return f"{name} must be a number from {field['minimum']} to {field['maximum']} ({meaning})."

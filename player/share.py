@@ -34,6 +34,14 @@ class Share:
         """From -1 if variants have had too much to 1 if too little."""
         return math.tanh(-self._lead / (2 * _SLACK_SECONDS))
 
+    @property
+    def due(self) -> float:
+        """`wanted`, or less at a low variety."""
+        return self._share
+
+    def take_over(self, other: "Share") -> None:
+        self._share, self._lead = other._share, other._lead
+
     def note(self, frame: int, variety: float) -> None:
         """Call for each frame that is shown."""
         self._share = self.wanted * min(1.0, variety / _LEAST_VARIETY)

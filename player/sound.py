@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .graph import locate
 from .manifest import clip_file, damaged
-from .walk import Step
+from .step import Step
 
 SAMPLE_RATE = 48000
 

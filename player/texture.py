@@ -43,15 +43,28 @@ class Texture:
     def has_sound(self) -> bool:
         return self._contents.has_sound
 
+    @property
+    def modes(self) -> tuple[str, ...]:
+        """The ways of ordering frames that it has, the default first."""
+        default = self._contents.mode(None)
+        return (default, *(mode for mode in self._contents.graphs if mode != default))
+
     def frames(
-        self, *, seed: int | None = None, variety: float = DEFAULT_VARIETY, variant_share: float = DEFAULT_VARIANT_SHARE
+        self,
+        *,
+        seed: int | None = None,
+        mode: str | None = None,
+        variety: float = DEFAULT_VARIETY,
+        variant_share: float = DEFAULT_VARIANT_SHARE,
     ) -> Generator[Frame, None, None]:
         """Frames without end, at `variety` jumps a minute. The same `seed` gives the same frames.
 
         The generator holds its decoders until it is closed or dropped.
         """
         check_seed(seed)
-        return self._play(Settings().changed({"variety": variety, "variant_share": variant_share}), seed)
+        settings = Settings().changed({"mode": mode, "variety": variety, "variant_share": variant_share})
+        self._contents.mode(settings.mode)
+        return self._play(settings, seed)
 
     def _play(self, settings: Settings, seed: int | None) -> Generator[Frame, None, None]:
         from .playback import Playback  # Imports numba, which building and inspecting need not wait for.

@@ -45,6 +45,21 @@ def joined_graph(graph: Graph, variants: list[Variant]) -> Graph:
     return joined.only(np.lexsort((joined.target, joined.source))).checked()
 
 
+def reaching(graph: Graph, classic: Graph, variants: list[Variant]) -> Graph:
+    """`graph`, with those of `classic`'s jumps that it needs where variants leave or rejoin the source beyond it."""
+    frames, first, last = len(graph.activity), graph.landing.min(), graph.last_exits[0]
+    borrowed = np.zeros(len(classic), bool)
+    for links in (variant.links for variant in variants):
+        if (links.source <= first).any():
+            borrowed |= classic.landing < first
+        if ((links.landing >= last) & (links.target < frames)).any():
+            borrowed |= classic.source > last
+    if (classic.landing[borrowed] >= last).any():
+        borrowed |= classic.source > last
+    both = {name: np.concatenate([getattr(graph, name), getattr(classic, name)[borrowed]]) for name in OF_JUMPS}
+    return Graph(**both, activity=graph.activity, starts=graph.starts)
+
+
 def joined_index(index: SoundIndex, variants: list[Variant]) -> SoundIndex:
     """`index` with rows for the variants' frames."""
     joined = SoundIndex(np.concatenate([index.accents, *(variant.accents for variant in variants)]))

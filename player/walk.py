@@ -3,18 +3,19 @@
 After each jump the walk draws the next one from all that lie ahead, and plays straight on to it.
 A jump's probability falls exponentially with its cost and future cost, as in Schödl et al. (2000).
 Four more terms stand in for their hand-tuned sigma: pace, freshness, balance and memory.
-A fifth gives variants their share.
+A fifth gives variants their share. Given orders, it keeps to them as far as the settings allow.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .graph import Graph, Jump, locate
+from .orders import Guide, Orders
 from .settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY
 from .share import Share
+from .step import Step
 
 # A jump dearer by this share of the graph's typical cost is taken 1/e as often.
 _SIGMA = 0.15
@@ -31,51 +32,6 @@ _BALANCE_SECONDS, _BALANCE_MEMORY_SECONDS = 1.3, 90.0
 _NO_REPEAT_SECONDS, _FORGET_SECONDS = 30.0, 120.0
 
 
-@dataclass(frozen=True, slots=True)
-class Step:
-    """What one output frame shows."""
-
-    position: int
-    """The frame, as the graph counts them; in a jump, on the side being left."""
-    jump: Jump
-    """The jump under way, or else the one that comes next."""
-
-    @property
-    def elapsed(self) -> int:
-        """Frames since the jump began; negative before it."""
-        return self.position - self.jump.source
-
-    @property
-    def other(self) -> int:
-        """In a jump, the frame on the side being joined."""
-        return self.jump.target + self.elapsed
-
-    @property
-    def blend(self) -> float:
-        """The weight of `other`: 0 outside a jump, strictly between 0 and 1 within."""
-        if self.elapsed < 0:
-            return 0.0
-        # Half eased: a linear ramp starts with a jolt, and a fully eased one rushes in the middle.
-        t = (self.elapsed + 0.5) / self.jump.length
-        return (t + t * t * (3 - 2 * t)) / 2
-
-    @property
-    def heavier(self) -> int:
-        """The frame on the side that weighs more."""
-        return self.other if self.blend > 0.5 else self.position
-
-    @property
-    def lands(self) -> bool:
-        """Whether this is the last step of its jump."""
-        return self.elapsed == self.jump.length - 1
-
-    def toward(self, following: "Step", phase: float, steps: int) -> tuple[float, float]:
-        """`heavier` and `blend` for a picture `phase` of the way to `following`, which is `steps` later."""
-        reached = following.blend if following.jump == self.jump and following.elapsed > self.elapsed else 1.0
-        blend = self.blend + phase * (reached - self.blend) if self.blend else 0.0
-        return (self.other if blend > 0.5 else self.position) + phase * steps, blend
-
-
 class Walk:
     """An endless iterator of steps. The same graph, variety and generator give the same steps."""
 
@@ -87,8 +43,10 @@ class Walk:
         rng: np.random.Generator,
         variety: float = DEFAULT_VARIETY,
         variant_share: float = DEFAULT_VARIANT_SHARE,
+        orders: Orders | None = None,
     ) -> None:
-        self._graph, self._fps, self._rng = graph, fps, rng
+        self.graph, self._fps, self._rng = graph, fps, rng
+        self.guide = Guide(orders, graph, rng) if orders else None
         self._landing = graph.landing
         self._usable = graph.usable
         self._variety = variety
@@ -132,13 +90,32 @@ class Walk:
             return
         self._variety, self._owed = variety, 0.0
         self._since_jump = 0
-        self.release()
+        self._reconsider()
 
     def set_variant_share(self, share: float) -> None:
         """Takes effect as `variety` does."""
         if share != self.share.wanted:
-            self.share = Share(self._graph, self._fps, share)
-            self.release()
+            self.share = Share(self.graph, self._fps, share)
+            self._reconsider()
+
+    def _reconsider(self) -> None:
+        if self.guide:
+            self.guide.leave()
+        self.release()
+
+    def take_over(self, other: "Walk") -> bool:
+        """Go on from where a walk of another graph is, unless that is in a jump or beyond our last."""
+        graph = self.graph
+        if other.jumping or other.position >= graph.last_exits[locate(graph.starts, other.position)[0]]:
+            return False
+        self.position, self.jumps, self._now = other.position, other.jumps, other._now
+        self._since_jump, self._owed, self._seen = other._since_jump, other._owed, other._seen
+        self.share.take_over(other.share)
+        taken = np.flatnonzero(np.isfinite(other._taken_at))
+        ours = graph.find(other.graph.source[taken], other.graph.target[taken])
+        self._taken_at[ours[ours >= 0]] = other._taken_at[taken[ours >= 0]]
+        self.next_jump = self._choose()
+        return True
 
     @property
     def jumping(self) -> bool:
@@ -187,13 +164,20 @@ class Walk:
     def _mean_run(self) -> float:
         return 60 * self._fps / self._variety
 
+    @property
+    def _wanted_run(self) -> float:
+        return max(self._mean_run + _CATCH_UP * self._owed, self._mean_run / 4)
+
     def _land(self, position: int) -> None:
         limit = _MAX_OWED_SECONDS * self._fps
         self._owed = min(max(self._owed + self._mean_run - self._since_jump, -limit), limit)
         self._seen *= math.exp(-self._since_jump / (_FRESHNESS_PASSES * len(self._usable)))
         self._lively_lead *= math.exp(-self._since_jump / (_BALANCE_MEMORY_SECONDS * self._fps))
         taken = self.next_jump
-        self._taken_at[(self._graph.source == taken.source) & (self._graph.target == taken.target)] = self._now
+        which = np.flatnonzero((self.graph.source == taken.source) & (self.graph.target == taken.target))
+        self._taken_at[which] = self._now
+        if self.guide:
+            self.guide.note(int(which[0]) if len(which) else -1)
         self.position, self._since_jump = position, 0
         self.jumps += 1
         self.next_jump = self._choose()
@@ -201,12 +185,12 @@ class Walk:
     def taste(self) -> tuple[slice, NDArray[np.float64]]:
         """The graph's jumps that can still be taken, and how much the walk liked each when it last drew."""
         drawn = self._drawn_from
-        first = min(max(int(np.searchsorted(self._graph.source, self.position)), drawn.start), drawn.stop)
+        first = min(max(int(np.searchsorted(self.graph.source, self.position)), drawn.start), drawn.stop)
         return slice(first, drawn.stop), self._taste[first - drawn.start :]
 
     def _choose(self) -> Jump:
         """Draw the next jump. Costs time in step with the jumps ahead and the frames of the clip."""
-        graph = self._graph
+        graph = self.graph
         end = graph.stops[locate(graph.starts, self.position)[0]]
         self._drawn_from = ahead = slice(*np.searchsorted(graph.source, [self.position + 1, end]).tolist())
         score = self._log_probability[ahead] + self._pace(ahead) + self._freshness(ahead) + self._balance(ahead)
@@ -221,12 +205,14 @@ class Walk:
         allowed = self.share.allowed(ahead)
         rested = allowed & (age > np.minimum(self.share.rests[ahead], _NO_REPEAT_SECONDS))
         among = next(some for some in (rested, allowed, ~allowed) if some.any())
+        if self.guide:
+            self.guide.sway(self._taste, ahead, among, self._wanted_run, self._mean_run, self.share)
         return graph[ahead.start + int(np.argmax(np.where(among, self._taste, -math.inf)))]
 
     def _pace(self, ahead: slice) -> NDArray[np.float64]:
         """Favour jumps that keep the rate at `variety`, and that land with room for the run after."""
-        graph = self._graph
-        wanted = max(self._mean_run + _CATCH_UP * self._owed, self._mean_run / 4)
+        graph = self.graph
+        wanted = self._wanted_run
         run = graph.source[ahead] + graph.length[ahead] - self.position
         miss = np.log(run / wanted) ** 2 + np.log(np.minimum(self._room[ahead] / wanted, 1)) ** 2
         return np.asarray(-miss / (2 * _PACE_SPREAD**2))
@@ -235,12 +221,12 @@ class Walk:
         """Favour jumps that are reached through, and that land on, frames seen less than the rest."""
         seen, variants = (
             self._seen / (self._seen[self._usable.start : self._usable.stop].mean() + 0.5),
-            self._graph.stops[0],
+            self.graph.stops[0],
         )
         if variants < len(seen):
             seen[variants:] = self._seen[variants:] / (self._seen[variants:].mean() + 0.5)
         total = np.concatenate([[0], np.cumsum(seen)])
-        source, landing = self._graph.source[ahead], self._landing[ahead]
+        source, landing = self.graph.source[ahead], self._landing[ahead]
         # Judge the last and the first stretch only: those are what the choice of jump changes.
         stretch = max(1, round(min(self._mean_run, len(self._usable)) / 4))
         start, stop = np.maximum(source - stretch, 0), np.minimum(landing + stretch, len(seen))
@@ -252,6 +238,6 @@ class Walk:
         """Keep the clip's mix of calm and lively. Good jumps crowd where little moves, and would hold us there."""
         before, landing = self._liveliness_before, self._landing[ahead]
         leaves = np.clip(landing + round(self._mean_run), self._first_exit[ahead], self._last_exit[ahead])
-        on_the_way = before[self._graph.source[ahead]] - before[self.position]
+        on_the_way = before[self.graph.source[ahead]] - before[self.position]
         lead = self._lively_lead + on_the_way + before[leaves] - before[landing]
         return np.asarray(-((lead / (_BALANCE_SECONDS * self._fps)) ** 2) / 2)

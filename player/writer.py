@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from types import TracebackType
+from typing import cast
 
 import av
 import numpy as np
@@ -12,6 +13,7 @@ from .picture import Picture, VideoFormat
 from .sound import SAMPLE_RATE, Samples, audio_frame, sample_at
 
 _CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska"}
+WEBM = "webm"
 # H.273's matrix for samples that are not YUV.
 _RGB = 0
 
@@ -37,7 +39,7 @@ def steady_quality(video: VideoFormat, *, finer: int = 0) -> dict[str, str]:
 class VideoWriter:
     """H.264 with the x264 `options`, and AAC if `sound`. The file is whole once the `with` block ends.
 
-    If `lossless` names a pixel format, it is FFV1 in that format, and FLAC.
+    If `lossless` names a pixel format, it is FFV1 in that format, and FLAC. WebM is VP9 and Opus.
     """
 
     def __init__(
@@ -50,10 +52,13 @@ class VideoWriter:
         kind: str = "mp4",
         lossless: str | None = None,
     ) -> None:
-        flags = {"movflags": "+faststart"} if kind != "matroska" else {}
+        flags = {"movflags": "+faststart"} if kind in ("mp4", "mov") else {}
+        pictures, sounds = (
+            ("ffv1", "flac") if lossless else ("libvpx-vp9", "libopus") if kind == WEBM else ("libx264", "aac")
+        )
         self._container = av.open(str(path.absolute()), "w", format=kind, options=flags)
         self._video = video
-        self._pictures = self._container.add_stream("ffv1" if lossless else "libx264", rate=video.fps, options=options)
+        self._pictures = cast(av.VideoStream, self._container.add_stream(pictures, rate=video.fps, options=options))
         video.configure(self._pictures.codec_context)
         self._pictures.codec_context.thread_type = "SLICE" if lossless else "FRAME"
         if lossless:
@@ -65,7 +70,7 @@ class VideoWriter:
                 )
         self._sound = None
         if sound:
-            self._sound = self._container.add_stream("flac" if lossless else "aac", rate=SAMPLE_RATE, layout="stereo")
+            self._sound = cast(av.AudioStream, self._container.add_stream(sounds, rate=SAMPLE_RATE, layout="stereo"))
             self._sound.bit_rate = 256_000
         self.frames = self._samples = 0
 

@@ -2,12 +2,13 @@
 
 import shutil
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from ..player.errors import OutputError, TextureError, reason
 from ..player.files import cache_folder
 from ..player.hearing.models import SPECTRAL
-from ..player.manifest import SOUND, VERSION
+from ..player.manifest import CLASSIC, SOUND, VERSION
 from ..player.progress import Progress
 from ..player.texture import Texture, contents
 from .demo import write_demo_clip
@@ -18,15 +19,15 @@ from .stages import build
 _DEMO_EDITION = 1
 
 
-def cached_texture(clip: Path, progress: Progress) -> Texture:
-    """The quick-built texture of `clip`. It is known by its content, so it may be renamed or moved."""
+def cached_texture(clip: Path, mode: str | None, progress: Progress) -> Texture:
+    """The texture of `clip`, quick-built unless `mode` needs more. It is known by its content, so it may be moved."""
     folder = cache_folder() / f"{fingerprint(clip)[:24]}-v{VERSION}.loop"
-    return _open(folder) or _build(clip, folder, progress)
+    return _open(folder, mode) or _build(clip, folder, mode, progress)
 
 
-def demo_texture(progress: Progress) -> Texture:
+def demo_texture(mode: str | None, progress: Progress) -> Texture:
     folder = cache_folder() / f"demo{_DEMO_EDITION}-v{VERSION}.loop"
-    if texture := _open(folder):
+    if texture := _open(folder, mode):
         return texture
     with tempfile.TemporaryDirectory(prefix="neverloop-") as scratch:
         clip = Path(scratch) / "Rain on a pond.mp4"
@@ -34,25 +35,27 @@ def demo_texture(progress: Progress) -> Texture:
             write_demo_clip(clip, progress)
         except OSError as error:
             raise OutputError(f"Cannot write {clip}: {reason(error)}. Free some room, or set TMPDIR.") from None
-        return _open(folder) or _build(clip, folder, progress)
+        return _open(folder, mode) or _build(clip, folder, mode, progress)
 
 
-def _open(folder: Path) -> Texture | None:
+def _open(folder: Path, mode: str | None) -> Texture | None:
     try:
         texture = Texture(folder)
     except TextureError:
         return None
-    return texture if SOUND in contents(texture).manifest.stages else None
+    manifest = contents(texture).manifest
+    return texture if SOUND in manifest.stages and mode in (None, *manifest.stages, *manifest.unmade) else None
 
 
-def _build(clip: Path, folder: Path, progress: Progress) -> Texture:
+def _build(clip: Path, folder: Path, mode: str | None, progress: Progress) -> Texture:
+    make = partial(build, clip, folder, quick=mode in (None, CLASSIC), variants=0, audio_model=SPECTRAL)
     try:
-        return build(clip, folder, quick=True, audio_model=SPECTRAL, progress=progress)
+        return make(progress=progress)
     except (TextureError, OutputError):
         pass
     # Past mending, perhaps; the folder is ours and holds nothing that cannot be made again.
     shutil.rmtree(folder, ignore_errors=True)
     try:
-        return build(clip, folder, quick=True, audio_model=SPECTRAL, progress=progress)
+        return make(progress=progress)
     except OutputError as error:
         raise OutputError(f"{error} NEVERLOOP_CACHE sets the cache folder.") from None

@@ -107,14 +107,15 @@ def find_candidates(
         matrix[(rows < margin) | (rows >= count - margin)] = np.inf
         matrix[:, :margin] = matrix[:, count - margin :] = np.inf
         for top in range(0, len(rows), tile):
-            pairs += _best_pairs(matrix[top : top + tile], start + top, tile, min_span)
+            pairs += best_pairs(matrix[top : top + tile], start + top, tile, min_span)
         progress("Comparing frames", stop / count)
 
     unique = np.unique(np.sort(np.array(pairs, np.int64), axis=1), axis=0)
     return Candidates(unique[:, 0], unique[:, 1], np.concatenate(overview))
 
 
-def _best_pairs(rows: Floats, first: int, tile: int, min_span: int) -> list[tuple[int, int]]:
+def best_pairs(rows: Floats, first: int, tile: int, min_span: int) -> list[tuple[int, int]]:
+    """The least entries of a few `rows` of a matrix, of which the first is row `first`: at most one to a `tile`."""
     nearest = np.pad(rows.min(axis=0), (0, -rows.shape[1] % tile), constant_values=np.inf)
     columns = nearest.reshape(-1, tile).argmin(axis=1) + np.arange(0, len(nearest), tile)
     columns = columns[np.isfinite(nearest[columns])]

@@ -28,7 +28,7 @@ _SATURATED = 4.5
 # How far from a morph's centre its flanks are, as a share of its length, and how much their difference counts.
 _FLANK, _FLANK_SHARE = 0.35, 0.8
 # Where within a morph its two sides are compared, as shares of its length, and how much each counts.
-_PROBES = ((-0.5, 0.1), (-0.25, 0.2), (0.0, 0.4), (0.25, 0.2), (0.49, 0.1))
+PROBES = ((-0.5, 0.1), (-0.25, 0.2), (0.0, 0.4), (0.25, 0.2), (0.49, 0.1))
 # The share of a difference that counts even if flow takes it away: warping is not free of charge.
 _WARP_SHARE = 0.25
 # A jump between like motions costs this share of one between unrelated ones; between opposite
@@ -63,6 +63,11 @@ class Pricing:
 
         A cost of 1 is that of a typical pair of neighbouring frames.
         """
+        length, hurry = self.morph(early, late)
+        return self._unlikeness(early, late, length) / self._unit * hurry * self._discord(early, late), length
+
+    def morph(self, early: int, late: int) -> tuple[int, float]:
+        """Its length, and a factor on its cost that is above 1 if it has no room to be as long as it should."""
         room = 2 * min(early, len(self._thumbnails) - late, (late - early - 1) // 2)
         needed = min(max(self._frames_needed(early, late), self._shortest), self._longest)
         # Sides that only cross at the centre, as two drifts of a camera do, are further apart at the ends.
@@ -70,9 +75,7 @@ class Pricing:
         flanks = [self._frames_needed(early + t, late + t) for t in (-out, out)]
         needed = min(max(needed, _FLANK_SHARE * max(flanks)), self._longest)
         length = min(2 * round(needed / 2), room)
-
-        hurry = max(1.0, needed / length) ** 0.5
-        return self._unlikeness(early, late, length) / self._unit * hurry * self._discord(early, late), length
+        return length, max(1.0, needed / length) ** 0.5
 
     def _frames_needed(self, early: int, late: int) -> float:
         # Fast motion on the spot hides a fast morph, which leaves a limb less time to look double.
@@ -95,7 +98,7 @@ class Pricing:
         # Blurred, like the flow of the real morph. Raw flow would make a head vanish to get a match.
         half = cv2.GaussianBlur(self._flow.between(a, relit(b, a), 0.5), (0, 0), 3) / 2
         total = 0.0
-        for place, weight in _PROBES:
+        for place, weight in PROBES:
             a, b = (self._thumbnails[frame + math.floor(place * length)] for frame in (early, late))
             unmoved = self._gap(a, b)
             left = np.minimum(self._gap(warp(a, -half), warp(b, half)), unmoved)

@@ -1,6 +1,7 @@
 """Building a texture: which stages there are, and which are still to do."""
 
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from ..player.errors import OutputError, SettingError, TextureError
@@ -10,7 +11,9 @@ from ..player.hearing.models import ModelChoice, Weights
 from ..player.manifest import (
     CLASSIC,
     CLASSIC_FILE,
+    CONTRASTIVE,
     FRAMES,
+    GENETIC,
     SOUND,
     SOUND_FILE,
     SOUND_INDEX_FILE,
@@ -26,11 +29,14 @@ from ..player.progress import Progress, silent
 from ..player.settings import check_seed
 from ..player.texture import Texture, contents
 from .classic import classic_graph
+from .contrastive.weights import chosen_backbone
 from .device import AUTO, chosen_device
 from .download import fetched_weights
 from .ingest import ingest, stored_thumbnails
+from .modes import add_comparison, add_contrastive, add_genetic
 from .sound_index import index_sound
 from .source import fingerprint
+from .thumbnails import Thumbnails
 from .workshop import Workshop, workshop
 
 _VARIANTS, _MAX_VARIANTS = 2, 50
@@ -44,6 +50,7 @@ def build(
     seed: int = 0,
     variants: int | None = None,
     device: str = AUTO,
+    backbone: AnyPath | None = None,
     audio_model: str | None = None,
     vggish_weights: AnyPath | None = None,
     progress: Progress = silent,
@@ -51,8 +58,8 @@ def build(
     """Build the texture `output` from the video file `clip`, and open it.
 
     Stages that `output` already has are kept; missing and damaged ones are made. `quick` limits the
-    build to what playing needs, which leaves out variants unless `variants` asks for some; otherwise
-    there are two. An interrupted build damages nothing.
+    build to what playing needs, which is the classic mode, and no variants unless `variants` asks for
+    some; otherwise there are three modes and two variants. An interrupted build damages nothing.
     Raises `ClipError`, `OutputError`, `SettingError`, `SoundError` or `TextureError`.
     """
     clip, output = Path(clip), Path(output)
@@ -63,7 +70,7 @@ def build(
         raise SettingError(f"--variants must be from 0 to {_MAX_VARIANTS}, not {variants}.")
     # Looking for a GPU can take seconds, so `auto` waits until one is wanted.
     device = device if device == AUTO else chosen_device(device)
-    choice = ModelChoice.of(audio_model, vggish_weights)
+    choice, backbone = ModelChoice.of(audio_model, vggish_weights), chosen_backbone(backbone)
     source = Source(name=clip.name.encode(errors="replace").decode(), sha256=fingerprint(clip))
     with workshop(output, progress) as shop:
         manifest, thumbnails = shop.manifest(), None
@@ -83,6 +90,7 @@ def build(
             if thumbnails is None:
                 thumbnails = stored_thumbnails(output, manifest.video, manifest.clips[0].frames, progress)
             if stage == CLASSIC:
+                shop.forget(GENETIC, manifest)
                 graph, distances = classic_graph(thumbnails, fps, seed, progress)
                 graph.save(shop.drafts / CLASSIC_FILE, distances=distances)
                 manifest.seed = seed
@@ -92,20 +100,32 @@ def build(
                 index_sound(thumbnails, activity, sound, fps, seed, progress).save(shop.drafts / SOUND_INDEX_FILE)
             shop.finish(stage, manifest)
 
-        if VGGISH in manifest.stages and manifest.fault(output, VGGISH):
-            shop.forget(VGGISH, manifest)
+        for stage in (VGGISH, CONTRASTIVE, GENETIC):
+            if stage in manifest.stages and manifest.fault(output, stage):
+                shop.forget(stage, manifest)
         _forget_broken_variants(shop, manifest)
     texture = Texture(output)
     if contents(texture).matches_sound and (weights := fetched_weights(choice, progress)):
         texture = with_vggish(texture, replace(weights, device=chosen_device(device)), progress)
-    if len(contents(texture).variants) >= variants:
+    opened = contents(texture)
+    if quick and len(opened.variants) >= variants:
         return texture
 
-    from .variants.stage import add_variants  # Imports numba, which a quick build need not wait for.
-    from .vgpnn.backend import backend
+    @cache
+    def source_thumbnails() -> Thumbnails:
+        return stored_thumbnails(output, opened.video, opened.frames, progress) if thumbnails is None else thumbnails
 
     with workshop(output, progress) as shop:
-        add_variants(shop, variants, thumbnails, backend(chosen_device(device)), seed, progress)
+        if not quick:
+            add_contrastive(shop, source_thumbnails, backbone, device, seed, progress)
+        if len(opened.variants) < variants:
+            from .variants.stage import add_variants  # Imports numba, which a quick build need not wait for.
+            from .vgpnn.backend import backend
+
+            add_variants(shop, variants, source_thumbnails, backend(chosen_device(device)), seed, progress)
+        if not quick:
+            add_genetic(shop, seed, progress)
+            add_comparison(shop, source_thumbnails, progress)
     return Texture(output)
 
 
@@ -116,6 +136,7 @@ def _forget_broken_variants(shop: Workshop, manifest: Manifest) -> None:
             Texture(shop.folder)
         except TextureError:
             manifest.stages.pop(variant_stage(len(manifest.clips) - 1), None)
+            manifest.stages.pop(GENETIC, None)
             manifest.clips.pop()
             shop.note(manifest)
         else:

@@ -12,6 +12,9 @@ CELL = 8
 """Thumbnails are judged in square cells of this many pixels."""
 
 _CELLS = 144
+_BLACK = np.array([16, 128, 128], np.float32)
+# Darker places than this tell nothing of the light.
+_LIT = 16
 
 Thumbnails = NDArray[np.uint8]
 """Y, U and V at about 128 x 72, shape (frames, height, width, 3); both sides are whole cells."""
@@ -30,3 +33,25 @@ def stack(thumbnails: list[NDArray[np.uint8]]) -> Thumbnails:
         last = thumbnails.pop()
         joined[len(thumbnails)] = last
     return joined
+
+
+def in_even_light(thumbnails: Thumbnails) -> tuple[Thumbnails, NDArray[np.float32]]:
+    """Each frame scaled to the clip's usual light, by a gain that may slope; and the logarithm of each one's gain."""
+    usual = np.median(thumbnails[:: max(1, len(thumbnails) // 100), ..., 0], axis=0) - _BLACK[0]
+    down, across = np.meshgrid(*(np.linspace(-1, 1, side) for side in usual.shape), indexing="ij")
+    plane = np.stack([np.ones_like(down), down, across], axis=-1)
+    evened, gains = thumbnails.copy(), np.zeros(len(thumbnails), np.float32)
+    for index, frame in enumerate(evened):
+        luma = frame[::3, ::3, 0] - _BLACK[0]
+        lit = np.minimum(luma, usual[::3, ::3]) > _LIT
+        if lit.mean() < 0.5:
+            continue
+        ratio, terms = np.log(usual[::3, ::3][lit] / luma[lit]), plane[::3, ::3][lit]
+        fit = np.array([np.median(ratio), 0, 0])
+        # What moves is an outlier, and is weighed down.
+        for _ in range(3):
+            weights = 1 / (np.abs(ratio - terms @ fit) + 0.01)
+            fit = np.linalg.solve((terms.T * weights) @ terms + 1e-6 * np.eye(3), (terms.T * weights) @ ratio)
+        frame[:] = np.clip((frame - _BLACK) * np.exp(plane @ fit)[..., None] + _BLACK + 0.5, 0, 255)
+        gains[index] = fit[0]
+    return evened, gains

@@ -8,7 +8,8 @@ import numpy as np
 from fastapi import APIRouter, Request, WebSocket, WebSocketDisconnect
 from pydantic import BaseModel, Field
 
-from ..player.settings import Settings
+from ..player.contents import Contents
+from ..player.settings import Mode, Settings
 from .bodies import read_text
 from .channel import Channel
 from .errors import RequestError
@@ -18,6 +19,12 @@ from .state import State, state_of
 # Oftener while a sound steers, for the meter and the beats.
 _LIVE_SECONDS, _STEERED_SECONDS = 0.1, 0.05
 _TIMELINE_JUMPS, _TIMELINE_LEVELS = 240, 200
+
+
+class ModeInfo(BaseModel):
+    usable: tuple[int, int]
+    least_variety: float
+    jumps: list[tuple[int, int, int]]
 
 
 class TextureInfo(BaseModel):
@@ -31,12 +38,23 @@ class TextureInfo(BaseModel):
     usable: tuple[int, int] = Field(description="The first frame that is played, and the one after the last.")
     least_variety: float = Field(description="The fewest jumps a minute that this clip allows.")
     jumps: list[tuple[int, int, int]] = Field(description="Source, target and length of a sample of the jumps.")
+    modes: dict[Mode, ModeInfo] = Field(description="Those that it has. The three fields above are the classic one's.")
     activity: list[float] = Field(description="How much moves along the clip, from 0 to 1.")
+
+
+def _mode_info(texture: Contents, mode: Mode) -> ModeInfo:
+    graph = texture.graphs[mode]
+    jumps = np.unique(texture.orders.jumps) if texture.orders and mode == "genetic" else np.arange(len(graph))
+    return ModeInfo(
+        usable=(graph.usable.start, graph.usable.stop),
+        least_variety=round(graph.variety_range(float(texture.video.fps))[0], 1),
+        jumps=[graph[index] for index in np.sort(np.random.default_rng(0).permutation(jumps)[:_TIMELINE_JUMPS])],
+    )
 
 
 def _texture_info(channel: Channel) -> TextureInfo:
     texture, graph, fps = channel.texture, channel.texture.graph, float(channel.video.fps)
-    sample = np.sort(np.random.default_rng(0).permutation(len(graph))[:_TIMELINE_JUMPS])
+    modes = {mode: _mode_info(texture, mode) for mode in texture.graphs}
     levels = np.array([part.mean() for part in np.array_split(graph.activity, min(texture.frames, _TIMELINE_LEVELS))])
     return TextureInfo(
         name=texture.manifest.source.name,
@@ -46,9 +64,8 @@ def _texture_info(channel: Channel) -> TextureInfo:
         frames=texture.frames,
         variants=[clip.frames for clip in texture.manifest.clips[1:]],
         sound=texture.has_sound,
-        usable=(graph.usable.start, graph.usable.stop),
-        least_variety=round(graph.variety_range(fps)[0], 1),
-        jumps=[graph[index] for index in sample],
+        **modes["classic"].model_dump(),
+        modes=modes,
         activity=[round(float(level), 2) for level in levels / (levels.max() or 1)],
     )
 
@@ -82,7 +99,8 @@ def api_routes(channel: Channel, inputs: Inputs) -> APIRouter:
             changes = None
         if not isinstance(changes, dict):
             raise RequestError(400, 'The body is not a JSON object. Send the settings, as in {"variety": 20}.')
-        channel.settings = channel.settings.changed(changes)
+        settings = channel.settings.changed(changes)
+        channel.settings = settings.changed({"mode": channel.texture.mode(settings.mode)})
         return state_of(channel, inputs)
 
     @router.websocket("/api/live")

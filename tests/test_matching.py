@@ -87,7 +87,7 @@ def test_loudness_reaches_the_far_lively_part_by_several_jumps(frames):
     graph.activity[lively:] = 5
     graph.activity[500 : frames // 4] = 1.0 + 4 * (frames > 1000)
     walking = walk(graph)
-    pilot = Pilot(walking, graph, SoundIndex(np.zeros(frames, np.float32)), None, 30.0, 0)
+    pilot = Pilot(walking, SoundIndex(np.zeros(frames, np.float32)), None, 30.0, 0)
 
     def play(energy, steps):
         for _ in range(steps):
@@ -135,7 +135,7 @@ def test_the_dynamic_program_finds_what_trying_every_path_does(jumps):
 def test_any_sound_coming_and_going_never_breaks_the_walk(performer, seed, follow):
     texture, rng = contents(performer), np.random.default_rng(seed)
     walking, index, steps = walk(texture.graph, seed), texture.sound_index, []
-    pilot = Pilot(walking, texture.graph, index, None, 30.0, seed)
+    pilot = Pilot(walking, index, None, 30.0, seed)
     for _ in range(6):
         # The clip's last frames, which lie beyond the graph, are as likely as all the rest.
         rows = np.full(rng.choice([1, 90]), rng.choice([rng.integers(texture.frames), texture.frames - 40]))

@@ -6,7 +6,7 @@ from neverloop.player.flow import warp
 from neverloop.player.graph import Jump
 from neverloop.player.morph import Morph
 from neverloop.player.picture import planes
-from neverloop.player.walk import Step
+from neverloop.player.step import Step
 from neverloop.player.warping import Warper
 
 from .support import clips

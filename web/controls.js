@@ -1,5 +1,6 @@
 // The title, buttons and sliders over the picture. They fade away when left alone.
 import { Listening } from "./listening.js";
+import { Modes } from "./modes.js";
 import { Slider } from "./slider.js";
 import { Timeline } from "./timeline.js";
 
@@ -11,6 +12,8 @@ export class Controls {
   #video;
   #texture = null;
   #timeline = new Timeline(element("timeline"));
+  #modes = new Modes();
+  #mode = null;
   #restTimer = 0;
   #listening;
   #sliders = [
@@ -56,10 +59,17 @@ export class Controls {
     element("name").textContent = name;
     document.title = `${name} · neverloop`;
     for (const part of document.querySelectorAll(".variants")) part.hidden = !texture.variants.length;
-    this.#timeline.showTexture(texture);
+    this.#modes.showTexture(texture);
+    this.#mode = null;
   }
 
   showState(state) {
+    if (state.mode !== this.#mode) {
+      this.#mode = state.mode;
+      this.#texture = { ...this.#texture, ...this.#texture.modes[state.mode] };
+      this.#timeline.showTexture(this.#texture);
+    }
+    this.#modes.showState(state);
     const seconds = this.#texture.frames / this.#texture.fps;
     const facts = [`${seconds.toFixed(seconds < 10 ? 1 : 0)} seconds, played without end`];
     const variants = this.#texture.variants.length;

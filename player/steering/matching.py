@@ -42,8 +42,7 @@ class Matcher:
         self._liveliness = np.zeros(len(activity), np.float32)
         for part in (usable, variants):
             self._liveliness[part] = np.tanh(2.5 * (np.log(activity[part]) - (calm + lively) / 2))
-        self._standing = np.full(len(activity), _OUTSIDE, np.float32)
-        self._standing[usable] = self._standing[variants] = 0
+        self.keep_to(graph)
 
         self.grip = 0.0
         """From 0 to 1, how surely the sound is one that the clip's picture makes."""
@@ -63,6 +62,11 @@ class Matcher:
         self._now = self._moving = self._staying = np.zeros(len(activity), np.float32)
         self._lingering = self._heard_frames = 0.0
         self._gaps = Gaps(index.gaps > 0, rests, fps)
+
+    def keep_to(self, graph: Graph) -> None:
+        """Prefer the frames that `graph` can play."""
+        self._standing = np.full(len(graph.activity), _OUTSIDE, np.float32)
+        self._standing[graph.usable.start : graph.usable.stop] = self._standing[graph.stops[0] :] = 0
 
     def listen(self, outlook: Outlook) -> None:
         if self._sounding is None:

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..graph import Graph
 from ..hearing.loudness import PULSE_SECONDS
 from ..settings import DEFAULT_FOLLOW
-from ..walk import Step, Walk
+from ..step import Step
+from ..walk import Walk
 from .bridges import Bridges
 from .index import SoundIndex, VggishIndex
 from .matching import Matcher
@@ -36,20 +36,23 @@ class Reading:
 class Pilot:
     """For each frame call `speed`, and take each step of the walk with `step`."""
 
-    def __init__(
-        self, walk: Walk, graph: Graph, index: SoundIndex, vggish: VggishIndex | None, fps: float, seed: int | None
-    ) -> None:
-        self._walk, self._accents, self._fps = walk, index.accents, fps
-        self._matcher = Matcher(graph, index, vggish, fps)
-        self._bridges = None if index.looks is None else Bridges(graph, index.looks, fps)
-        self._planner = Planner(graph, self._matcher, self._bridges, fps=fps, rng=np.random.default_rng(seed))
-        walk.way_back = self._bridges.way_back if self._bridges else None
+    def __init__(self, walk: Walk, index: SoundIndex, vggish: VggishIndex | None, fps: float, seed: int | None) -> None:
+        self._accents, self._looks, self._fps = index.accents, index.looks, fps
+        self._matcher, self._rng = Matcher(walk.graph, index, vggish, fps), np.random.default_rng(seed)
+        self.steer(walk)
         self._pace = Pace(fps)
         self._outlook: Outlook | None = None
         self._follow = 0.0
         self._speeds = np.ones(1, np.float32)
-        self._since_plan, self._planned_after = 0, -1
         self.reading = Reading()
+
+    def steer(self, walk: Walk) -> None:
+        """Steer `walk` from now on. The speed, and what has been heard, carry over."""
+        bridges = None if self._looks is None else Bridges(walk.graph, self._looks, self._fps)
+        self._matcher.keep_to(walk.graph)
+        self._walk, self._planner = walk, Planner(walk.graph, self._matcher, bridges, fps=self._fps, rng=self._rng)
+        walk.way_back = bridges.way_back if bridges else None
+        self._since_plan, self._planned_after = 0, -1
 
     @property
     def on_call(self) -> bool:

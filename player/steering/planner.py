@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..graph import Floats, Graph, Ints, Jump
-from ..walk import Step, Walk
+from ..step import Step
+from ..walk import Walk
 from .arena import Arena
 from .bridges import Bridges
 from .matching import Matcher

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...player.graph import Graph, Ints
-from ..classic import morph_lengths
 from ..distances import last_rows
 from ..pricing import Pricing
+from ..spacing import morph_lengths
 from ..thumbnails import Thumbnails
 from .ends import Ends
 

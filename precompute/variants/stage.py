@@ -43,7 +43,7 @@ _FINER = {Fault.COPY: 1.5, Fault.TORN: 0.6}
 
 
 def add_variants(
-    shop: Workshop, wanted: int, source: Thumbnails | None, backend: Backend, seed: int, progress: Progress
+    shop: Workshop, wanted: int, source: Callable[[], Thumbnails], backend: Backend, seed: int, progress: Progress
 ) -> None:
     """Try to bring the texture in `shop` up to `wanted` variants. What was tried with `seed` is not tried again."""
     log, tried = logging.getLogger("neverloop"), False
@@ -58,12 +58,10 @@ def add_variants(
                 "%d of %d variants are good enough%s. The texture plays all the same.", number - 1, wanted, again
             )
             return
-        if source is None:
-            source = stored_thumbnails(shop.folder, texture.video, texture.frames, progress)
         tried, work = True, f"Making variant {number}" + (f" (try {number + len(faults)})" if faults else "")
         fineness = float(np.clip(np.prod([_FINER.get(fault, 1) for fault in faults]), 0.4, 4))
         rng = np.random.default_rng([seed, number, len(faults)])
-        outcome = _Try(shop, texture, source, rng).make(fineness, backend, partial(progress, work))
+        outcome = _Try(shop, texture, source(), rng).make(fineness, backend, partial(progress, work))
         progress(work, 1)
         if isinstance(outcome, Fault):
             log.warning("A variant was dropped: %s.", outcome.value)

@@ -1,0 +1,29 @@
+"""`neverloop loop`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .terminal import progress_bars, say
+
+
+def loop(
+    texture: Annotated[Path, typer.Argument(metavar="TEXTURE", help="A texture's folder.", readable=False)],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help="An .mp4, .webm or .gif file.")],
+    seconds: Annotated[float, typer.Option(help="How long it is to be, up to 600.")],
+    method: Annotated[
+        str,
+        typer.Option(metavar="optimal|genetic", help="The cheapest jumps, or more of the clip and fewer repeats."),
+    ] = "optimal",
+    height: Annotated[
+        int | None, typer.Option(min=16, help="Shrink it to this many lines.  [default: the clip's; a GIF about 360]")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Another seed gives another genetic loop.")] = 0,
+) -> None:
+    """Write a file that repeats without a seam, for players that can only loop."""
+    from .. import precompute
+
+    with progress_bars() as progress:
+        precompute.loop(texture, output, seconds=seconds, method=method, height=height, seed=seed, progress=progress)
+    say(f"Wrote {output}.")

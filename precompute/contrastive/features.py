@@ -1,0 +1,125 @@
+"""Each frame as the backbone sees it, reduced to a few numbers for each place."""
+
+import math
+from contextlib import closing
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+import torch
+from scipy.linalg import block_diag
+from torch import Tensor
+from torch.nn import functional
+
+from ...player.contents import Contents
+from ...player.manifest import VIDEO_FILE
+from ...player.picture import Image, planes, resize
+from ...player.progress import Progress
+from ...player.store import FrameReader
+from ..thumbnails import Thumbnails
+from .backbones import STRIDE, Backbone
+
+_PLACES = 144
+# Numbers kept for each place, from the backbone's first map and from its second.
+_CHANNELS = 32, 16
+_BATCH, _SAMPLE = 8, 128
+# The picture is cropped to where this share of its change is, and this much more on each side.
+_KEPT_CHANGE, _MARGIN = 0.98, 0.06
+# How far the light is changed to teach that it does not matter, as natural logarithms.
+_GAIN, _GAMMA, _TINT, _SLOPE = 0.25, 0.15, 0.05, 0.15
+
+
+class Features(NamedTuple):
+    frames: Tensor
+    """Shape (frames, places, channels), float16, with the clip's mean taken away."""
+    nuisance: Tensor
+    """What other light did to a sample of them, in the same shape."""
+    grid: tuple[int, int]
+    """Rows and columns of places."""
+
+
+@torch.no_grad()
+def describe_frames(
+    texture: Contents, thumbnails: Thumbnails, backbone: Backbone, device: str, seed: int, progress: Progress
+) -> Features:
+    frames, generator = texture.frames, torch.Generator().manual_seed(seed)
+    with closing(_Pictures(texture, thumbnails, device)) as pictures:
+        sample = np.unique(np.linspace(0, frames - 1, min(_SAMPLE, frames // 2)).astype(int))
+        work = 2 * len(sample) + frames
+        plain, relit = [], []
+        for start in range(0, len(sample), _BATCH):
+            batch = pictures.read(sample[start : start + _BATCH].tolist())
+            plain.append(_places(backbone, batch))
+            relit.append(_places(backbone, _in_other_light(batch, generator)))
+            progress("Describing frames", 2 * start / work)
+        known, widths = torch.cat(plain), [part.shape[1] for part in backbone.describe(batch[:1])]
+        mean = known.mean(dim=0)
+        maps = torch.split(known - mean, widths, dim=2)
+        basis = torch.from_numpy(block_diag(*(principal(*each).numpy() for each in zip(maps, _CHANNELS, strict=False))))
+        described = torch.empty((frames, len(mean), basis.shape[1]), dtype=torch.float16)
+        for start in range(0, frames, _BATCH):
+            stop = min(start + _BATCH, frames)
+            described[start:stop] = (_places(backbone, pictures.read(list(range(start, stop)))) - mean) @ basis
+            progress("Describing frames", (2 * len(sample) + stop) / work)
+    return Features(described, (torch.cat(relit) - known) @ basis, pictures.grid)
+
+
+def _places(backbone: Backbone, pictures: Tensor) -> Tensor:
+    return torch.cat(backbone.describe(pictures), dim=1).flatten(2).transpose(1, 2).cpu()
+
+
+def principal(centred: Tensor, count: int) -> Tensor:
+    """The directions in which places vary most, scaled so that what lies along them has a variance of about 1."""
+    rows = centred.flatten(0, 1)
+    variances, directions = torch.linalg.eigh(rows.T @ rows / len(rows))
+    basis: Tensor = directions[:, -count:] / (variances[-count:].mean() + 1e-12).sqrt()
+    return basis
+
+
+def _in_other_light(pictures: Tensor, generator: torch.Generator) -> Tensor:
+    def drawn(spread: float, *shape: int) -> Tensor:
+        return (spread * torch.randn(len(pictures), *shape, generator=generator)).to(pictures.device)
+
+    slope = functional.interpolate(drawn(_SLOPE, 1, 2, 2), pictures.shape[2:], mode="bilinear", align_corners=True)
+    gain = drawn(_GAIN, 1, 1, 1) + drawn(_TINT, 3, 1, 1) + slope
+    return (pictures ** drawn(_GAMMA, 1, 1, 1).exp() * gain.exp()).clamp(0, 1)
+
+
+class _Pictures:
+    """The part of each frame in which something moves, as RGB of the size that the backbone takes. Close it."""
+
+    def __init__(self, texture: Contents, thumbnails: Thumbnails, device: str) -> None:
+        self._box, self._device = _moving_box(thumbnails), device
+        (top, bottom), (left, right), video = *self._box, texture.video
+        shape = (right - left) * video.width / ((bottom - top) * video.height)
+        columns = min(_PLACES // 2, max(2, round(math.sqrt(_PLACES * shape))))
+        self.grid = max(2, round(_PLACES / columns)), columns
+        self._reader = FrameReader(texture.folder / VIDEO_FILE, video)
+
+    def read(self, frames: list[int]) -> Tensor:
+        rgb = np.stack([self._rgb(frame) for frame in frames])
+        return torch.from_numpy(rgb).to(self._device).permute(0, 3, 1, 2) / 255
+
+    def _rgb(self, frame: int) -> Image:
+        size = self.grid[1] * STRIDE, self.grid[0] * STRIDE
+        y, u, v = (resize(self._cropped(plane), size) for plane in planes(self._reader.read(frame)))
+        return cv2.cvtColor(cv2.merge([y, v, u]), cv2.COLOR_YCrCb2RGB)
+
+    def _cropped(self, plane: Image) -> Image:
+        spans = zip(self._box, plane.shape, strict=True)
+        return plane[tuple(slice(int(low * side), math.ceil(high * side)) for (low, high), side in spans)]
+
+    def close(self) -> None:
+        self._reader.close()
+
+
+def _moving_box(thumbnails: Thumbnails) -> list[tuple[float, float]]:
+    """Where it starts and ends, down and across, as shares of the picture."""
+    sample = np.unique(np.linspace(0, len(thumbnails) - 3, 300).astype(int))
+    change = sum(np.square(cv2.absdiff(thumbnails[i], thumbnails[i + 2]), dtype=np.float32) for i in sample)
+    box = []
+    for others in ((1, 2), (0, 2)):
+        along = np.cumsum(np.sum(change, axis=others) + 1e-3)
+        low, high = np.searchsorted(along / along[-1], [(1 - _KEPT_CHANGE) / 2, (1 + _KEPT_CHANGE) / 2])
+        box.append((max(0.0, low / len(along) - _MARGIN), min(1.0, (high + 1) / len(along) + _MARGIN)))
+    return box

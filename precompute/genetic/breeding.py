@@ -1,0 +1,87 @@
+"""Which orders a texture gets: several for the default settings, and some for every other variety."""
+
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from ...player.graph import Graph, Ints
+from ...player.orders import Orders, pace_of
+from ...player.progress import Progress
+from ...player.settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY
+from ...player.trial import Trial
+from ...player.walk import Walk
+from .evolution import GENERATIONS, aim_for, evolve
+from .fitness import Aim, traits
+from .genes import Terrain, terrain_of
+
+_VARIETIES = (DEFAULT_VARIETY, 24.0, 9.0, 40.0, 5.0, 70.0, 2.0, 120.0)
+_SECONDS, _JUMPS = 120, (12, 60)
+# Orders for the default variety and for each other, and the generations that the others get.
+_MAIN, _OTHER, _FEWER_GENERATIONS = (4, 16), 2, GENERATIONS // 5
+# Varieties that the clip turns into runs this close together, as a natural logarithm, share their orders.
+_SAME_PACE = 0.15
+
+
+class _Line(NamedTuple):
+    """Orders that are bred for the same settings, one after the other so that they differ."""
+
+    aim: Aim
+    jumps: int
+    orders: int
+    generations: int
+
+
+def breed(graph: Graph, fps: float, seed: int, progress: Progress) -> Orders:
+    progress("Breeding orders", 0)
+    land, lines = terrain_of(graph), _lines(graph, fps)
+    seeds = np.random.default_rng(seed).integers(2**31 - 100, size=len(lines)).tolist()
+    paths: list[Ints] = []
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, len(lines)), "neverloop-breed")
+    try:
+        for done, bred in enumerate(pool.map(_bred, [land] * len(lines), lines, seeds), 1):
+            paths += bred
+            progress("Breeding orders", done / len(lines))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return Orders.of(paths, len(graph.starts))
+
+
+def reachable_aim(graph: Graph, fps: float, variety: float, share: float) -> Aim:
+    """The pace and the share that the free walk reaches at these settings. A short clip cannot meet them all."""
+    walk = Walk(graph, fps=fps, rng=np.random.default_rng(0), variety=variety, variant_share=share)
+    source, target, _ = np.array(Trial.of(walk, fps).jumps).T
+    run, share = pace_of(graph, graph.find(source, target))
+    wanted = 60 * fps / variety
+    return aim_for(graph, fps, run=wanted if abs(math.log(run / wanted)) < _SAME_PACE / 2 else run, share=share)
+
+
+def _lines(graph: Graph, fps: float) -> list[_Line]:
+    lines: list[_Line] = []
+    for share in (DEFAULT_VARIANT_SHARE, 0.0) if len(graph.starts) > 1 else (0.0,):
+        runs: list[float] = []
+        for variety in _VARIETIES:
+            aim = reachable_aim(graph, fps, variety, share)
+            if any(abs(math.log(aim.run / run)) < _SAME_PACE for run in runs):
+                continue
+            jumps = int(np.clip(round(_SECONDS * fps / aim.run), *_JUMPS))
+            # Between them, the main orders should have time to show a long clip twice.
+            main = int(np.clip(math.ceil(2 * graph.stops[0] / (jumps * aim.run)), *_MAIN))
+            lines.append(_Line(aim, jumps, *((_OTHER, _FEWER_GENERATIONS) if runs else (main, GENERATIONS))))
+            runs.append(aim.run)
+    return lines
+
+
+def _bred(land: Terrain, line: _Line, seed: int) -> list[Ints]:
+    aim, paths = line.aim, []
+    visits, last = np.zeros(len(aim.shown) + 1, np.float32), np.full(len(land.cost), -1, np.int64)
+    shown = np.zeros_like(aim.shown)
+    for number in range(line.orders):
+        paths.append(evolve(land, aim, line.jumps, line.generations, seed + number).genes)
+        aim.used[np.unique(paths[-1])] += 1
+        traits(land, aim, paths[-1], visits, last)
+        shown += np.cumsum(visits)[:-1]
+        aim.shown[:] = (shown - shown.mean()) / max(1.0, shown.mean())
+    return paths

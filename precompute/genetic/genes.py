@@ -1,0 +1,115 @@
+"""Chromosomes, and the changes that leave them playable. Compiled.
+
+A chromosome is a list of jumps, as indices into the graph. The frames between two are implied.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy.spatial import KDTree
+
+from ...player.graph import Floats, Graph, Ints
+
+_NEIGHBOURS, _TRIES, _RIVALS = 24, 12, 3
+# Runs are drawn with this spread about the wanted length, as a natural logarithm.
+_PACE_SPREAD = 0.4
+
+
+class Terrain(NamedTuple):
+    """A graph, laid out for the kernels. Arrays are by jump unless they say otherwise."""
+
+    leaves: Ints
+    joins: Ints
+    """The frame on each side of its middle."""
+    cost: Floats
+    first: Ints
+    stop: Ints
+    """The jumps that can follow it are those from `first` up to `stop`."""
+    after: Ints
+    """For each frame, the first jump that starts there or later."""
+    near: Ints
+    """Shape (jumps, neighbours): those that leave and join nearest to it."""
+    source_frames: int
+    safe: int
+    """A jump that can follow itself."""
+
+
+def terrain_of(graph: Graph) -> Terrain:
+    leaves, joins = graph.source + graph.length // 2, graph.target + graph.length // 2
+    places = np.column_stack([leaves, joins])
+    near = KDTree(places).query(places, k=list(range(1, min(_NEIGHBOURS, len(graph)) + 1)))[1]
+    first = np.searchsorted(graph.source, graph.landing, side="right")
+    stop = np.searchsorted(graph.source, np.array(graph.stops)[graph.clips(graph.target)])
+    after = np.searchsorted(graph.source, np.arange(len(graph.activity)))
+    safe = int(np.argmax((graph.source - graph.landing) * (graph.source < graph.stops[0])))
+    return Terrain(leaves, joins, graph.cost, first, stop, after, np.asarray(near, np.int64), graph.stops[0], safe)
+
+
+@njit(cache=True, nogil=True)
+def follows(land: Terrain, before: int, jump: int) -> bool:
+    return bool(land.first[before] <= jump < land.stop[before])
+
+
+@njit(cache=True, nogil=True)
+def successor(land: Terrain, before: int, run: float) -> int:
+    """A jump about `run` frames on from `before`: the best of a few, by cost and by the room after it."""
+    best, least = -1, np.inf
+    first, stop = land.first[before], land.stop[before]
+    for _ in range(_RIVALS):
+        frame = land.joins[before] + int(run * np.exp(_PACE_SPREAD * np.random.randn()))
+        jump = land.after[min(frame, len(land.after) - 1)] + np.random.randint(-4, 4)
+        if not first <= jump < stop:
+            jump = np.random.randint(
+                max(first, min(jump, stop) - 1 - (stop - first) // 3), min(stop, max(jump, first + 4))
+            )
+        room = land.leaves[land.stop[jump] - 1] - land.joins[jump]
+        price = (land.cost[jump] + 0.1) * max(1.0, run / room)
+        if price < least:
+            best, least = jump, price
+    return best
+
+
+@njit(cache=True, nogil=True)
+def wander(land: Terrain, genes: Ints, run: float, closed: bool) -> None:
+    """Fill `genes` with a random walk. If `closed`, its first jump can follow its last."""
+    for _ in range(10 * _TRIES):
+        genes[0] = np.random.randint(len(land.cost))
+        for place in range(1, len(genes)):
+            genes[place] = successor(land, genes[place - 1], run)
+        if not closed or follows(land, genes[-1], genes[0]):
+            return
+    genes[:] = land.safe
+
+
+@njit(cache=True, nogil=True)
+def cross(land: Terrain, mother: Ints, father: Ints, child: Ints, closed: bool) -> None:
+    """Single-point crossover, at a point where the father's part can follow the mother's. Failing that, a copy."""
+    count = len(child)
+    cut = count
+    if count > 1 and (not closed or follows(land, father[-1], mother[0])):
+        for _ in range(_TRIES):
+            point = np.random.randint(1, count)
+            if follows(land, mother[point - 1], father[point]):
+                cut = point
+                break
+    for place in range(count):
+        child[place] = mother[place] if place < cut else father[place]
+
+
+@njit(cache=True, nogil=True)
+def mutate(land: Terrain, genes: Ints, place: int, run: float, closed: bool) -> None:
+    """Put another jump at `place`, one that fits between its neighbours: a nearby one, or one drawn afresh."""
+    count = len(genes)
+    before, beyond = genes[place - 1], genes[(place + 1) % count]
+    free_before, free_beyond = place == 0 and not closed, place == count - 1 and not closed
+    nearby = free_before or np.random.random() < 0.5
+    for _ in range(_TRIES):
+        jump = (
+            land.near[genes[place], np.random.randint(land.near.shape[1])] if nearby else successor(land, before, run)
+        )
+        if count == 1:
+            before = beyond = jump
+        if (free_before or follows(land, before, jump)) and (free_beyond or follows(land, jump, beyond)):
+            genes[place] = jump
+            return

@@ -1,0 +1,1 @@
+"""Files of a given length that repeat without a seam."""

@@ -1,0 +1,140 @@
+"""Choosing a loop of a given length, and writing it."""
+
+import logging
+import math
+from contextlib import ExitStack, closing
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ...player.contents import Contents
+from ...player.errors import SettingError
+from ...player.files import AnyPath, replacing
+from ...player.graph import Graph, Ints
+from ...player.picture import resize
+from ...player.progress import Progress, silent
+from ...player.rendering import keep_out_of
+from ...player.settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY, check_seed
+from ...player.sound import Soundtrack
+from ...player.step import Step
+from ...player.texture import Texture, contents
+from .formats import LoopFile
+
+OPTIMAL, GENETIC = "optimal", "genetic"
+_MAX_SECONDS = 600
+# The numbers of jumps that are tried for a genetic loop, beside the one that the default variety asks for.
+_MORE_JUMPS = (0, 1, 2, 4)
+
+
+def loop(
+    texture: Texture | AnyPath,
+    output: AnyPath,
+    *,
+    seconds: float,
+    method: str = OPTIMAL,
+    height: int | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> None:
+    """Write `seconds` of `texture`, to the nearest frame, to a file (.mp4, .webm or .gif) that repeats unseen.
+
+    `optimal` gives the least total cost of jumps; `genetic` shows more of the clip, and its variants.
+    The file appears only when it is whole. Raises `TextureError`, `SettingError` or `OutputError`.
+    """
+    check_seed(seed)
+    if method not in (OPTIMAL, GENETIC):
+        raise SettingError(f"There is no method called {method!r}. Set --method to optimal or genetic.")
+    if not (math.isfinite(seconds) and 0 < seconds <= _MAX_SECONDS):
+        raise SettingError(
+            f"A loop must last more than 0 and at most {_MAX_SECONDS} seconds, not {seconds:g}. "
+            "For a longer video, use `neverloop render`."
+        )
+    opened, output = contents(texture), Path(output)
+    keep_out_of(opened.folder, output)
+    file = LoopFile(output, opened.video, height)
+    with replacing(output) as draft:
+        progress("Finding the loop", 0)
+        graph, jumps = chosen_loop(opened, seconds, method, seed)
+        progress("Finding the loop", 1)
+        _write(opened, loop_steps(graph, jumps), file, draft, progress)
+
+
+def chosen_loop(texture: Contents, seconds: float, method: str, seed: int) -> tuple[Graph, Ints]:
+    """A graph, and the loop's jumps in it. The default mode's is tried first. Raises `SettingError`."""
+    from .compound import CompoundLoops  # Imports numba, which a quick build need not wait for.
+
+    fps = float(texture.video.fps)
+    frames, lengths = max(1, round(seconds * fps)), []
+    graphs = list(dict.fromkeys([texture.graphs[texture.mode(None)], *texture.graphs.values()]))
+    if method == GENETIC and len(jumps := _bred(graphs[0], fps, frames, seed)):
+        return graphs[0], jumps
+    for graph in graphs:
+        loops = CompoundLoops(graph, frames)
+        if frames in loops.lengths:
+            if method == GENETIC:
+                logging.getLogger("neverloop").warning("No loop of that length was bred, so this is the optimal one.")
+            return graph, loops.cheapest(frames)
+        lengths += _lengths_near(graph, frames, loops.lengths, round(_MAX_SECONDS * fps))
+    below, above = [n for n in lengths if n < frames], [n for n in lengths if n > frames]
+    near = sorted([*sorted(below)[-1:], *sorted(above)[:1]], key=lambda length: abs(length - frames))
+    nearest, *other = (f"{length / fps:.{2 if fps < 90 else 3}f}" for length in near)
+    raise SettingError(
+        f"No loop of {seconds:g} s can be made from this texture's jumps. "
+        f"The nearest that can is --seconds {nearest}{''.join(f', and the next {each}' for each in other)}."
+    )
+
+
+def _lengths_near(graph: Graph, frames: int, shorter: Ints, most: int) -> list[int]:
+    """The nearest on each side that will indeed be found when it is asked for, as the jumps tried depend on it."""
+    from .compound import CompoundLoops
+
+    spans = (graph.source - graph.target)[(graph.source < graph.stops[0]) & (graph.landing < graph.source)]
+    longer = CompoundLoops(graph, min(frames + int(spans.min()), most)).lengths
+    sides = shorter[::-1], longer[longer > frames]
+    found = (next((n for n in side.tolist() if n in CompoundLoops(graph, n).lengths), 0) for side in sides)
+    return [length for length in found if length]
+
+
+def _bred(graph: Graph, fps: float, frames: int, seed: int) -> Ints:
+    from ..genetic.breeding import reachable_aim
+    from ..genetic.evolution import GENERATIONS, evolve
+    from ..genetic.genes import terrain_of
+
+    land, aim = terrain_of(graph), reachable_aim(graph, fps, DEFAULT_VARIETY, DEFAULT_VARIANT_SHARE)
+    for more in _MORE_JUMPS:
+        count = max(1, round(frames / aim.run)) + more
+        exact = aim._replace(run=frames / count, frames=frames)
+        jumps: Ints = evolve(land, exact, count, GENERATIONS, seed % 2**31).genes
+        if len(jumps):
+            break
+    return jumps
+
+
+def loop_steps(graph: Graph, jumps: Ints) -> list[Step]:
+    """One time round. It begins and ends in the middle of the longest run, where the clip simply plays on."""
+    runs = [
+        [Step(position, jump) for position in range(before.target + before.length, jump.source + jump.length)]
+        for before, jump in pairwise(graph[index] for index in [jumps[-1], *jumps])
+    ]
+    plain = [len(run) - run[0].jump.length for run in runs]
+    longest = int(np.argmax(plain))
+    steps = [step for run in runs for step in run]
+    start = sum(map(len, runs[:longest])) + plain[longest] // 2
+    return steps[start:] + steps[:start]
+
+
+def _write(texture: Contents, steps: list[Step], file: LoopFile, draft: Path, progress: Progress) -> None:
+    from ...player.compositor import Compositor  # Imports numba.
+
+    video, starts = file.video, texture.graph.starts
+    with ExitStack() as owned:
+        mean = resize(texture.mean, (video.width, video.height))
+        compositor = owned.enter_context(closing(Compositor(texture.folder, video, mean, starts)))
+        sound = None
+        if texture.has_sound and file.has_sound:
+            sound = owned.enter_context(closing(Soundtrack(texture.folder, video.fps, starts)))
+        owned.enter_context(writer := file.writer(draft, texture, steps, sound=sound is not None))
+        for number, step in enumerate(steps, 1):
+            writer.write(compositor.draw(step), sound.play(step) if sound else None)
+            progress("Rendering", number / len(steps))
