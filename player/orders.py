@@ -106,8 +106,9 @@ class Guide:
 
         `run` is how many frames it wants until the next jump, and `usual` how many on average.
         """
-        run, usual = (float(np.clip(each, self._runs.min(), self._runs.max())) for each in (run, usual))
-        misfit = np.square(np.log(self._runs / run) / _RUN_SPREAD)
+        # A pace that no order has, as on a short clip, is best served by the nearest.
+        paces = np.square(np.log(self._runs / run) / _RUN_SPREAD)
+        misfit = paces - paces.min()
         misfit += np.square((self._shares - share.due * (1 + share.wish / 2)) / _SHARE_SPREAD)
         again = _AGAIN * (np.arange(len(misfit)) == self._last_order)
         whim = self._rng.gumbel(size=len(misfit))
@@ -115,7 +116,7 @@ class Guide:
 
         if self._next is not None:
             place = self._jumps[self._next] - ahead.start
-            if 0 <= place < len(taste) and among[place] and not self._astray(run, usual, share):
+            if 0 <= place < len(taste) and among[place] and not self._astray(self._runs[misfit.argmin()], run / usual, share):
                 taste[place] = taste.max() + _FOLLOWING
                 return
             self.leave()
@@ -123,9 +124,9 @@ class Guide:
         np.maximum.at(gain, self._jumps[within] - ahead.start, self._suits[within])
         taste += gain
 
-    def _astray(self, run: float, usual: float, share: Share) -> bool:
-        """Whether the walk has fallen behind a setting, and this order would only make that worse."""
-        behind, its = math.log(run / usual), math.log(self._runs[self._last_order] / usual)
-        off_pace = abs(behind) > _OFF_PACE and its * np.sign(behind) < -0.05
+    def _astray(self, best_run: float, behind: float, share: Share) -> bool:
+        """Whether the walk has fallen behind a setting, and this order will not make that good."""
+        gain = math.log(best_run / self._runs[self._last_order]) * np.sign(behind - 1)
+        off_pace = abs(math.log(behind)) > _OFF_PACE and gain > _RUN_SPREAD / 2
         off_share = abs(share.wish) > _OFF_SHARE and (share.due - self._shares[self._last_order]) * share.wish > 0.05
         return bool(off_pace or off_share)

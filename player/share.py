@@ -36,8 +36,8 @@ class Share:
 
     @property
     def due(self) -> float:
-        """`wanted`, or less at a low variety."""
-        return self._share
+        """`wanted`, or less at a low variety or with no variants."""
+        return self._share if len(self._graph.starts) > 1 else 0.0
 
     def take_over(self, other: "Share") -> None:
         self._share, self._lead = other._share, other._lead
@@ -58,6 +58,8 @@ class Share:
         graph, enters = self._graph, self._enters[ahead]
         on_the_way = (graph.source[ahead] - position) * ((position >= self._first) - self._share)
         inside = np.minimum(self._last_exit[ahead] - graph.target[ahead], run) * (1 - self._share)
-        outside = (np.minimum(self._wait[ahead], 3 * run) if self._lead < 0 else run) * -self._share
+        # The next way in may have to rest. Counting on it, a walk that wants a large share would hop about for ever.
+        least = run * max(0.0, 2 * self._share - 0.5)
+        outside = (np.clip(self._wait[ahead], least, 3 * run) if self._lead < 0 else run) * -self._share
         lead = self._lead + (on_the_way + np.where(enters, inside, outside)) / self._fps
         return np.asarray(-((lead / _SLACK_SECONDS) ** 2) / 2)

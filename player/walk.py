@@ -60,9 +60,10 @@ class Walk:
         self._liveliness -= self._liveliness[self._usable].mean()
         self._liveliness[graph.stops[0] :] = 0
         self._liveliness_before = np.concatenate([[0], np.cumsum(self._liveliness)])
-        self._first_exit = graph.source[np.searchsorted(graph.source, self._landing, side="right")]
         lands_in = graph.clips(graph.target)
         self._last_exit = graph.last_exits[lands_in]
+        self._exits = [np.searchsorted(graph.source, each, side="right") for each in (self._landing, self._last_exit)]
+        self._first_exit = graph.source[self._exits[0]]
         self._room = np.array([self._usable.stop, *graph.stops[1:]])[lands_in] - self._landing
 
         self.jumps = 0
@@ -204,10 +205,20 @@ class Walk:
             return self.way_back
         allowed = self.share.allowed(ahead)
         rested = allowed & (age > np.minimum(self.share.rests[ahead], _NO_REPEAT_SECONDS))
-        among = next(some for some in (rested, allowed, ~allowed) if some.any())
+        tiers = rested & self._leads_on(ahead), rested, allowed, ~allowed
+        among = next(some for some in tiers if some.any())
         if self.guide:
             self.guide.sway(self._taste, ahead, among, self._wanted_run, self._mean_run, self.share)
         return graph[ahead.start + int(np.argmax(np.where(among, self._taste, -math.inf)))]
+
+    def _leads_on(self, ahead: slice) -> NDArray[np.bool_]:
+        """Whether each jump lands before another that has rested. A clip with few jumps soon has none near its end."""
+        graph = self.graph
+        rested = self.ages > np.minimum(self.share.rests, _NO_REPEAT_SECONDS)
+        before = np.concatenate([[0], np.cumsum(rested & self.share.allowed(slice(None)))])
+        first, stop = self._exits[0][ahead], self._exits[1][ahead]
+        itself = (self._landing[ahead] < graph.source[ahead]) & (graph.source[ahead] <= self._last_exit[ahead])
+        return np.asarray(before[stop] - before[first] > itself)
 
     def _pace(self, ahead: slice) -> NDArray[np.float64]:
         """Favour jumps that keep the rate at `variety`, and that land with room for the run after."""

@@ -52,12 +52,13 @@ def future_costs(graph: Graph) -> Floats:
     return np.asarray(future - future.min(), np.float32)
 
 
-def prune(graph: Graph, frames: int, *, long_span: int, run: int) -> Graph:
+def prune(graph: Graph, frames: int, *, long_span: int, run: int, power: float = 1.0) -> Graph:
     """Keep the good jumps that lead to no dead end.
 
     The threshold follows the clip and needs no tuning. It is the least that leaves half the clip
     playable, most of that within `run` frames of a jump, and, if they are not much dearer than
     the best, a choice of jumps that go back by `long_span` frames or more.
+    Costs that grow as a `power` of a distance have a ceiling that much higher.
     """
     costs = np.unique(graph.cost)
 
@@ -81,5 +82,5 @@ def prune(graph: Graph, frames: int, *, long_span: int, run: int) -> Graph:
         _TOLERANCE * least(lambda part: long_jumps(part) >= _WANTED_LONG_JUMPS),
         least(lambda part: len(part) > 0 and len(part.usable) >= _WANTED_SHARE * frames),
     )
-    kept = below(max(_FLAWLESS, needed, min(_PASSABLE, 2.5 * needed), min(wanted, _CEILING * needed)))
+    kept = below(max(_FLAWLESS, needed, min(_PASSABLE, 2.5 * needed), min(wanted, _CEILING**power * needed)))
     return dataclasses.replace(kept, future=future_costs(kept))

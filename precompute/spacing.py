@@ -48,7 +48,7 @@ class Spacing:
         """About 40 tiles across a short clip; a long one gets a few jumps for every half second."""
         return max(3, min(self.frames // 40, round(self.fps / 2)))
 
-    def graph(self, early: Ints, late: Ints, lengths: Ints, costs: Floats, activity: Floats) -> Graph:
+    def graph(self, early: Ints, late: Ints, lengths: Ints, costs: Floats, activity: Floats, power: float = 1.0) -> Graph:
         """The good ones of the jumps that have these pairs of frames in their middles, in both directions."""
         reach = max(3, round(_OFF_BEAT_SECONDS * self.fps))
         best = _local_minima(early, late, costs, radius=max(2, self.tile // 2), reach=reach)
@@ -57,7 +57,7 @@ class Spacing:
         graph = Graph(source, target, np.tile(lengths[best], 2), cost, np.zeros_like(cost), activity)
         long_span = min(round(_LONG_SPAN_SECONDS * self.fps), round(0.6 * self.frames))
         in_order = graph.only(np.lexsort((graph.target, graph.source)))
-        return prune(in_order, self.frames, long_span=long_span, run=round(_RUN_SECONDS * self.fps))
+        return prune(in_order, self.frames, long_span=long_span, run=round(_RUN_SECONDS * self.fps), power=power)
 
 
 def _local_minima(early: Ints, late: Ints, costs: Floats, *, radius: int, reach: int) -> Ints:

@@ -15,6 +15,8 @@ from ..thumbnails import Thumbnails, in_even_light
 from .model import Model
 
 _BLOCK = 256
+# With fewer jumps than this the walk soon repeats one, and dearer ones are let in.
+_FEW_JUMPS = 40
 # The model judges pose and motion. What a morph would leave undone, in even light, counts with this power.
 _MORPH_POWER = 0.5
 # The morph eases a change of light in. One of this much, as a natural logarithm, costs 1.4 times all the same.
@@ -44,6 +46,8 @@ def contrastive_graph(
         costs[index] = odds.cost(a, b, int(lengths[index])) * toll
         progress("Refining jumps", (index + 1) / len(early))
     graph = spacing.graph(early, late, lengths, costs, classic.activity)
+    if len(graph) < _FEW_JUMPS:
+        graph = spacing.graph(early, late, lengths, costs, classic.activity, 1 + morph_power)
     scale = np.float32((np.median(classic.cost) + 0.01) / (np.median(graph.cost) + 0.01))
     return replace(graph, cost=graph.cost * scale, future=graph.future * scale)
 

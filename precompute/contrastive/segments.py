@@ -39,7 +39,8 @@ class Segments:
     @property
     def shared_taps(self) -> Ints:
         """The same for what a query and its target share."""
-        return np.array([-1, 0, 1]) * ((self.window - self.stride) // 3 or 1)
+        reach = (self.window - self.stride) // 3 or 1
+        return np.array([-reach, 0, reach], np.int64)
 
     @property
     def query_taps(self) -> Ints:
