@@ -6,7 +6,9 @@ BIN := .venv/bin
 demo: install
 	$(BIN)/neverloop demo --open $(ARGS)
 
+# The tests have no network, so the backbone is fetched first. Without it, those that need it are skipped.
 test: .venv/.dev
+	-$(BIN)/python -m tests.support.backbone
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 # mypy cannot follow pyproject.toml's package-dir, so it is shown the project through a link.

@@ -13,7 +13,7 @@ def main() -> None:
     with footage(options.clip, height=720) as clip:
         texture = build(clip, clip.with_suffix(".loop"), quick=True).path
         plain = transcode(clip, clip.with_name("plain.mp4"), "medium")
-        ours, memory = timed([*COMMAND, "build", str(clip), "-o", str(texture), "--variants", "1"])
+        ours, memory = timed([*COMMAND, "build", str(clip), "-o", str(texture), "--quick", "--variants", "1"])
         facts = describe(contents(texture))
     print(f"{len(facts['variants'])} kept and {len(facts['dropped_variants'])} dropped")
     print(f"x264 {plain:.1f} s, variant {ours:.1f} s in {memory:.0f} MB: {ours / plain:.1f} times")

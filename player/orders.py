@@ -116,7 +116,11 @@ class Guide:
 
         if self._next is not None:
             place = self._jumps[self._next] - ahead.start
-            if 0 <= place < len(taste) and among[place] and not self._astray(self._runs[misfit.argmin()], run / usual, share):
+            if (
+                0 <= place < len(taste)
+                and among[place]
+                and not self._astray(self._runs[misfit.argmin()], run / usual, share)
+            ):
                 taste[place] = taste.max() + _FOLLOWING
                 return
             self.leave()

@@ -48,7 +48,9 @@ class Spacing:
         """About 40 tiles across a short clip; a long one gets a few jumps for every half second."""
         return max(3, min(self.frames // 40, round(self.fps / 2)))
 
-    def graph(self, early: Ints, late: Ints, lengths: Ints, costs: Floats, activity: Floats, power: float = 1.0) -> Graph:
+    def graph(
+        self, early: Ints, late: Ints, lengths: Ints, costs: Floats, activity: Floats, power: float = 1.0
+    ) -> Graph:
         """The good ones of the jumps that have these pairs of frames in their middles, in both directions."""
         reach = max(3, round(_OFF_BEAT_SECONDS * self.fps))
         best = _local_minima(early, late, costs, radius=max(2, self.tile // 2), reach=reach)

@@ -16,6 +16,7 @@ settings.load_profile("seeded")
 
 def pytest_configure():
     os.environ["NEVERLOOP_AUDIO_MODEL"] = "spectral"
+    os.environ["NEVERLOOP_BACKBONE"] = "pixels"
     network.isolate()
 
 

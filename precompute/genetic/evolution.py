@@ -74,7 +74,7 @@ def evolve(land: Terrain, aim: Aim, jumps: int, generations: int, seed: int) -> 
 def _wheel(scores: np.typing.NDArray[np.float64]) -> np.typing.NDArray[np.float64]:
     """Running totals of fitness. It is scaled to the population, or selection would fade as that converges."""
     least = scores.min()
-    return np.cumsum(np.exp((least - scores) / (0.25 * (scores.mean() - least) + 1e-9)))
+    return np.cumsum(np.exp((least - scores) / (0.4 * (scores.mean() - least) + 1e-9)))
 
 
 @njit(cache=True, nogil=True)

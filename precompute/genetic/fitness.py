@@ -13,10 +13,10 @@ from ...player.graph import Floats, Ints
 from .genes import Terrain
 
 _MEAN, _SPREAD = 0.7, 0.3
-_MISSED, _UNEVEN = 2.0, 0.4
-_PACE, _RAGGED, _SHARE = 15.0, 0.25, 15.0
+_MISSED, _UNEVEN = 2.0, 0.15
+_PACE, _RAGGED, _SHARE = 15.0, 0.08, 15.0
 # For each jump that is repeated soon, repeated at all, or already in another order.
-_SOON, _AGAIN, _BORROWED = 3.0, 0.15, 0.1
+_SOON, _AGAIN, _BORROWED = 3.0, 0.06, 0.08
 # For a loop that is not of its length, and for each run that it is out by.
 _INEXACT, _OUT = 0.03, 1.0
 

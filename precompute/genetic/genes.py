@@ -12,6 +12,8 @@ from scipy.spatial import KDTree
 from ...player.graph import Floats, Graph, Ints
 
 _NEIGHBOURS, _TRIES, _RIVALS = 24, 12, 3
+# This share of the mutations change two jumps in a row: one alone can seldom move without spoiling the pace.
+_PAIRS = 0.4
 # Runs are drawn with this spread about the wanted length, as a natural logarithm.
 _PACE_SPREAD = 0.4
 
@@ -101,6 +103,9 @@ def cross(land: Terrain, mother: Ints, father: Ints, child: Ints, closed: bool) 
 def mutate(land: Terrain, genes: Ints, place: int, run: float, closed: bool) -> None:
     """Put another jump at `place`, one that fits between its neighbours: a nearby one, or one drawn afresh."""
     count = len(genes)
+    if 0 < place < count - 2 and np.random.random() < _PAIRS:
+        _mutate_pair(land, genes, place, run)
+        return
     before, beyond = genes[place - 1], genes[(place + 1) % count]
     free_before, free_beyond = place == 0 and not closed, place == count - 1 and not closed
     nearby = free_before or np.random.random() < 0.5
@@ -112,4 +117,14 @@ def mutate(land: Terrain, genes: Ints, place: int, run: float, closed: bool) -> 
             before = beyond = jump
         if (free_before or follows(land, before, jump)) and (free_beyond or follows(land, jump, beyond)):
             genes[place] = jump
+            return
+
+
+@njit(cache=True, nogil=True)
+def _mutate_pair(land: Terrain, genes: Ints, place: int, run: float) -> None:
+    for _ in range(_TRIES):
+        first = successor(land, genes[place - 1], run)
+        second = successor(land, first, run)
+        if follows(land, second, genes[place + 2]):
+            genes[place], genes[place + 1] = first, second
             return

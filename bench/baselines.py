@@ -1,0 +1,92 @@
+"""The four baselines of Narasimhan et al. (2021), each tuned to jump ten times in 30 s."""
+
+import math
+from contextlib import closing
+
+import cv2
+import numpy as np
+import torch
+from safetensors.torch import load_file
+
+from neverloop.player.contents import Contents
+from neverloop.player.graph import Floats, Ints, Jump
+from neverloop.player.manifest import VIDEO_FILE
+from neverloop.player.picture import resize
+from neverloop.player.progress import silent
+from neverloop.player.store import FrameReader
+from neverloop.player.trial import DIVERSITY_VARIETY, MINUTES, Trial
+from neverloop.precompute.contrastive.backbones import ResNet
+from neverloop.precompute.contrastive.segments import Segments
+from neverloop.precompute.contrastive.weights import RESNET, backbone_weights
+from neverloop.precompute.thumbnails import Thumbnails
+
+_TAPS, _ALPHA = np.array([1, 4, 6, 4, 1]) / 16, 0.995
+# Jumps less likely than this share of a frame's likeliest jump are dropped.
+_THRESHOLD = 0.1
+
+
+def baselines(texture: Contents, thumbnails: Thumbnails) -> dict[str, Trial]:
+    fps = float(texture.video.fps)
+    stride = Segments.at(fps).stride
+    pixels, deep = _distances(torch.from_numpy(thumbnails).flatten(1).float()), _distances(_pooled(texture))
+    return {
+        "Classic": _tuned(_filtered(pixels, 1), 1, fps),
+        "Classic+": _tuned(_filtered(pixels, 1), stride, fps),
+        "Classic++": _tuned(_filtered(pixels, stride), stride, fps),
+        "Classic Deep": _tuned(_filtered(deep, 1), 1, fps),
+    }
+
+
+def _distances(rows: torch.Tensor) -> Floats:
+    rows = rows - rows.mean(dim=0)
+    return torch.cdist(rows, rows).fill_diagonal_(0).numpy()
+
+
+def _pooled(texture: Contents) -> torch.Tensor:
+    network = ResNet(load_file(backbone_weights(RESNET, silent)))
+    with closing(FrameReader(texture.folder / VIDEO_FILE, texture.video)) as reader:
+        pictures = (resize(texture.video.rgb(reader.read(frame)), (224, 224)) for frame in range(texture.frames))
+        batches = (torch.from_numpy(picture).permute(2, 0, 1)[None] / 255 for picture in pictures)
+        return torch.cat([network.stages(batch, 4)[-1].mean(dim=(2, 3)) for batch in batches])
+
+
+def _filtered(distances: Floats, stride: int) -> Floats:
+    taps = np.zeros(stride * (len(_TAPS) - 1) + 1)
+    taps[::stride] = _TAPS
+    return np.maximum(cv2.filter2D(distances, -1, np.diag(taps), borderType=cv2.BORDER_REPLICATE), 0)
+
+
+def _tuned(distances: Floats, step: int, fps: float) -> Trial:
+    """The walk whose sigma gives the nearest to the wanted number of jumps."""
+    # Row i is for having to show frame i, or another in its place. Too near the end, another it must be.
+    last = len(distances) - step - 1
+    costs, future = distances[:, :last].astype(np.float64), np.zeros(len(distances))
+    for _ in range(2000):
+        before, future = future, (costs + _ALPHA * future[step : last + step]).min(axis=1)
+        if np.allclose(future, before, rtol=1e-4):
+            break
+    costs += _ALPHA * future[step : last + step]
+    costs = (costs - costs.min(axis=1, keepdims=True)) / distances.mean()
+    trials = [_trial(_walked(costs, sigma, step, fps), len(distances)) for sigma in np.geomspace(0.002, 0.5, 40)]
+    return min(trials, key=lambda trial: abs(math.log((len(trial.jumps) + 1) / MINUTES / DIVERSITY_VARIETY)))
+
+
+def _walked(costs: Floats, sigma: float, step: int, fps: float) -> Ints:
+    """Shape (minutes, frames): each is a video of its own, from a random first frame."""
+    odds, rng = np.exp(-costs / sigma), np.random.default_rng(0)
+    jumps = odds * (1 - np.eye(*odds.shape))
+    wheels = np.cumsum(np.where((jumps > 0) & (jumps < _THRESHOLD * jumps.max(axis=1, keepdims=True)), 0, odds), axis=1)
+    videos = []
+    for due in rng.integers(costs.shape[1], size=MINUTES):
+        shown: list[int] = []
+        while len(shown) < 60 * fps:
+            start = int(np.searchsorted(wheels[due], rng.random() * wheels[due, -1]))
+            shown += range(start, due := start + step)
+        videos.append(shown)
+    return np.array(videos)
+
+
+def _trial(videos: Ints, frames: int) -> Trial:
+    cuts = [(video[at] + 1, video[at + 1]) for video in videos for at in np.flatnonzero(np.diff(video) != 1)]
+    minute = float(np.mean([len(np.unique(video)) for video in videos])) / frames
+    return Trial([Jump(int(a), int(b), 0) for a, b in cuts], len(np.unique(videos)) / frames, minute, 0.0)
