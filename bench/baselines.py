@@ -29,12 +29,17 @@ def baselines(texture: Contents, thumbnails: Thumbnails) -> dict[str, Trial]:
     fps = float(texture.video.fps)
     stride = Segments.at(fps).stride
     pixels, deep = _distances(torch.from_numpy(thumbnails).flatten(1).float()), _distances(_pooled(texture))
-    return {
-        "Classic": _tuned(_filtered(pixels, 1), 1, fps),
-        "Classic+": _tuned(_filtered(pixels, 1), stride, fps),
-        "Classic++": _tuned(_filtered(pixels, stride), stride, fps),
-        "Classic Deep": _tuned(_filtered(deep, 1), 1, fps),
+    methods = {
+        "Classic": (_filtered(pixels, 1), 1),
+        "Classic+": (_filtered(pixels, 1), stride),
+        "Classic++": (_filtered(pixels, stride), stride),
+        "Classic Deep": (_filtered(deep, 1), 1),
     }
+    # As published they mostly skip or repeat a few frames, so each is also held to jumps as long as ours.
+    apart = np.abs(np.subtract.outer(*[np.arange(texture.frames)] * 2))
+    barred = np.where((apart > 0) & (apart < fps), np.inf, 0)
+    trials = {name: _tuned(distances, 0, step, fps) for name, (distances, step) in methods.items()}
+    return trials | {f"{name}, 1 s or more": _tuned(each, barred, step, fps) for name, (each, step) in methods.items()}
 
 
 def _distances(rows: torch.Tensor) -> Floats:
@@ -56,18 +61,18 @@ def _filtered(distances: Floats, stride: int) -> Floats:
     return np.maximum(cv2.filter2D(distances, -1, np.diag(taps), borderType=cv2.BORDER_REPLICATE), 0)
 
 
-def _tuned(distances: Floats, step: int, fps: float) -> Trial:
+def _tuned(distances: Floats, barred: Floats | int, step: int, fps: float) -> Trial:
     """The walk whose sigma gives the nearest to the wanted number of jumps."""
     # Row i is for having to show frame i, or another in its place. Too near the end, another it must be.
     last = len(distances) - step - 1
-    costs, future = distances[:, :last].astype(np.float64), np.zeros(len(distances))
+    costs, future = (distances + barred)[:, :last].astype(np.float64), np.zeros(len(distances))
     for _ in range(2000):
         before, future = future, (costs + _ALPHA * future[step : last + step]).min(axis=1)
         if np.allclose(future, before, rtol=1e-4):
             break
     costs += _ALPHA * future[step : last + step]
     costs = (costs - costs.min(axis=1, keepdims=True)) / distances.mean()
-    trials = [_trial(_walked(costs, sigma, step, fps), len(distances)) for sigma in np.geomspace(0.002, 0.5, 40)]
+    trials = [_trial(_walked(costs, sigma, step, fps), len(distances)) for sigma in np.geomspace(0.002, 0.5, 60)]
     return min(trials, key=lambda trial: abs(math.log((len(trial.jumps) + 1) / MINUTES / DIVERSITY_VARIETY)))
 
 

@@ -63,14 +63,15 @@ def trials(texture: Contents) -> Iterator[tuple[str, list[Trial]]]:
 
 def compare(clip: Path, scratch: Path, poses: np.ndarray | None = None) -> None:
     texture = contents(build(clip, tempfile.mkdtemp(dir=scratch), quick=True))
-    print(f"\n| {clip.stem} | jumps a minute | flow break | pose error | seen in a minute | diversity |")
+    print(f"\n| {clip.stem} | jumps a minute | under 1 s | flow break | pose error | seen in a minute | diversity |")
     with closing(FlowBreak(texture.folder, texture.video, texture.frames)) as measure:
         flow_break = cache(measure.of)
         for name, walks in trials(texture):
             jumps: list[Jump] = [jump for walk in walks for jump in walk.jumps]
+            short = np.mean([abs(jump.source - jump.target) < int(texture.video.fps) for jump in jumps])
             pose = "" if poses is None else f"{np.mean([figure.pose_error(poses, jump) for jump in jumps]):.1f}"
             print(
-                f"| {name} | {len(jumps) / len(walks) / MINUTES:.0f} | {np.mean(list(map(flow_break, jumps))):.2f} "
+                f"| {name} | {len(jumps) / len(walks) / MINUTES:.0f} | {short:.0%} | {np.mean(list(map(flow_break, jumps))):.2f} "
                 f"| {pose} | {np.mean([walk.minute_coverage for walk in walks]):.0%} "
                 f"| {np.mean([diversity(walk.jumps) for walk in walks]):.1f} |",
                 flush=True,

@@ -92,11 +92,12 @@ def test_training_lowers_the_loss_and_parts_the_heads(on_pixels):
     )
 
 
-def test_the_network_with_its_classifier_knows_a_chequerboard_from_a_plain_wall(weights):
+def test_the_network_with_its_classifier_knows_a_crossword_from_a_plain_wall(weights):
     """A layer that was wired wrongly would give no sense. The classes are ImageNet's."""
     stored = load_file(weights)
-    rows = torch.arange(224) // 16
-    board = ((rows[:, None] + rows) % 2).float().expand(1, 3, -1, -1)
+    squares = np.kron(np.random.default_rng(0).random((14, 14)) > 0.25, np.ones((16, 16), np.float32))
+    squares[::16] = squares[:, ::16] = 0
+    board = torch.from_numpy(squares).expand(1, 3, -1, -1)
     network = ResNet(stored)
     classes = [
         (network.stages(picture, 4)[-1].mean(dim=(2, 3)) @ stored["fc.weight"].T + stored["fc.bias"])[0].topk(5).indices

@@ -57,7 +57,7 @@ def test_every_mode_covers_the_clip_and_obeys_the_settings(full, mode):
 
 @pytest.mark.parametrize("mode", ["contrastive", "genetic"])
 def test_every_mode_has_no_seam(full, steady_clip, tmp_path, mode):
-    render(full, tmp_path / "a.mp4", seconds=30, seed=1, mode=mode, variety=30)
+    render(full, tmp_path / "a.mp4", seconds=60, seed=1, mode=mode)
     seams = judge(grey_frames(steady_clip), grey_frames(tmp_path / "a.mp4"))
     assert seams.pop <= 1.15 and seams.ghost >= 0.92
 

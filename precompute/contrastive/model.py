@@ -15,7 +15,7 @@ _HIDDEN, _OUT = 32, 32
 # A batch is a few runs of segments in a row, so that most hard negatives are some other query's positive.
 _RUNS, _RUN = 4, 8
 _STEPS_A_SEGMENT, _STEPS = 1.0, (120, 1000)
-_RATE = 2e-3
+_RATE = 8e-3
 # The weight in the loss of how far the vectors have moved from where training began. Left free, InfoNCE learns
 # whatever tells one moment from all others, and so parts the very repetitions that jumps are made of.
 _ANCHOR = 1.0

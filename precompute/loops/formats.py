@@ -14,8 +14,17 @@ from .gif import GifWriter
 _GIF = "gif"
 # A GIF is about a byte for every two pixels of every frame, so it is shrunk unless its height is given.
 _GIF_PIXELS, _PALETTE_FRAMES = 640 * 360, 24
-# One quantiser throughout, as for x264: the first frame must look as the last does.
-_VP9 = {"crf": "14", "qmin": "14", "qmax": "14", "b": "0", "cpu-used": "6", "deadline": "realtime", "row-mt": "1"}
+# One quantiser throughout, so that the first frame looks as the last does; and one keyframe, as each would pulse.
+_VP9 = {
+    "crf": "8",
+    "qmin": "8",
+    "qmax": "8",
+    "b": "0",
+    "g": "99999",
+    "cpu-used": "6",
+    "deadline": "realtime",
+    "row-mt": "1",
+}
 
 
 class LoopFile:
