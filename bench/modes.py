@@ -71,8 +71,9 @@ def compare(clip: Path, scratch: Path, poses: np.ndarray | None = None) -> None:
             short = np.mean([abs(jump.source - jump.target) < int(texture.video.fps) for jump in jumps])
             pose = "" if poses is None else f"{np.mean([figure.pose_error(poses, jump) for jump in jumps]):.1f}"
             print(
-                f"| {name} | {len(jumps) / len(walks) / MINUTES:.0f} | {short:.0%} | {np.mean(list(map(flow_break, jumps))):.2f} "
-                f"| {pose} | {np.mean([walk.minute_coverage for walk in walks]):.0%} "
+                f"| {name} | {len(jumps) / len(walks) / MINUTES:.0f} | {short:.0%} "
+                f"| {np.mean(list(map(flow_break, jumps))):.2f} | {pose} "
+                f"| {np.mean([walk.minute_coverage for walk in walks]):.0%} "
                 f"| {np.mean([diversity(walk.jumps) for walk in walks]):.1f} |",
                 flush=True,
             )

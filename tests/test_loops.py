@@ -2,6 +2,7 @@
 
 import re
 from itertools import pairwise
+from types import SimpleNamespace
 
 import av
 import numpy as np
@@ -84,6 +85,12 @@ def test_a_genetic_loop_repeats_less_than_the_optimal_one(steady):
     assert len(loop_steps(graph, optimal)) == len(loop_steps(graph, bred)) == 1800
     assert graph.cost[optimal].sum() < graph.cost[bred].sum()
     assert len(set(bred)) >= 12 > len(set(optimal))
+
+
+def test_the_optimal_loop_is_not_one_still_second_over_and_over():
+    graph = graph_of([(40, 10, 4), (305, 5, 4), (200, 50, 4)], 320, [0.01, 1.5, 1.5])
+    texture = SimpleNamespace(video=SimpleNamespace(fps=30), graphs={"classic": graph}, mode=lambda _: "classic")
+    assert [graph[index] for index in chosen_loop(texture, 10, "optimal", 0)[1]] == [(305, 5, 4)]
 
 
 def test_a_fast_gif_keeps_its_time_and_no_frame_too_brief_for_a_browser(tmp_path):

@@ -3,6 +3,7 @@
 import logging
 import math
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -23,6 +24,9 @@ from .formats import LoopFile
 
 OPTIMAL, GENETIC = "optimal", "genetic"
 _MAX_SECONDS = 600
+# Every jump of an optimal loop costs this many typical ones more. Else a second in which nothing moves, played
+# over and over, would be the cheapest loop of any length.
+_TOLL = 2.0
 # The numbers of jumps that are tried for a genetic loop, beside the one that the default variety asks for.
 _MORE_JUMPS = (0, 1, 2, 4)
 
@@ -39,7 +43,7 @@ def loop(
 ) -> None:
     """Write `seconds` of `texture`, to the nearest frame, to a file (.mp4, .webm or .gif) that repeats unseen.
 
-    `optimal` gives the least total cost of jumps; `genetic` shows more of the clip, and its variants.
+    `optimal` gives the fewest and cheapest jumps; `genetic` shows more of the clip, and its variants.
     The file appears only when it is whole. Raises `TextureError`, `SettingError` or `OutputError`.
     """
     check_seed(seed)
@@ -70,12 +74,13 @@ def chosen_loop(texture: Contents, seconds: float, method: str, seed: int) -> tu
     if method == GENETIC and len(jumps := _bred(graphs[0], fps, frames, seed)):
         return graphs[0], jumps
     for graph in graphs:
-        loops = CompoundLoops(graph, frames)
+        tolled = replace(graph, cost=graph.cost + np.float32(_TOLL * max(float(np.median(graph.cost)), 0.5)))
+        loops = CompoundLoops(tolled, frames)
         if frames in loops.lengths:
             if method == GENETIC:
                 logging.getLogger("neverloop").warning("No loop of that length was bred, so this is the optimal one.")
             return graph, loops.cheapest(frames)
-        lengths += _lengths_near(graph, frames, loops.lengths, round(_MAX_SECONDS * fps))
+        lengths += _lengths_near(tolled, frames, loops.lengths, round(_MAX_SECONDS * fps))
     below, above = [n for n in lengths if n < frames], [n for n in lengths if n > frames]
     near = sorted([*sorted(below)[-1:], *sorted(above)[:1]], key=lambda length: abs(length - frames))
     nearest, *other = (f"{length / fps:.{2 if fps < 90 else 3}f}" for length in near)
