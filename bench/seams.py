@@ -1,4 +1,4 @@
-"""How visible the jumps are in 60 s renders of the given clips, beside a plain loop of each."""
+"""How visible the jumps are in 60 s renders of the given clips in each mode, beside a plain loop of each."""
 
 import argparse
 import tempfile
@@ -18,19 +18,20 @@ def main() -> None:
     parser.add_argument("clips", nargs="+", type=Path)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    print("| clip | seconds | plain loop's pop | pop | ghost | motion | jumps a minute | frames visited | variants |")
+    print("| clip | mode | plain loop's pop | pop | ghost | motion | jumps a minute | seen in a minute | diversity |")
     for clip in options.clips:
         with tempfile.TemporaryDirectory() as scratch:
             texture, output = build(clip, Path(scratch) / "clip.loop"), Path(scratch) / "out.mp4"
-            render(texture, output, seconds=60, seed=options.seed)
-            source, facts = grey_frames(clip), describe(contents(texture))
-            ours, loop = judge(source, grey_frames(output)), judge(source, np.concatenate([source, source[:1]]))
-        print(
-            f"| {clip.stem} | {facts['seconds']:.0f} | {loop.pop:.2f} | {ours.pop:.2f} | {ours.ghost:.2f} "
-            f"| {ours.motion:.2f} | {facts['trial']['jumps_a_minute']:.0f} | {facts['trial']['coverage']:.0%} "
-            f"| {len(facts['variants'])}, {facts['trial']['variant_share']:.0%} |",
-            flush=True,
-        )
+            source = grey_frames(clip)
+            loop = judge(source, np.concatenate([source, source[:1]]))
+            for mode, facts in describe(contents(texture))["modes"].items():
+                render(texture, output, seconds=60, seed=options.seed, mode=mode)
+                ours = judge(source, grey_frames(output))
+                print(
+                    f"| {clip.stem} | {mode} | {loop.pop:.2f} | {ours.pop:.2f} | {ours.ghost:.2f} | {ours.motion:.2f} "
+                    f"| {facts['jumps_a_minute']:.0f} | {facts['coverage']:.0%} | {facts['diversity']:.1f} |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":
