@@ -1,9 +1,15 @@
 """Beats: found by librosa where the whole sound is known, and foretold from the tempo where it is not."""
 
+import getpass
+import tempfile
 import warnings
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 
 import numpy as np
+from filelock import FileLock
 from numpy.typing import NDArray
 
 from ..graph import Floats
@@ -22,18 +28,33 @@ _LEAST_REGULARITY = 0.3
 _OFF_BEAT, _ON_BEAT, _BEAT_WIDTH_SECONDS = 0.45, 1.5, 0.07
 
 
+def _track(samples: Floats) -> Times:
+    import librosa
+
+    with warnings.catch_warnings(action="ignore"):  # It warns of sounds shorter than its window.
+        envelope = librosa.onset.onset_strength(y=samples, sr=RATE, hop_length=_HOP, n_fft=_FFT, aggregate=np.median)
+        found = librosa.beat.beat_track(onset_envelope=envelope, sr=RATE, hop_length=_HOP, units="time", trim=False)
+    return np.asarray(found[1], np.float64)
+
+
+@cache
+def _load_tracker() -> None:
+    """One process at a time. numba caches a gufunc in two files, and a pair from two processes crashes for good."""
+    clicks = np.zeros(2 * RATE, np.float32)
+    clicks[:: RATE // 2] = 1
+    with ExitStack() as held:
+        with suppress(OSError, KeyError):
+            held.enter_context(FileLock(Path(tempfile.gettempdir()) / f"librosa-kernels-{getpass.getuser()}.lock"))
+        _track(clicks)
+
+
 def tracked_beats(samples: Floats, flux: Floats) -> Times:
     """The hops of the beats, each moved onto the nearest peak of `flux`.
 
     The first call after an install compiles librosa's kernels, which can take half a minute.
     """
-    import librosa
-
-    with warnings.catch_warnings(action="ignore"):  # It warns of sounds shorter than its window.
-        envelope = librosa.onset.onset_strength(y=samples, sr=RATE, hop_length=_HOP, n_fft=_FFT, aggregate=np.median)
-        _, seconds = librosa.beat.beat_track(
-            onset_envelope=envelope, sr=RATE, hop_length=_HOP, units="time", trim=False
-        )
+    _load_tracker()
+    seconds = _track(samples)
     offsets = np.arange(-_SNAP_HOPS, _SNAP_HOPS + 1)
     near = np.clip(np.rint(seconds * HOPS_A_SECOND).astype(np.int64)[:, None] + offsets, 0, len(flux) - 1)
     best = ((flux[near] + 0.01) * np.exp(-((offsets / _SNAP_HOPS) ** 2))).argmax(axis=1)
