@@ -1,28 +1,12 @@
 """Options that several commands share."""
 
 import os
-import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-_UNITS = {"": 1, "k": 1000, "m": 1_000_000}
-
-
-def _bits_a_second(text: str) -> int:
-    found = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([km]?)", text.strip().lower())
-    bitrate = round(float(found[1]) * _UNITS[found[2]]) if found else 0
-    if not 50_000 <= bitrate <= 100_000_000:
-        raise typer.BadParameter(f"{text!r} is not a bitrate from 50k to 100M. Write it like 3M or 800k.")
-    return bitrate
-
-
-Host = Annotated[str, typer.Option(help="The address to listen on; 0.0.0.0 lets the whole network in.")]
-Port = Annotated[int, typer.Option(min=0, max=65535, help="The port of the page; 0 takes any free one.")]
-Bitrate = Annotated[int, typer.Option(parser=_bits_a_second, metavar="RATE", help="Video bits a second.")]
 Height = Annotated[int | None, typer.Option(min=16, help="Shrink the stream to this many lines.")]
-Open = Annotated[bool, typer.Option("--open", help="Open the page in a browser.")]
 Mode = Annotated[
     str | None,
     typer.Option(metavar="classic|contrastive|genetic", help="How frames are ordered.  [default: the texture's best]"),
@@ -50,8 +34,7 @@ Device = Annotated[
 ]
 
 FOLLOW, SENSITIVITY, VARIANT_SHARE = 0.7, 0.5, 0.25
-HOST, PORT, VARIETY = "127.0.0.1", 8080, 15.0
-BITRATE: int = "3M"  # type: ignore[assignment]  # Typer parses a default as it does what is typed.
+VARIETY = 15.0
 
 
 def with_mic_name(arguments: list[str]) -> list[str]:

@@ -7,12 +7,15 @@ from contextlib import contextmanager
 from typing import TextIO
 
 
+def _printable(line: str) -> str:
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
+
+
 def say(line: str, file: TextIO | None = None) -> None:
     """Print a line that may hold a file's name, whose control characters must not reach the terminal."""
     file = file or sys.stdout
-    shown = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
     encoding = file.encoding or "utf-8"
-    print(shown.encode(encoding, "backslashreplace").decode(encoding), file=file, flush=True)
+    print(_printable(line).encode(encoding, "backslashreplace").decode(encoding), file=file, flush=True)
 
 
 class _Notices(logging.Handler):
@@ -32,13 +35,13 @@ def progress_bars() -> Iterator[Callable[[str, float], None]]:
     from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
     console = Console(stderr=True)
-    columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
     bars = Progress(*columns, TimeRemainingColumn(elapsed_when_finished=True), console=console, refresh_per_second=5)
     tasks: dict[str, TaskID] = {}
 
     def report(work: str, done: float) -> None:
         if work not in tasks:
-            tasks[work] = bars.add_task(work, total=1)
+            tasks[work] = bars.add_task(_printable(work), total=1)
             if console.is_terminal:
                 bars.start()
             else:

@@ -1,8 +1,9 @@
 """Where files are kept, and writing one so that it is either whole or not there."""
 
 import os
+import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -15,6 +16,16 @@ AnyPath = str | os.PathLike[str]
 
 def cache_folder() -> Path:
     return Path(os.environ.get("NEVERLOOP_CACHE") or user_cache_path("neverloop"))
+
+
+def in_natural_order(paths: Iterable[Path]) -> list[Path]:
+    """As a file manager sorts them: 2 before 10."""
+
+    def key(path: Path) -> tuple[list[str | int], str]:
+        parts = re.split(r"([0-9]+)", path.stem.casefold())
+        return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
+
+    return sorted(paths, key=key)
 
 
 def land(draft: Path, path: Path) -> None:

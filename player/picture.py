@@ -112,6 +112,14 @@ def from_frame(frame: av.VideoFrame) -> Picture:
     return cast(Picture, frame.to_ndarray())
 
 
+def scaled(picture: Picture, size: tuple[int, int]) -> Picture:
+    """`picture` at (width, height); itself if it has that size."""
+    if picture.shape == (size[1] * 3 // 2, size[0]):
+        return picture
+    half = size[0] // 2, size[1] // 2
+    return from_planes(*(resize(plane, to) for plane, to in zip(planes(picture), (size, half, half), strict=True)))
+
+
 def resize(image: Image, size: tuple[int, int]) -> Image:
     """`image` at (width, height): averaged when it shrinks, interpolated when it grows."""
     height, width = image.shape[:2]

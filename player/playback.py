@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -13,7 +14,7 @@ from .contents import Contents
 from .frame import Frame
 from .graph import locate
 from .mixer import Mixer
-from .picture import Picture, VideoFormat, resize
+from .picture import Picture, VideoFormat, resize, scaled
 from .priority import give_way
 from .repeats import repeated_frames
 from .settings import Mode, Settings
@@ -28,7 +29,7 @@ from .walk import Walk
 
 # Steps are drawn this far beyond the two that a picture lies between, to carry it through the dear steps of
 # a jump; but only for one more frame while a live sound may ask for a jump at any moment.
-_STEPS_AHEAD = 8
+_STEPS_AHEAD, _ATTENDED_STEPS_AHEAD = 8, 3
 
 
 class Shown(NamedTuple):
@@ -42,8 +43,21 @@ class Shown(NamedTuple):
     """What steered the frame."""
 
 
+class _Easel(NamedTuple):
+    """What draws at one size."""
+
+    video: VideoFormat
+    compositor: Compositor
+    tween: Tween
+
+    def pair(self, a: Picture, b: Picture, key: Hashable, *, keep: bool) -> Pair:
+        size = self.video.width, self.video.height
+        return self.tween.pair(scaled(a, size), scaled(b, size), key, keep=keep)
+
+
 class _Drawn(NamedTuple):
     step: Step
+    easel: _Easel
     picture: Future[Picture]
     pair: Future[Pair] | None
     """With the one before, if it was expected that a picture would fall between them."""
@@ -52,7 +66,7 @@ class _Drawn(NamedTuple):
 
 
 class Playback:
-    """Frames at the size of `video`. `settings` and `source` may be set from any thread. Close it.
+    """Frames at the size of `video`. Its public attributes may be set from any thread. Close it.
 
     The walk and the compositor go by whole steps. At any speed but 1, a frame falls between two of them.
     """
@@ -68,26 +82,36 @@ class Playback:
     ) -> None:
         self.settings = settings
         self.source: Source | None = None
+        self.video = video
+        """Another size takes effect a few frames later, between jumps."""
+        self.attended = False
+        """Whether someone is at the controls, so that little should be drawn ahead."""
+        self.jump_wanted = False
         self._texture, self._seed, self._mode = texture, seed, texture.mode(settings.mode)
-        self._video, self._walk = video, texture.walk(settings, seed)
+        self._walk = texture.walk(settings, seed)
         self._successor: tuple[Mode, Walk] | None = None
         self._starts = starts = texture.graph.starts
         if vggish:
             vggish = replace(vggish, vectors=vggish.vectors[heard_frames(texture.frames, texture.variants)])
         self._pilot = Pilot(self._walk, texture.sound_index, vggish, float(video.fps), seed)
-        mean = resize(texture.mean, (video.width, video.height))
-        self._tween = Tween(mean)
         self._repeats = repeated_frames(texture.graph.activity)
         self._unrepeated = 1 - float(self._repeats.mean())
         self._drawn: deque[_Drawn] = deque()
+        self._retired: deque[Compositor] = deque()
         self._phase, self._steps, self._jumps = 0.0, 0, 0
         with ExitStack() as owned:
-            self._compositor = owned.enter_context(closing(Compositor(texture.folder, video, mean, starts)))
+            self._easel = self._new_easel()
+            owned.callback(lambda: self._easel.compositor.close())
             own = Soundtrack(texture.folder, video.fps, starts) if texture.has_sound else None
             self._mixer = owned.enter_context(closing(Mixer(own, video.fps)))
             self._thread = ThreadPoolExecutor(1, "neverloop-compose", give_way)
             owned.callback(self._thread.shutdown, cancel_futures=True)
             self._owned = owned.pop_all()
+
+    def _new_easel(self) -> _Easel:
+        video = self.video
+        mean = resize(self._texture.mean, (video.width, video.height))
+        return _Easel(video, Compositor(self._texture.folder, video, mean, self._starts), Tween(mean))
 
     def draw(self, *, due: bool = False) -> Shown:
         """The next frame. Raises `TextureError` if the frame store cannot be decoded.
@@ -98,6 +122,9 @@ class Playback:
         self._change_mode(settings)
         self._walk.variety = settings.variety
         self._walk.set_variant_share(settings.variant_share)
+        if self.jump_wanted:
+            self.jump_wanted = False
+            self._walk.jump_soon()
         outlook = source.hear(settings) if source else None
         if outlook is None:
             source = None
@@ -106,7 +133,8 @@ class Playback:
         speed = self._pilot.speed(outlook, settings.follow, last, self._phase, self._ready() if due else math.inf)
         advance = speed * self._unrepeated if steered else speed
         passed, self._phase = divmod(round(self._phase + advance, 6), 1) if last else (0, 0.0)
-        while len(self._drawn) < passed + 2 + (round(max(speed * 0.7, 1)) if self._pilot.on_call else _STEPS_AHEAD):
+        ahead = _ATTENDED_STEPS_AHEAD if self.attended and not steered else _STEPS_AHEAD
+        while len(self._drawn) < passed + 2 + (round(max(speed * 0.7, 1)) if self._pilot.on_call else ahead):
             self._take_step(len(self._drawn) - passed - self._phase, steered)
         for _ in range(int(passed)):
             self._drawn.popleft()
@@ -115,12 +143,18 @@ class Playback:
         picture, position, blend = now.picture.result(), float(now.step.heavier), now.step.blend
         if phase := self._phase:
             pair = following.pair or self._pair(now, following)
-            picture = self._tween.between(pair.result(), phase)
+            picture = following.easel.tween.between(pair.result(), phase)
             position, blend = now.step.toward(following.step, phase, following.number - now.number)
         sound = self._mixer.play(now.step if speed == 1 and not (phase or steered) else None, source)
         clip, whole = locate(self._starts, int(position))
-        frame = Frame(picture, sound, clip, whole + position % 1 if phase else whole, blend, self._video)
+        video = (following if phase else now).easel.video
+        frame = Frame(picture, sound, clip, whole + position % 1 if phase else whole, blend, video)
         return Shown(frame, now.step, now.jumps, self._pilot.reading, source)
+
+    def between(self, a: Picture, b: Picture, phase: float) -> Picture:
+        """The picture `phase` of the way from one of its frames to the next."""
+        easel = self._easel
+        return easel.tween.between(self._thread.submit(easel.pair, a, b, None, keep=False).result(), phase)
 
     def _change_mode(self, settings: Settings) -> None:
         """Hand over to the walk of another mode, at the first frame from which that can go on."""
@@ -143,10 +177,14 @@ class Playback:
         step = self._pilot.step(lead)
         self._steps += 1
         self._jumps += step.elapsed == 0
-        picture = self._thread.submit(self._compositor.draw, step)
+        if self.video != self._easel.video and step.elapsed <= 0:
+            old, self._easel = self._easel, self._new_easel()
+            self._retired.append(old.compositor)
+            self._thread.submit(self._close_retired)
+        picture = self._thread.submit(self._easel.compositor.draw, step)
         # Played slowly, a frame that the source repeats would be a stall.
         if not (steered and self._repeats[step.heavier]):
-            drawn = _Drawn(step, picture, None, self._steps, self._jumps)
+            drawn = _Drawn(step, self._easel, picture, None, self._steps, self._jumps)
             if self._drawn and (steered or self._phase):
                 drawn = drawn._replace(pair=self._pair(self._drawn[-1], drawn))
             self._drawn.append(drawn)
@@ -154,7 +192,12 @@ class Playback:
     def _pair(self, a: _Drawn, b: _Drawn) -> Future[Pair]:
         # A morph moves much as its heavier side does, and has the least time to spare for finding out.
         key, plain = (a.step.heavier, b.number - a.number), not (a.step.blend or b.step.blend)
-        return self._thread.submit(lambda: self._tween.pair(a.picture.result(), b.picture.result(), key, keep=plain))
+        return self._thread.submit(lambda: b.easel.pair(a.picture.result(), b.picture.result(), key, keep=plain))
+
+    def _close_retired(self) -> None:
+        self._retired.popleft().close()
 
     def close(self) -> None:
         self._owned.close()
+        while self._retired:
+            self._close_retired()

@@ -1,6 +1,6 @@
 """What can be changed while a texture plays. The API and the command line share this definition."""
 
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -34,22 +34,24 @@ class Settings(BaseModel):
         default=0.0, ge=-MAX_DELAY_MS, le=MAX_DELAY_MS, description="Milliseconds that the picture waits for the sound."
     )
 
-    def changed(self, changes: dict[str, Any]) -> "Settings":
+    def changed(self, changes: dict[str, Any]) -> Self:
         """A copy with `changes` applied, all or none. Raises `SettingError`."""
         try:
-            return Settings.model_validate(self.model_dump() | changes)
+            return self.model_validate(self.model_dump() | changes)
         except ValidationError as error:
-            raise SettingError(_explain(str(next(iter(error.errors()[0]["loc"]), "")))) from None
+            raise SettingError(_explain(type(self), str(next(iter(error.errors()[0]["loc"]), "")))) from None
 
 
-def _explain(name: str) -> str:
-    known = Settings.model_json_schema()["properties"]
+def _explain(settings: type[Settings], name: str) -> str:
+    known = settings.model_json_schema()["properties"]
     if name not in known:
         return f"There is no setting called {name!r}. The settings are: {', '.join(known)}."
     if name == "mode":
         return f"mode must be {', '.join(MODES[:-1])} or {MODES[-1]}."
     field = known[name]
     meaning = field["description"].rstrip(".").lower()
+    if field["type"] == "boolean":
+        return f"{name} must be true or false ({meaning})."
     return f"{name} must be a number from {field['minimum']} to {field['maximum']} ({meaning})."
 
 

@@ -30,6 +30,8 @@ _FRESHNESS, _FRESHNESS_PASSES = 2.5, 8.0
 _BALANCE_SECONDS, _BALANCE_MEMORY_SECONDS = 1.3, 90.0
 # A jump is not taken again within this time while there is another, and is unlikely for a while after.
 _NO_REPEAT_SECONDS, _FORGET_SECONDS = 30.0, 120.0
+# A jump that is asked for may wait this much longer than the nearest, to be a better one.
+_SOON_SECONDS = 0.15
 
 
 class Walk:
@@ -70,6 +72,7 @@ class Walk:
         """How many have been finished."""
         self.way_back: Jump | None = None
         """Taken where the graph has no jump left. Whoever `aim`s beyond the graph must give one."""
+        self._asked_for: Jump | None = None
         self._now = 0
         self._lively_lead = 0.0
         self._taken_at = np.full(len(graph), -math.inf)
@@ -141,6 +144,25 @@ class Walk:
         """Take `jump` next, whether or not the graph has it. It must lie ahead, and no other be under way."""
         self.next_jump = jump
 
+    def jump_soon(self) -> None:
+        """Take the best of the jumps that are about to be passed, unless one is under way."""
+        if self.position >= self.next_jump.source:
+            return
+        self._reconsider()
+        ahead, _ = self.taste()
+        sources = self.graph.source[ahead]
+        if len(sources):
+            soon = sources <= sources[0] + _SOON_SECONDS * self._fps
+            allowed = soon & self.share.allowed(ahead)
+            price = np.where(allowed if allowed.any() else soon, self._log_probability[ahead], -math.inf)
+            self.next_jump = self.graph[ahead.start + int(np.argmax(price))]
+            self._asked_for = self.next_jump
+
+    @property
+    def hurried(self) -> bool:
+        """Whether the next jump was asked for, and so is not to be changed."""
+        return self.next_jump is self._asked_for
+
     def release(self) -> None:
         """Draw the next jump anew, unless it is under way."""
         if self.position < self.next_jump.source:
@@ -171,7 +193,8 @@ class Walk:
 
     def _land(self, position: int) -> None:
         limit = _MAX_OWED_SECONDS * self._fps
-        self._owed = min(max(self._owed + self._mean_run - self._since_jump, -limit), limit)
+        if not self.hurried:
+            self._owed = min(max(self._owed + self._mean_run - self._since_jump, -limit), limit)
         self._seen *= math.exp(-self._since_jump / (_FRESHNESS_PASSES * len(self._usable)))
         self._lively_lead *= math.exp(-self._since_jump / (_BALANCE_MEMORY_SECONDS * self._fps))
         taken = self.next_jump

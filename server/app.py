@@ -1,59 +1,63 @@
-"""The HTTP application: WHEP, the control API and the page, on one port."""
+"""The HTTP application: the stream, the controls and the page, on one port."""
 
-from collections.abc import Callable, Coroutine
+from collections.abc import Sequence
+from functools import partial
 from importlib.metadata import version
-from importlib.resources import files
-from pathlib import PurePath
 
-from fastapi import FastAPI, Request, Response
-from fastapi.responses import JSONResponse
+from fastapi import FastAPI, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.requests import HTTPConnection
+from starlette.types import ASGIApp
 
-from .. import web
 from ..player.errors import NeverloopError
+from .access.guard import Guard
+from .access.rules import Access
+from .access.seats import Seats
 from .api import api_routes
 from .channel import Channel
+from .desk.desk import Desk
+from .desk.routes import desk_routes
 from .errors import RequestError
 from .inputs import Inputs
+from .metrics import metrics_routes
+from .page import page_routes
+from .publishing.outlet import Outlet
+from .refusals import refusal
 from .sessions import Sessions
+from .socket_stream import stream_routes
 from .sound_api import sound_routes
-from .whep import CORS, whep_routes
+from .state import state_of
+from .texture_api import texture_routes
+from .whep import whep_routes
 
-# Stated here because Python's own table follows the Windows registry, where .js can be plain text.
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-_PAGE_HEADERS = {
-    "Cache-Control": "no-cache",
-    "Content-Security-Policy": "default-src 'self'; connect-src 'self' ws: wss:",
-    "X-Content-Type-Options": "nosniff",
-}
+# Remote controls follow the state without watching.
+_MORE_FOLLOWERS = 20
 
 
-def make_app(channel: Channel, sessions: Sessions, inputs: Inputs) -> FastAPI:
+def make_app(
+    channel: Channel, desk: Desk, sessions: Sessions, inputs: Inputs, outlets: Sequence[Outlet], access: Access
+) -> ASGIApp:
     # FastAPI's documentation pages load their scripts from a CDN; /openapi.json stays.
     app = FastAPI(title="neverloop", version=version("neverloop"), docs_url=None, redoc_url=None)
-    app.include_router(whep_routes(sessions))
-    app.include_router(api_routes(channel, inputs))
-    app.include_router(sound_routes(channel, inputs))
+    state, (page, files) = partial(state_of, channel, inputs), page_routes()
+    for routes in (
+        whep_routes(sessions),
+        stream_routes(channel, sessions.seats),
+        api_routes(channel, state, access, sessions.ice, Seats(sessions.seats.count + _MORE_FOLLOWERS)),
+        desk_routes(desk, state),
+        texture_routes(channel),
+        sound_routes(channel, inputs),
+        metrics_routes(channel, outlets),
+        page,
+    ):
+        app.include_router(routes)
     app.add_exception_handler(NeverloopError, _refuse)
-    for file in files(web).iterdir():
-        if media_type := _TYPES.get(PurePath(file.name).suffix):
-            path = "/" if file.name == "index.html" else f"/{file.name}"
-            app.add_api_route(
-                path, _static(file.read_bytes(), media_type), methods=["GET", "HEAD"], include_in_schema=False
-            )
-    return app
+    app.add_exception_handler(RequestValidationError, _refuse)
+    return Guard(app, access, files | {"/healthz", "/openapi.json"})
 
 
-def _static(content: bytes, media_type: str) -> Callable[[], Coroutine[None, None, Response]]:
-    async def send() -> Response:
-        return Response(content, headers=_PAGE_HEADERS, media_type=media_type)
-
-    return send
-
-
-async def _refuse(request: Request, error: Exception) -> Response:
-    status = error.status if isinstance(error, RequestError) else 422
-    headers = dict(CORS) if request.url.path.startswith("/whep") else {}
-    if status == 503:
-        headers["Retry-After"] = "5"
-    # The message may quote the request, in which JSON allows half a surrogate pair.
-    return JSONResponse({"detail": str(error).encode(errors="replace").decode()}, status, headers)
+async def _refuse(request: HTTPConnection, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        fault = error.errors()[0]
+        error = RequestError(422, f"`{fault['loc'][-1]}`: {fault['msg']}. See /openapi.json.")
+    return refusal(request, error)

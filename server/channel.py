@@ -1,121 +1,117 @@
-"""The one picture that every viewer sees: a clock that walks, draws, encodes and sends."""
+"""The one picture that every viewer sees: a clock that draws, encodes and sends."""
 
 import asyncio
-import itertools
+import logging
 import math
-import time
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from functools import partial
+from fractions import Fraction
 from typing import NamedTuple
 
-from ..player.contents import Contents
-from ..player.playback import Playback, Shown
-from ..player.settings import Settings
 from ..player.steering.ear import Ear
-from ..player.steering.index import VggishIndex
+from ..player.steering.index import Recogniser
 from ..player.steering.outlook import Source
-from ..player.steering.values import load_kernels
-from .encoders import CLOCK_RATES, OPUS, Encoded, make_encoder
+from .clock import Clock
+from .encoders import Encoded, Moment
 from .feed import Feed
+from .feeds import Feeds
+from .governor import Governor
 from .lead import Lead
+from .meters import Meters
+from .show.canvas import canvas_for
+from .show.deck import Deck, Played
+from .show.playlist import Playlist
+from .show.settings import LiveSettings
+from .show.side import Cue
 
-# Frames are drawn this far ahead, to carry the clock through the dearer frames of a jump.
-_AHEAD_SECONDS = 0.6
+# Frames are drawn this far ahead, to carry the clock through the dearer frames of a jump. It is also how long a
+# control takes to show, so for a while after one is used it is less.
+_AHEAD_SECONDS, _ATTENDED_AHEAD_SECONDS, _ATTENTION_SECONDS = 0.6, 0.2, 600.0
 # And encoded this many frames ahead, so that a busy moment on the machine does not make one late.
 _ENCODED_AHEAD = 2
 # Sound leaves this long before its picture. Browsers buffer it for longer, and take seconds to even that out.
 _SOUND_EARLY_SECONDS = 0.02
-# A beat is counted when the pulse has risen by this much from its last low.
-_BEAT_RISE = 0.35
 # Further behind than this, the clock gives up the lost time instead of rushing to make it good.
 _MAX_LAG_SECONDS = 0.25
-
-
-@dataclass
-class Counts:
-    frames: int = 0
-    """Frames encoded and sent."""
-    late_frames: int = 0
-    """Of those, the ones that left more than a frame period after their time."""
-    jumps: int = 0
-    beats: int = 0
-    """Beats and onsets that the picture has been shown with."""
-    vggish_examples: int = 0
-    """Seconds of a microphone's sound, four a second, that VGGish has described."""
-    dropped_packets: int = 0
-    """Packets that a viewer's socket had no room for."""
+_log = logging.getLogger("neverloop")
 
 
 class _Drawn(NamedTuple):
-    shown: Shown
+    played: Played
+    start: Fraction
+    """How long the frames before it last."""
     begin: float | None
     """When it was to be begun, if it follows a live sound. Other frames are drawn well ahead."""
+    took: float
+
+
+class _Ready(NamedTuple):
+    played: Played
+    due: float
+    begin: float | None
+    encoding_took: float
+    units: list[tuple[Feed, Encoded]]
 
 
 class Channel:
-    """Plays `texture` while any feed has a viewer, and rests otherwise. `run` owns all its work."""
+    """Plays `playlist` while any feed is taken, and rests otherwise. `run` owns all its work."""
 
     def __init__(
         self,
-        texture: Contents,
-        settings: Settings,
+        playlist: Playlist,
+        settings: LiveSettings,
         *,
         height: int | None,
         bitrate: int,
-        vggish: VggishIndex | None = None,
+        adapt: bool = False,
+        recogniser: Recogniser | None = None,
     ) -> None:
-        self.texture, self.video = texture, texture.video.on_screen(height)
-        self.counts = Counts()
-        self.shown: Shown | None = None
-        self.feeds = {
-            codec: Feed(partial(make_encoder, codec, self.video, bitrate), self._viewers_changed)
-            for codec in CLOCK_RATES
-        }
+        self.playlist, self.settings = playlist, settings
+        self.clock, self.meters = Clock(), Meters()
+        self.counts = self.meters.counts
+        self.deck = Deck(playlist, recogniser)
+        self.governor = Governor(canvas_for([entry.texture.video for entry in playlist.entries], height), adapt=adapt)
+        self.feeds = Feeds(bitrate, self._viewers_changed)
+        self.viewers = 0
+        self.played: Played | None = None
+        """The last frame that was sent."""
         self.ready = asyncio.Event()
         """Set once the first frame is drawn."""
-        self.settings = settings
         self.source: Source | None = None
         """What steers the frames that are drawn from now on."""
-        self._vggish = vggish
-        self._slip = 0
-        """Frame number n is due at tick n + slip. It grows while the channel rests or lags."""
-        self._least_pulse, self._last_pulse = 0.0, 0.0
-        self._period = float(1 / self.video.fps)
-        self._lead = Lead(self._period)
-        self._origin, self._wall_origin = time.monotonic(), time.time()
-        self._watched = asyncio.Event()
+        self.watched = asyncio.Event()
+        self._attended_until = -math.inf
+        self._slip = Fraction(0)
+        """A frame is due at its start plus this. It grows while the channel rests or lags."""
+        self._drawn_until = Fraction(0)
+        self._lead = Lead()
         # A full queue makes the stage before it wait; nothing is ever dropped from either.
-        self._drawn: asyncio.Queue[_Drawn] = asyncio.Queue(math.ceil(_AHEAD_SECONDS / self._period))
-        self._encoded: asyncio.Queue[tuple[int, Shown, list[tuple[Feed, Encoded]]]] = asyncio.Queue(_ENCODED_AHEAD)
-
-    @property
-    def viewers(self) -> int:
-        return sum(len(feed) for codec, feed in self.feeds.items() if codec != OPUS)
+        fastest = max(entry.texture.video.fps for entry in playlist.entries)
+        self._drawn: asyncio.Queue[_Drawn] = asyncio.Queue(math.ceil(_AHEAD_SECONDS * fastest))
+        self._encoded: asyncio.Queue[_Ready] = asyncio.Queue(_ENCODED_AHEAD)
 
     @property
     def keyframes(self) -> int:
-        return sum(feed.keyframes for codec, feed in self.feeds.items() if codec != OPUS)
+        """Of the stream itself, not of its lower tiers."""
+        return sum(tiers[0].keyframes for tiers in self.feeds.video.values())
 
-    def seconds(self) -> float:
-        """The channel's clock, from which all its timestamps count."""
-        return time.monotonic() - self._origin
+    @property
+    def bitrate(self) -> int:
+        """Of the best video that is being sent."""
+        return round(self.meters.bitrate) if self.watched.is_set() else 0
 
-    def wall_time(self, seconds: float) -> float:
-        """A reading of the channel's clock as Unix time. It does not follow changes to the system's."""
-        return self._wall_origin + seconds
-
-    def _due(self, number: int) -> float:
-        return (number + self._slip) * self._period
+    def attend(self, seconds: float = _ATTENTION_SECONDS) -> None:
+        """Someone is at the controls."""
+        self._attended_until = max(self._attended_until, self.clock.seconds() + seconds)
 
     def _viewers_changed(self) -> None:
-        if self.viewers:
-            self._watched.set()
+        taking = set().union(*(feed.viewers for feed in self.feeds.pictures()))
+        self.viewers = sum(viewer.person for viewer in taking)
+        if taking:
+            self.watched.set()
         else:
-            self._watched.clear()
+            self.watched.clear()
 
     async def run(self) -> None:
-        """Play until cancelled. Raises `TextureError` if the texture turns out to be unreadable."""
+        """Play until cancelled. Raises `TextureError` if there is no first frame to be had."""
         tasks = [asyncio.create_task(work) for work in (self._draw(), self._keep_time(), self._send())]
         try:
             await asyncio.gather(*tasks)
@@ -123,71 +119,89 @@ class Channel:
             for task in tasks:
                 task.cancel()
             await asyncio.wait(tasks)
+            await asyncio.to_thread(self.deck.close)
+
+    def _cue(self, *, due: bool = False) -> Cue:
+        attended = self.clock.seconds() < self._attended_until
+        return Cue(self.settings, self.source, self.governor.level.canvas, due, attended)
 
     async def _draw(self) -> None:
-        loop = asyncio.get_running_loop()
-        with ThreadPoolExecutor(1, "neverloop-draw") as thread:
-            start = partial(Playback, self.texture, self.video, self.settings, vggish=self._vggish)
-            playback = await loop.run_in_executor(thread, start)
-            try:
-                await loop.run_in_executor(thread, load_kernels)
-                for number in itertools.count():
-                    begin = None
-                    if isinstance(self.source, Ear) and self.settings.follow:
-                        begin = self._due(number) - self._lead.seconds
-                        await asyncio.sleep(begin - self.seconds())
-                    playback.settings, playback.source = self.settings, self.source
-                    shown = await loop.run_in_executor(thread, partial(playback.draw, due=begin is not None))
-                    await self._drawn.put(_Drawn(shown, begin))
-                    self.ready.set()
-            finally:
-                thread.submit(playback.close)
+        await self.deck.start(self._cue())
+        period = 0.0
+        while True:
+            begin, due = None, float(self._drawn_until + self._slip)
+            if isinstance(self.source, Ear) and self.settings.follow:
+                begin = due - self._lead.seconds(period)
+                await asyncio.sleep(begin - self.clock.seconds())
+            else:
+                ahead = _ATTENDED_AHEAD_SECONDS if self._cue().attended else _AHEAD_SECONDS
+                await asyncio.sleep(due - max(ahead, (_ENCODED_AHEAD + 2) * period) - self.clock.seconds())
+            began = self.clock.seconds()
+            played = await self.deck.draw(self._cue(due=begin is not None), self.settings)
+            start, period = self._drawn_until, float(1 / played.video.fps)
+            self._drawn_until += 1 / played.video.fps
+            await self._drawn.put(_Drawn(played, start, begin, self.clock.seconds() - began))
+            self.ready.set()
 
     async def _keep_time(self) -> None:
-        stale, before = -1, None
-        for number in itertools.count():
-            if not self._watched.is_set():
-                await self._watched.wait()
-                self._slip = max(self._slip, math.floor(self.seconds() / self._period) - number)
-                stale = number + self._drawn.qsize() + 1
-            shown, begin = await self._drawn.get()
-            if number <= stale and any(source not in (None, self.source) for source in (shown.source, before)):
+        stale, before = Fraction(0), None
+        while True:
+            if rested := not self.watched.is_set():
+                await self.watched.wait()
+                stale = self._drawn_until
+            played, start, begin, took = await self._drawn.get()
+            source = played.shown.source if played.shown else None
+            if start <= stale and any(each not in (None, self.source) for each in (source, before)):
                 # Drawn before a rest, with the sound or the fade of a track that may have been stopped hours ago.
-                shown = shown._replace(frame=replace(shown.frame, sound=None))
-            before = shown.source
-            early = self._due(number) - self.seconds()
-            if early < -_MAX_LAG_SECONDS:
-                self.counts.late_frames += 1
-                self._slip = math.floor(self.seconds() / self._period) - number
-            tick = number + self._slip
-            if begin is None or tick * self._period - begin >= _MAX_LAG_SECONDS:
+                played = played._replace(sound=None)
+            before, period = source, 1 / played.video.fps
+            behind = self.clock.seconds() - float(start + self._slip)
+            if behind > (0 if rested else _MAX_LAG_SECONDS):
+                lost = math.floor(behind / period)
+                self._slip += lost * period
+                self.counts.dropped_frames += 0 if rested else lost
+                self.counts.late_frames += not rested
+                if not rested:
+                    self._govern(min(behind, 1.0), late=True, busy=0.0)
+            due = float(start + self._slip)
+            if begin is None or due - begin >= _MAX_LAG_SECONDS:
                 begin = None  # If it waited through a rest, it says nothing of the machine.
-                await asyncio.sleep(early - _ENCODED_AHEAD * self._period)
-            feeds = [feed for feed in self.feeds.values() if feed]
-            results = await asyncio.gather(*(feed.encode(shown.frame, tick, self.seconds()) for feed in feeds))
+                await asyncio.sleep(due - _ENCODED_AHEAD * period - self.clock.seconds())
+
+            moment = Moment(played.picture, played.sound, played.video, start + self._slip, self.governor.level.hasty)
+            feeds, began = [feed for feed in self.feeds if feed], self.clock.seconds()
+            results = await asyncio.gather(*(feed.encode(moment) for feed in feeds))
             units = [(feed, unit) for feed, result in zip(feeds, results, strict=True) for unit in result]
+            encoding_took = self.clock.seconds() - began
+            self.meters.frame_seconds.observe(took + encoding_took)
             if begin is not None:
-                self._lead.note(self.seconds() - begin)
-            await self._encoded.put((tick, shown, units))
+                self._lead.note(self.clock.seconds() - begin)
+            await self._encoded.put(_Ready(played, due, begin, encoding_took, units))
 
     async def _send(self) -> None:
+        jumps = 0
         while True:
-            tick, shown, units = await self._encoded.get()
+            played, due, begin, encoding_took, units = await self._encoded.get()
+            # Keyframes first: a viewer that changes tier leaves the old one there, and must not get a picture twice.
+            units.sort(key=lambda pair: not pair[1].keyframe)
             for sound, early in ((True, _SOUND_EARLY_SECONDS), (False, 0)):
-                await asyncio.sleep(tick * self._period - early - self.seconds())
+                await asyncio.sleep(due - early - self.clock.seconds())
                 for feed, unit in units:
-                    if (feed is self.feeds[OPUS]) == sound:
+                    if (unit.size is None) == sound:
                         await feed.send(unit)
-            self.shown = shown
+            now, period = self.clock.seconds(), float(1 / played.video.fps)
+            self.played = played
             self.counts.frames += 1
-            self.counts.jumps = shown.jumps
-            self._count_beat(shown.reading.pulse)
-            self.counts.late_frames += self.seconds() > (tick + 1) * self._period
+            self.meters.note_sent(max((len(unit.data) for _, unit in units if unit.size), default=0), period)
+            self.counts.late_frames += now > due + period
+            if shown := played.shown:
+                self.counts.jumps += shown.jumps > jumps
+                jumps = shown.jumps
+                self.meters.note_pulse(shown.reading.pulse)
+            if begin is not None:
+                self.meters.steering_delay.observe(now - begin)
+            self._govern(period, late=now > due + period, busy=encoding_took)
 
-    def _count_beat(self, pulse: float) -> None:
-        if pulse < self._last_pulse:
-            self._least_pulse = pulse
-        elif pulse > self._least_pulse + _BEAT_RISE:
-            self.counts.beats += 1
-            self._least_pulse = 1.0
-        self._last_pulse = pulse
+    def _govern(self, seconds: float, *, late: bool, busy: float) -> None:
+        if news := self.governor.note(seconds, late=late, busy=busy):
+            _log.warning("%s", news)

@@ -7,6 +7,10 @@ class ListenError(NeverloopError):
     """The server cannot listen where it was asked to."""
 
 
+class PublishError(NeverloopError):
+    """An output has failed. The message is the cause alone."""
+
+
 class RequestError(NeverloopError):
     """A request is refused, with this HTTP `status`."""
 

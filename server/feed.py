@@ -1,13 +1,13 @@
 """One encoded stream, and the viewers that share it."""
 
 import asyncio
+import logging
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from ..player.frame import Frame
-from .encoders import Encoded, Encoder
+from .encoders import Encoded, Encoder, Moment
 
 # About 6 s at 3 Mbit/s. Older packets cannot be sent again.
 _HISTORY_PACKETS = 2048
@@ -15,6 +15,11 @@ _HISTORY_PACKETS = 2048
 _BURST_PACKETS, _BURST_PAUSE_SECONDS = 32, 0.002
 # The least time between keyframes: short for a newcomer, who sees nothing until one comes.
 JOIN_KEYFRAME_SECONDS, LOSS_KEYFRAME_SECONDS = 0.25, 1.0
+# Another server starts its own viewers, and cuts its segments, at keyframes.
+ENGINE_KEYFRAME_SECONDS = 2.0
+# An encoder that fails again within this time is not told of again.
+_QUIET_SECONDS = 60.0
+_log = logging.getLogger("neverloop")
 
 
 class Packet(NamedTuple):
@@ -26,9 +31,22 @@ class Packet(NamedTuple):
     payload: bytes
 
 
-class Viewer(Protocol):
+class Viewer:
+    """Takes a feed by the unit or by the packet. No method may wait or raise."""
+
+    person = True
+    """Whether it counts as a viewer; another server does not."""
+    keyframe_seconds = math.inf
+    """The longest that it can do without one."""
+
+    def begin(self, feed: "Feed") -> None:
+        """`feed` is about to send it a keyframe, and all that follows."""
+
+    def take(self, unit: Encoded) -> None:
+        """One whole picture or piece of sound."""
+
     def send(self, burst: list[Packet]) -> None:
-        """Send without waiting or raising. All payloads are of one size, but the last may be shorter."""
+        """All payloads are of one size, but the last may be shorter."""
 
 
 class Feed:
@@ -41,21 +59,29 @@ class Feed:
         self._watching: set[Viewer] = set()
         self._history: deque[Packet] = deque(maxlen=_HISTORY_PACKETS)
         self._count = 0
-        self._last_keyframe = -math.inf
+        self._last_keyframe = self._failed_at = -math.inf
+        self._longest = math.inf
         self._loss = False
-        self.keyframes = 0
+        self.keyframes = self.failures = 0
+        self.viewers: set[Viewer] = set()
 
     def __len__(self) -> int:
-        return len(self._waiting) + len(self._watching)
+        return len(self.viewers)
 
     def join(self, viewer: Viewer) -> None:
         """`viewer` gets every packet from the next keyframe on."""
+        self._watching.discard(viewer)
         self._waiting.add(viewer)
-        self._on_change()
+        self._changed()
 
     def leave(self, viewer: Viewer) -> None:
         self._waiting.discard(viewer)
         self._watching.discard(viewer)
+        self._changed()
+
+    def _changed(self) -> None:
+        self.viewers = self._waiting | self._watching
+        self._longest = min((viewer.keyframe_seconds for viewer in self.viewers), default=math.inf)
         if not self:
             self._encoder, self._last_keyframe = None, -math.inf
         self._on_change()
@@ -69,22 +95,32 @@ class Feed:
         age = self._count - number
         return self._history[-age] if 0 < age <= len(self._history) else None
 
-    async def encode(self, frame: Frame, tick: int, now: float) -> list[Encoded]:
-        """Encode `frame` on a worker thread. Await one call before making the next."""
-        since = now - self._last_keyframe
-        keyframe = (bool(self._waiting) and since >= JOIN_KEYFRAME_SECONDS) or (
-            self._loss and since >= LOSS_KEYFRAME_SECONDS
-        )
-        if keyframe:
+    async def encode(self, moment: Moment) -> list[Encoded]:
+        """Encode on a worker thread. Await one call before making the next. An encoder that fails is replaced."""
+        now = float(moment.time)
+        wait = JOIN_KEYFRAME_SECONDS if self._waiting else LOSS_KEYFRAME_SECONDS if self._loss else self._longest
+        keyframe = now - self._last_keyframe >= wait - 1e-3
+        try:
+            encoder = self._encoder = self._encoder or self._make_encoder()
+            units = await asyncio.to_thread(encoder.encode, moment, keyframe=keyframe)
+        except Exception as error:
+            if now - self._failed_at > _QUIET_SECONDS:
+                _log.warning("An encoder failed (%s), and is started again.", error)
+            self._encoder, self._failed_at, self.failures = None, now, self.failures + 1
+            return []
+        if any(unit.keyframe for unit in units):
             self._last_keyframe, self._loss = now, False
             self.keyframes += 1
-        encoder = self._encoder = self._encoder or self._make_encoder()
-        return await asyncio.to_thread(encoder.encode, frame, tick, keyframe=keyframe)
+        return units
 
     async def send(self, unit: Encoded) -> None:
-        if unit.keyframe:
-            self._watching |= self._waiting
-            self._waiting.clear()
+        if unit.keyframe and self._waiting:
+            starting, self._waiting = self._waiting, set()
+            self._watching |= starting
+            for viewer in starting:
+                viewer.begin(self)
+        for viewer in list(self._watching):
+            viewer.take(unit)
         final = len(unit.payloads) - 1
         packets = [
             Packet(self._count + index, unit.timestamp, index == final, payload)

@@ -16,12 +16,13 @@ from .channel import Channel
 from .devices import record
 from .errors import RequestError
 from .microphone import Microphone
-from .worker import worker
+from .worker import Job, worker
 
 # A file is analysed no further ahead than this, which bounds the memory that a long one takes.
 _ANALYSED_AHEAD_SECONDS = 400
 # An unplugged device may leave PortAudio waiting for ever. It gets longer to start than to go on.
 _DEVICE_START_SECONDS, _DEVICE_STALL_SECONDS = 20, 3
+_JOB = Job("handles sound", SoundError)
 _log = logging.getLogger("neverloop")
 
 
@@ -29,7 +30,7 @@ class Inputs:
     """Owns every task and child process that sound needs. Close it."""
 
     def __init__(self, channel: Channel, recogniser: Recogniser | None) -> None:
-        self._channel, self._describe = channel, channel.texture.matches_sound
+        self._channel = channel
         self.recogniser = recogniser
         self.track: Track | None = None
         self.track_seconds = 0.0
@@ -46,6 +47,10 @@ class Inputs:
     def microphone(self) -> Microphone | None:
         """The one that steers, if one does."""
         return None if self.track else self._browser or self._device
+
+    @property
+    def _describe(self) -> bool:
+        return any(entry.texture.matches_sound for entry in self._channel.playlist.entries)
 
     def _choose(self) -> None:
         microphone = self.microphone
@@ -100,7 +105,7 @@ class Inputs:
         async with owned:
             seconds = await asyncio.to_thread(stated_seconds, path, name)
             async with (
-                worker(background=True) as child,
+                worker(_JOB, background=True) as child,
                 aclosing(child.run(analyse, path, name, self.recogniser)) as parts,
             ):
                 # The child takes a second to start, and this takes a tenth.
@@ -108,7 +113,8 @@ class Inputs:
                 if first is None:
                     first = await anext(parts)
                 assert isinstance(first, Heard)
-                track = owned.enter_context(closing(Track(path, name, first, float(self._channel.video.fps))))
+                fps = float(self._channel.playlist.current.texture.video.fps)
+                track = owned.enter_context(closing(Track(path, name, first, fps)))
                 self.stop()
                 self.track, self.track_seconds, self._playing = track, seconds, asyncio.current_task()
                 self._choose()
@@ -136,7 +142,7 @@ class Inputs:
     async def _record(self, wanted: str) -> None:
         while True:
             try:
-                async with worker(background=False) as child, aclosing(child.run(record, wanted)) as blocks:
+                async with worker(_JOB, background=False) as child, aclosing(child.run(record, wanted)) as blocks:
                     patience = _DEVICE_START_SECONDS
                     while True:
                         async with asyncio.timeout(patience):
@@ -166,16 +172,16 @@ class Inputs:
     async def _recognise(self, recogniser: Recogniser) -> None:
         """Run VGGish on whichever microphone steers. The child stays, as it takes seconds to start."""
         try:
-            async with worker(background=True) as child:
+            async with worker(_JOB, background=True) as child:
                 while True:
-                    due = self._channel.seconds() + 1 / EXAMPLES_A_SECOND
-                    ear = self.microphone.ear if self.microphone and self._channel.viewers else None
+                    due = self._channel.clock.seconds() + 1 / EXAMPLES_A_SECOND
+                    ear = self.microphone.ear if self.microphone and self._channel.watched.is_set() else None
                     if ear and (example := ear.example(self._channel.settings)):
                         async for vector in child.run(recogniser.one, example[0]):
                             ear.recognise(vector, example[1])
                             self._channel.counts.vggish_examples += 1
                         child.only_when_idle()
-                    await asyncio.sleep(due - self._channel.seconds())
+                    await asyncio.sleep(due - self._channel.clock.seconds())
         except SoundError as error:
             self.recogniser = None
             _log.warning("%s Sound is now matched with the spectral model.", error)

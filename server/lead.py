@@ -1,26 +1,23 @@
 """How long before it is due a frame that follows a live sound is begun."""
 
-import math
 from collections import deque
 
 _LEAST_SECONDS, _MOST_SECONDS = 0.015, 0.2
-_MEMORY_SECONDS = 5
+_MEMORY_FRAMES = 150
 
 
 class Lead:
     """As short as this machine allows: all of it is delay between a sound and its picture, but too little stutters."""
 
-    def __init__(self, period: float) -> None:
-        self._period = period
-        self._taken: deque[float] = deque([period], maxlen=math.ceil(_MEMORY_SECONDS / period))
+    def __init__(self) -> None:
+        self._taken: deque[float] = deque([1 / 30], maxlen=_MEMORY_FRAMES)
 
     def note(self, seconds: float) -> None:
         """A frame was ready to send this long after it was to be begun."""
         self._taken.append(seconds)
 
-    @property
-    def seconds(self) -> float:
+    def seconds(self, period: float) -> float:
         """Enough for three frames in four to leave on time, and for the slowest but one not to be a frame late."""
         taken = sorted(self._taken)
-        wanted = max(taken[len(taken) * 3 // 4], taken[-min(2, len(taken))] - 0.7 * self._period)
+        wanted = max(taken[len(taken) * 3 // 4], taken[-min(2, len(taken))] - 0.7 * period)
         return min(max(wanted, _LEAST_SECONDS), _MOST_SECONDS)

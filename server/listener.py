@@ -50,10 +50,17 @@ class Listener:
         return ["127.0.0.1"] if self._address == ipaddress.ip_address("::1") else [str(self._address)]
 
     @property
-    def urls(self) -> list[str]:
-        """Addresses of the page, the one for this machine first."""
-        hosts = self.media_addresses[::-1] if self._address.is_unspecified else [str(self._address)]
-        return [f"http://{f'[{host}]' if ':' in host else host}:{self.port}/" for host in hosts]
+    def local(self) -> bool:
+        """Whether only this machine can reach it."""
+        return self._address.is_loopback
+
+    @property
+    def hosts(self) -> list[str]:
+        """The addresses of the page, the one for this machine first."""
+        if self._address.is_unspecified:
+            *others, loopback = self.media_addresses
+            return [loopback, *others]
+        return [str(self._address)]
 
     def _unknown_host(self) -> ListenError:
         return ListenError(

@@ -6,33 +6,38 @@ each packet anew for every viewer, in several coroutines, and hide keyframe requ
 
 import asyncio
 import re
+import socket
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
+from aioice import Candidate
+from aioice.candidate import candidate_foundation, candidate_priority
+from aioice.ice import StunProtocol, server_reflexive_candidate
 from aiortc import RTCConfiguration, RTCPeerConnection, RTCRtpSender, RTCRtpTransceiver, RTCSessionDescription, rtp, sdp
 from aiortc.codecs import CODECS, is_rtx
 from aiortc.rtcpeerconnection import find_common_codecs
 from aiortc.rtcrtpparameters import RTCRtpSendParameters
 
 from .encoders import H264, OPUS, VP8
-from .errors import RequestError
+from .errors import PublishError, RequestError
+from .ice import Ice
 from .sender import Agreement, Sender
 from .wire import Route, Wire
 
 _MAX_SECTIONS = 8
+_STUN_SECONDS = 1.0
 _SEND_AN_OFFER = "Send the SDP offer of a WebRTC connection that receives video."
-
-# The viewer's addresses are not needed: its checks reach us and reveal them (RFC 8445, 7.3.1.3).
-# So there is no mDNS look-up to wait for, and an offer cannot aim our packets at anyone.
-_CANDIDATES = re.compile(r"^a=(candidate:|end-of-candidates).*\n?", re.MULTILINE)
 
 
 class Peer:
-    """One viewer's connection. `on_stream` is called for each stream once it can be sent. Close it."""
+    """One connection. `on_stream` is called for each stream once it can be sent. Close it."""
 
-    def __init__(self, on_stream: Callable[[Wire, Agreement], Sender], on_drop: Callable[[int], None]) -> None:
-        self._on_stream, self._on_drop = on_stream, on_drop
+    def __init__(
+        self, ice: Ice, on_stream: Callable[[Wire, Agreement], Sender], on_drop: Callable[[int], None]
+    ) -> None:
+        self._ice, self._on_stream, self._on_drop = ice, on_stream, on_drop
         self._connection = RTCPeerConnection(RTCConfiguration(iceServers=[]))
         self.ended = asyncio.Event()
         """Set when the connection has failed, or either side has closed it."""
@@ -42,10 +47,10 @@ class Peer:
         if self._connection.connectionState in ("failed", "closed"):
             self.ended.set()
 
-    async def answer(self, offer: str, *, addresses: list[str]) -> str:
-        """The SDP answer, with a candidate on each of `addresses`. Raises `RequestError`."""
+    async def answer(self, offer: str) -> str:
+        """The SDP answer. Raises `RequestError`."""
         try:
-            offer = _CANDIDATES.sub("", offer)
+            offer = self._ice.vetted(offer)
             for codec in _choose_codecs(sdp.SessionDescription.parse(offer)):
                 self._add_stream(codec)
             await self._connection.setRemoteDescription(RTCSessionDescription(offer, "offer"))
@@ -59,16 +64,33 @@ class Peer:
             cause = f" ({str(error)[:200]})" if isinstance(error, ValueError) else ""
             raise RequestError(400, f"The offer is not valid SDP{cause}. {_SEND_AN_OFFER}") from error
 
+        return await self._describe(answer)
+
+    async def offer(self) -> str:
+        """An SDP offer of picture and sound, whose answer is given to `accept`."""
+        for codec in (H264, OPUS):
+            self._add_stream(codec)
+        return await self._describe(await self._connection.createOffer())
+
+    async def accept(self, answer: str) -> None:
+        """Raises `PublishError`."""
+        try:
+            await self._connection.setRemoteDescription(RTCSessionDescription(answer, "answer"))
+        except Exception as error:
+            raise PublishError("its answer is not SDP that takes H.264 Baseline and Opus") from error
+
+    async def _describe(self, description: RTCSessionDescription) -> str:
         transports = [transceiver.sender.transport for transceiver in self._connection.getTransceivers()]
         if self._connection.sctp:
             transports.append(self._connection.sctp.transport)
         for transport in set(transports):
-            _gather_only(transport.transport._connection, addresses)
-        await self._connection.setLocalDescription(answer)
-        answered = self._connection.localDescription.sdp
-        if "a=candidate:" not in answered:
+            connection: Any = transport.transport._connection
+            connection.get_component_candidates = partial(_candidates, connection, self._ice)
+        await self._connection.setLocalDescription(description)
+        described = self._connection.localDescription.sdp
+        if "a=candidate:" not in described:
             raise RequestError(503, "The server cannot open a UDP port for another viewer. Try again later.")
-        return _ask_for_stereo(answered)
+        return _ask_for_stereo(described)
 
     def _add_stream(self, codec: str) -> None:
         kind = codec.partition("/")[0]
@@ -138,10 +160,48 @@ def _choose_codecs(offer: sdp.SessionDescription) -> list[str]:
     return [H264 if H264 in video else VP8, *([OPUS] if with_sound else [])]
 
 
-def _gather_only(ice: Any, addresses: list[str]) -> None:
-    """Left alone, aioice listens on every interface except loopback."""
-    gather, ours = ice.get_component_candidates, addresses
-    ice.get_component_candidates = lambda component, addresses: gather(component, ours)
+async def _candidates(connection: Any, ice: Ice, component: int, addresses: list[str]) -> list[Candidate]:
+    """In place of aioice's own, which listens on any port of every interface except loopback."""
+    ports, hosts = ice.ports_to_try(), []
+    for address in ice.addresses:
+        if sock := _bound(address, ports):
+            protocol = StunProtocol(connection)
+            await asyncio.get_running_loop().create_datagram_endpoint(lambda: protocol, sock=sock)  # noqa: B023
+            protocol.local_candidate = _candidate("host", component, *sock.getsockname()[:2])
+            connection._protocols.append(protocol)
+            hosts.append(protocol)
+    found = [protocol.local_candidate for protocol in hosts]
+    if ice.public_ip:
+        found += [_candidate("srflx", component, ice.public_ip, port) for port in {each.port for each in found}]
+    elif stun := ice.stun:
+        asked = (asyncio.wait_for(server_reflexive_candidate(each, stun), _STUN_SECONDS) for each in _outward(hosts))
+        answers = await asyncio.gather(*asked, return_exceptions=True)
+        found += [answer[0] for answer in answers if isinstance(answer, tuple)]
+    return found
+
+
+def _outward(hosts: list[StunProtocol]) -> list[StunProtocol]:
+    return [each for each in hosts if ":" not in (host := each.local_candidate.host) and not host.startswith("127.")]
+
+
+def _bound(address: str, ports: list[int]) -> socket.socket | None:
+    with suppress(OSError), ExitStack() as owned:
+        sock = owned.enter_context(
+            socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, socket.SOCK_DGRAM)
+        )
+        for port in ports:
+            with suppress(OSError):
+                sock.bind((address, port))
+                owned.pop_all()
+                return sock
+    return None
+
+
+def _candidate(kind: str, component: int, host: str, port: int) -> Candidate:
+    # A reflexive candidate has to name a base, and need not give it away (RFC 8839, 5.1).
+    base: dict[str, Any] = {} if kind == "host" else {"related_address": "0.0.0.0", "related_port": 9}
+    foundation, priority = candidate_foundation(kind, "udp", host), candidate_priority(component, kind)
+    return Candidate(foundation, component, "udp", priority, host, port, kind, **base)
 
 
 def _route(ice: Any) -> Route | None:

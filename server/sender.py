@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 from aiortc import rtp
 
+from .clock import Clock
 from .encoders import CLOCK_RATES, OPUS
-from .feed import Feed, Packet
+from .feed import ENGINE_KEYFRAME_SECONDS, Feed, Packet
+from .tiered import Tiered
 from .wire import Wire
 
 _HEADER = struct.Struct("!BBHII")
@@ -29,21 +31,28 @@ class Agreement:
     cname: str
 
 
-class Sender:
-    """A viewer of `feed`, to which it is joined by its owner."""
+class Sender(Tiered):
+    """One RTP stream, to a `person` or to another server."""
 
-    def __init__(self, feed: Feed, wire: Wire, agreement: Agreement) -> None:
-        self.feed, self._wire, self._agreement = feed, wire, agreement
+    def __init__(self, tiers: list[Feed], wire: Wire, agreement: Agreement, clock: Clock, *, person: bool) -> None:
+        super().__init__(tiers, clock)
+        self._wire, self._agreement, self.person = wire, agreement, person
+        if not person:
+            self.keyframe_seconds = ENGINE_KEYFRAME_SECONDS
         self._marker = 0 if agreement.codec == OPUS else _MARKER
         self._timestamp_offset = secrets.randbits(32)
         # In the lower half: SRTP cannot recover if numbers wrap before the first packet has arrived.
         self._first_sequence, self._rtx_sequence = secrets.randbits(15), secrets.randbits(15)
-        self._first_number = self._packets = self._octets = 0
+        self._first_number = self._packets = self._packets_before = self._octets = 0
         self._credit = 0.0
 
+    def begin(self, feed: Feed) -> None:
+        super().begin(feed)
+        self._packets_before = self._packets
+
     def send(self, burst: list[Packet]) -> None:
-        if not self._packets:
-            self._first_number = burst[0].number
+        if self._packets == self._packets_before:
+            self._first_number = burst[0].number - self._packets
         self._wire.send_rtp(self._packed(burst))
         self._packets += len(burst)
         self._octets += len(burst[0].payload) * (len(burst) - 1) + len(burst[-1].payload)
@@ -59,18 +68,28 @@ class Sender:
         ]
 
     def feedback(self, packet: rtp.AnyRtcpPacket) -> None:
-        """Act on a viewer's RTCP: send lost packets again, or ask for a keyframe."""
+        """Act on a viewer's RTCP: send lost packets again, ask for a keyframe, or change tier."""
+        if self._feed not in self._joined or self._feed is None:
+            return
+        reception, before = self._reception, self._reception.tier
         if isinstance(packet, rtp.RtcpRtpfbPacket) and packet.fmt == rtp.RTCP_RTPFB_NACK:
             for sequence in packet.lost:
-                self._resend(sequence)
+                self._resend(self._feed, sequence)
         elif isinstance(packet, rtp.RtcpPsfbPacket) and packet.fmt in (rtp.RTCP_PSFB_PLI, rtp.RTCP_PSFB_FIR):
-            self.feed.report_loss()
+            if reception.may_have_keyframe(self._clock.seconds()):
+                self._feed.report_loss()
+        elif isinstance(packet, rtp.RtcpRrPacket | rtp.RtcpSrPacket):
+            for report in packet.reports:
+                if report.ssrc == self._agreement.ssrc:
+                    reception.lost(report.fraction_lost / 256, self._clock.seconds())
+        if reception.tier != before:
+            self._follow_reception(at_once=reception.tier > before)  # The old tier is what fills the link.
 
-    def _resend(self, sequence: int) -> None:
+    def _resend(self, feed: Feed, sequence: int) -> None:
         newest = self._packets - 1
         index = newest - (self._first_sequence + newest - sequence & 0xFFFF)
-        lost = self.feed.recall(self._first_number + index)
-        if index < 0 or lost is None or self._credit < 1:
+        lost = feed.recall(self._first_number + index)
+        if index < self._packets_before or lost is None or self._credit < 1:
             return
         self._credit -= 1
         [packet] = self._packed([lost])
@@ -84,11 +103,11 @@ class Sender:
             return  # Outside SRTP's replay window.
         self._wire.send_rtp([packet])
 
-    def report(self, seconds: float, wall_time: float) -> None:
+    def report(self) -> None:
         """Tie timestamps to the clock that sound and picture share, which is what keeps them in step."""
-        agreement = self._agreement
+        agreement, seconds = self._agreement, self._clock.seconds()
         info = rtp.RtcpSenderInfo(
-            ntp_timestamp=int((wall_time + _NTP_EPOCH_TO_UNIX) * 2**32) % 2**64,
+            ntp_timestamp=int((self._clock.wall_time(seconds) + _NTP_EPOCH_TO_UNIX) * 2**32) % 2**64,
             rtp_timestamp=round(seconds * CLOCK_RATES[agreement.codec]) + self._timestamp_offset & 0xFFFFFFFF,
             packet_count=self._packets & 0xFFFFFFFF,
             octet_count=self._octets & 0xFFFFFFFF,

@@ -3,88 +3,149 @@
 import asyncio
 import gc
 import signal
+import socket
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine, Sequence
 from contextlib import AsyncExitStack, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import cv2
 import uvicorn
+from starlette.types import ASGIApp
 
-from ..player.contents import Contents
 from ..player.hearing.models import Weights
-from ..player.settings import Settings
-from ..player.steering.index import VggishIndex
+from ..player.steering.index import Recogniser
+from .access.connections import MAX_IDLE, limited_protocol
+from .access.rules import Access
+from .access.seats import Seats
+from .access.tls import Certificate
 from .app import make_app
 from .bodies import MAX_BODY_BYTES
 from .channel import Channel
+from .desk.desk import Desk
+from .desk.osc import Osc
+from .ice import Ice
 from .inputs import Inputs
 from .listener import Listener
-from .sessions import MAX_SESSIONS, Sessions
+from .publishing.outlet import Outlet
+from .publishing.targets import Target
+from .sessions import Sessions
+from .show.playlist import Playlist
+from .show.settings import LiveSettings
 
 
-class SoundOptions(NamedTuple):
+@dataclass(frozen=True)
+class Doors:
+    """The ways in and out."""
+
+    listener: Listener
+    access: Access
+    ice: Ice
+    max_viewers: int
+    certificate: Certificate | None
+    osc: socket.socket | None
+    targets: Sequence[Target]
+
+
+@dataclass(frozen=True)
+class Programme:
+    """What is played, and how."""
+
+    playlist: Playlist
+    settings: LiveSettings
+    height: int | None
+    bitrate: int
+    adapt: bool
     weights: Weights | None
-    vggish: VggishIndex | None
-    file: Path | None
+    audio: Path | None
     """To be played from the start."""
     device: str | None
     """To be recorded from; "" for the default one."""
+    keep: Callable[[dict[str, Any]], None] | None
+    """Writes down settings that have changed."""
 
 
-async def serve(
-    texture: Contents,
-    listener: Listener,
-    settings: Settings,
-    *,
-    height: int | None,
-    bitrate: int,
-    sound: SoundOptions,
-    on_ready: Callable[[], None],
-) -> None:
+async def serve(programme: Programme, doors: Doors, on_ready: Callable[[], None]) -> None:
     """Serve until SIGINT or SIGTERM, then close every connection. Call it on the main thread."""
-    _prepare_process()
-    channel = Channel(texture, settings, height=height, bitrate=bitrate, vggish=sound.vggish)
-    inputs = Inputs(channel, sound.vggish.recogniser(sound.weights) if sound.vggish and sound.weights else None)
-    sessions = Sessions(channel, listener.media_addresses)
+    _prepare_process(doors.max_viewers)
+    indexes = tuple(entry.vggish for entry in programme.playlist.entries if entry.vggish)
+    recogniser = Recogniser(programme.weights, indexes) if programme.weights and indexes else None
+    channel = Channel(
+        programme.playlist,
+        programme.settings,
+        height=programme.height,
+        bitrate=programme.bitrate,
+        adapt=programme.adapt,
+        recogniser=recogniser,
+    )
+    desk, inputs = Desk(channel), Inputs(channel, recogniser)
+    sessions = Sessions(channel, doors.ice, Seats(doors.max_viewers))
+    outlets = [Outlet(channel, target) for target in doors.targets]
+    server = _http_server(make_app(channel, desk, sessions, inputs, outlets, doors.access), doors)
+
+    async with AsyncExitStack() as owned:
+
+        def start(work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
+            owned.push_async_callback(_end, task := asyncio.create_task(work))
+            return task
+
+        playing = start(channel.run())
+        playing.add_done_callback(lambda _: setattr(server, "should_exit", True))
+        owned.push_async_callback(inputs.close)
+        owned.push_async_callback(sessions.close_all)
+        if programme.device is not None:
+            inputs.listen_to(programme.device)
+        if programme.audio:
+            await inputs.play(programme.audio, programme.audio.name, AsyncExitStack())
+        await asyncio.wait([playing, start(channel.ready.wait())], return_when=asyncio.FIRST_COMPLETED)
+        if server.should_exit or playing.done():
+            return
+        if programme.keep:
+            start(desk.keep(programme.keep))
+        if doors.certificate:
+            start(doors.certificate.follow())
+        if doors.osc:
+            osc, _ = await asyncio.get_running_loop().create_datagram_endpoint(lambda: Osc(desk), sock=doors.osc)
+            owned.callback(osc.close)
+            channel.attend(float("inf"))  # On stage, the first cue must be as prompt as the rest.
+        for outlet in outlets:
+            start(outlet.run())
+        # Start-up's objects last for good; a full collection through them would cost a frame or two.
+        gc.freeze()
+        doors.listener.listen()
+        on_ready()
+        await server.serve([doors.listener.socket])
+
+
+async def _end(task: asyncio.Task[Any]) -> None:
+    task.cancel()
+    with suppress(asyncio.CancelledError):
+        await task
+
+
+def _http_server(app: ASGIApp, doors: Doors) -> uvicorn.Server:
+    certificate = doors.certificate
     config = uvicorn.Config(
-        make_app(channel, sessions, inputs),
+        app,
         log_level="error",
         lifespan="off",
+        http=limited_protocol(3 * doors.max_viewers + 2 * MAX_IDLE),
         ws="websockets-sansio",
         ws_max_size=MAX_BODY_BYTES,
         ws_per_message_deflate=False,
         timeout_graceful_shutdown=2,
+        ssl_context_factory=(lambda *_: certificate.context) if certificate else None,
     )
     server = uvicorn.Server(config)
     # uvicorn hands a signal on to the handler that it found. With its own there, that ends nothing rudely.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, server.handle_exit)
-    playing, ready = asyncio.create_task(channel.run()), asyncio.create_task(channel.ready.wait())
-    playing.add_done_callback(lambda _: setattr(server, "should_exit", True))
-    try:
-        if sound.device is not None:
-            inputs.listen_to(sound.device)
-        if sound.file:
-            await inputs.play(sound.file, sound.file.name, AsyncExitStack())
-        await asyncio.wait([playing, ready], return_when=asyncio.FIRST_COMPLETED)
-        if not server.should_exit and not playing.done():
-            # Start-up's objects last for good; a full collection through them would cost a frame or two.
-            gc.freeze()
-            listener.listen()
-            on_ready()
-            await server.serve([listener.socket])
-    finally:
-        ready.cancel()
-        await sessions.close_all()
-        await inputs.close()
-        playing.cancel()
-        with suppress(asyncio.CancelledError):
-            await playing
+    return server
 
 
-def _prepare_process() -> None:
+def _prepare_process(max_viewers: int) -> None:
     # Drawing, decoding and encoding already run side by side; OpenCV's own threads would only spin.
     cv2.setNumThreads(1)
     # A frame that is due takes the lock back hundreds of times, and must not wait 5 ms for any of them.
@@ -94,7 +155,8 @@ def _prepare_process() -> None:
 
         # A viewer holds several sockets, and the usual soft limit is 1,024 or less.
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = 8 * MAX_SESSIONS if hard == resource.RLIM_INFINITY else min(8 * MAX_SESSIONS, hard)
+        wanted = 8 * max_viewers + 4 * MAX_IDLE
+        wanted = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
         if 0 <= soft < wanted:
             with suppress(OSError, ValueError):
                 resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

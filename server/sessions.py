@@ -1,76 +1,86 @@
-"""Viewers' sessions, from the offer to the end of the connection."""
+"""WebRTC sessions, from the offer to the end of the connection."""
 
 import asyncio
 import secrets
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 
+from .access.lobby import Lobby
+from .access.seats import Seats
 from .channel import Channel
-from .errors import RequestError
+from .ice import Ice
 from .peer import Peer
 from .sender import Agreement, Sender
 from .wire import Wire
 
-MAX_SESSIONS = 1000
+MAX_CONNECTING = 128
 # aiortc would wait for ever for a viewer that never connects.
 _CONNECT_SECONDS = 15.0
-_REPORT_SECONDS = 1.0
+REPORT_SECONDS = 1.0
 
 
-class _Session:
-    def __init__(self, channel: Channel) -> None:
-        self._channel = channel
+class Session:
+    """One connection that the channel is sent over: to a person, or to another server."""
+
+    def __init__(self, channel: Channel, ice: Ice, *, person: bool = True) -> None:
+        self._channel, self._person = channel, person
         self._senders: list[Sender] = []
-        self.peer = Peer(self._start_stream, self._count_dropped)
+        self.peer = Peer(ice, self._start_stream, channel.meters.note_dropped)
+        self.on_connected: Callable[[], None] = lambda: None
 
     def _start_stream(self, wire: Wire, agreement: Agreement) -> Sender:
-        sender = Sender(self._channel.feeds[agreement.codec], wire, agreement)
-        self._senders.append(sender)
-        sender.feed.join(sender)
+        tiers = self._channel.feeds.tiers(agreement.codec, person=self._person)
+        self._senders.append(sender := Sender(tiers, wire, agreement, self._channel.clock, person=self._person))
+        sender.start()
+        self.on_connected()
         return sender
-
-    def _count_dropped(self, packets: int) -> None:
-        self._channel.counts.dropped_packets += packets
 
     async def run(self) -> None:
         """Send reports until the connection ends, then free all that it held."""
-        deadline = self._channel.seconds() + _CONNECT_SECONDS
+        clock = self._channel.clock
+        deadline = clock.seconds() + _CONNECT_SECONDS
         try:
-            while not self.peer.ended.is_set() and (self._senders or self._channel.seconds() < deadline):
-                now = self._channel.seconds()
+            while not self.peer.ended.is_set() and (self._senders or clock.seconds() < deadline):
                 for sender in self._senders:
-                    sender.report(now, self._channel.wall_time(now))
+                    sender.report()
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self.peer.ended.wait(), _REPORT_SECONDS)
+                    await asyncio.wait_for(self.peer.ended.wait(), REPORT_SECONDS)
         finally:
             self.peer.ended.set()
             for sender in self._senders:
-                sender.feed.leave(sender)
+                sender.stop()
             await self.peer.close()
 
 
 class Sessions:
-    """Owns every session. Viewers are offered the UDP `addresses`."""
+    """Owns every viewer's session. Each has one of the `seats` from its offer on."""
 
-    def __init__(self, channel: Channel, addresses: list[str]) -> None:
-        self._channel, self._addresses = channel, addresses
-        self._open: dict[str, tuple[_Session, asyncio.Task[None]]] = {}
+    def __init__(self, channel: Channel, ice: Ice, seats: Seats) -> None:
+        self._channel, self.ice, self.seats = channel, ice, seats
+        self._open: dict[str, tuple[Session, asyncio.Task[None]]] = {}
+        self._connecting = Lobby(MAX_CONNECTING)
 
     def __contains__(self, key: str) -> bool:
         return key in self._open
 
-    async def open(self, offer: str) -> tuple[str, str]:
+    async def open(self, offer: str, address: str) -> tuple[str, str]:
         """The new session's key, which cannot be guessed, and the SDP answer. Raises `RequestError`."""
-        if len(self._open) >= MAX_SESSIONS:
-            raise RequestError(503, f"The server is full, with {MAX_SESSIONS} viewers. Try again later.")
-        session = _Session(self._channel)
-        try:
-            answer = await session.peer.answer(offer, addresses=self._addresses)
-        except BaseException:
-            await session.peer.close()
-            raise
-        key, task = secrets.token_urlsafe(16), asyncio.create_task(session.run())
-        self._open[key] = session, task
-        task.add_done_callback(lambda _: self._open.pop(key))
+        with ExitStack() as held:
+            held.enter_context(self.seats.seat())
+            session = Session(self._channel, self.ice)
+            try:
+                answer = await session.peer.answer(offer)
+            except BaseException:
+                await session.peer.close()
+                raise
+            key, task, end = secrets.token_urlsafe(16), asyncio.create_task(session.run()), session.peer.ended.set
+            self._open[key] = session, task
+            held.callback(self._open.pop, key)
+            self._connecting.enter(address, end)
+            held.callback(self._connecting.leave, end)
+            session.on_connected = lambda: self._connecting.leave(end)
+            kept = held.pop_all()
+        task.add_done_callback(lambda _: kept.close())
         return key, answer
 
     async def close(self, *keys: str) -> None:

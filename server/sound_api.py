@@ -70,7 +70,7 @@ def sound_routes(channel: Channel, inputs: Inputs) -> APIRouter:
 
 async def _listen(socket: WebSocket, microphone: Microphone, rate: int, channel: Channel) -> tuple[int, str]:
     """Feed `microphone` until it must end, and return the code and reason to close with."""
-    heard_until = channel.seconds()
+    heard_until = channel.clock.seconds()
     while True:
         try:
             async with asyncio.timeout(_SILENT_SECONDS):
@@ -84,6 +84,6 @@ async def _listen(socket: WebSocket, microphone: Microphone, rate: int, channel:
         data = message.get("bytes")
         if data is None or len(data) % 4:
             return _BAD_REQUEST, "Send binary messages of 32-bit floats."
-        heard_until = max(heard_until, channel.seconds() - _SILENT_SECONDS) + max(len(data) / 4 / rate, 0.001)
+        heard_until = max(heard_until, channel.clock.seconds() - _SILENT_SECONDS) + max(len(data) / 4 / rate, 0.001)
         microphone.feed(np.frombuffer(data, "<f4"), rate)
-        await asyncio.sleep(max(0, heard_until - channel.seconds() - _AHEAD_SECONDS) / 2)
+        await asyncio.sleep(max(0, heard_until - channel.clock.seconds() - _AHEAD_SECONDS) / 2)

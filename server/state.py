@@ -1,15 +1,14 @@
 """The live state, as the API gives it."""
 
-from dataclasses import asdict
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
 from ..player.hearing.models import SPECTRAL, VGGISH
-from ..player.settings import Settings
 from ..player.steering.pilot import Reading
 from .channel import Channel
 from .inputs import Inputs
+from .show.settings import LiveSettings
 
 
 class Audio(BaseModel):
@@ -26,10 +25,13 @@ class Audio(BaseModel):
     problem: str | None = Field(description="Why the server's device is not heard.")
 
 
-class State(Settings):
+class State(LiveSettings):
     """The settings, and what is playing."""
 
     viewers: int
+    texture: int = Field(description="The number, from 1, of the one that plays or is about to.")
+    textures: int = Field(description="How many the playlist has.")
+    stepped_down: str | None = Field(description="What the stream is reduced to, while the machine cannot keep up.")
     clip: int
     source: int | float = Field(description="The position in the clip; in a jump, of the side that weighs more.")
     blend: float = Field(description="How far a jump has come, from 0 to 1; 0 outside a jump.")
@@ -39,23 +41,28 @@ class State(Settings):
 
 
 def state_of(channel: Channel, inputs: Inputs) -> State:
-    shown = channel.shown
+    entry, played, governor = channel.playlist.current, channel.played, channel.governor
+    shown = played.shown if played and played.entry is entry else None
     return State(
-        **channel.settings.model_dump(),
+        **channel.settings.model_dump(exclude={"mode"}),
+        mode=entry.mode(channel.settings.mode),
         viewers=channel.viewers,
+        texture=channel.playlist.number(entry),
+        textures=len(channel.playlist.entries),
+        stepped_down=str(governor.level) if governor.steps_down else None,
         clip=shown.frame.clip if shown else 0,
-        source=round(shown.frame.source, 3) if shown else channel.texture.graph.usable.start,
+        source=round(shown.frame.source, 3) if shown else entry.texture.graph.usable.start,
         blend=shown.frame.blend if shown else 0.0,
         jump=(*shown.step.jump,) if shown else None,
         audio=_audio(channel, inputs),
-        counts=asdict(channel.counts) | {"keyframes": channel.keyframes},
+        counts=vars(channel.counts) | {"keyframes": channel.keyframes},
     )
 
 
 def _audio(channel: Channel, inputs: Inputs) -> Audio:
-    track, microphone, shown = inputs.track, inputs.microphone, channel.shown
+    track, microphone, shown = inputs.track, inputs.microphone, channel.played and channel.played.shown
     reading = Reading()
-    if channel.viewers and shown and shown.source is channel.source:
+    if channel.watched.is_set() and shown and shown.source is channel.source:
         reading = shown.reading
     elif microphone:  # Nothing is drawn, but whoever sets up the microphone wants its meter.
         reading = Reading(level=float(microphone.ear.hear(channel.settings).energy[0]))

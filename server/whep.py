@@ -2,23 +2,18 @@
 
 from fastapi import APIRouter, Request, Response
 
+from .access.guard import address_of
 from .bodies import media_type, read_text
 from .errors import RequestError
+from .refusals import CORS
 from .sessions import Sessions
 
 SDP, ICE_FRAGMENT = "application/sdp", "application/trickle-ice-sdpfrag"
 
-CORS = {
-    "Access-Control-Allow-Origin": "*",
-    "Access-Control-Allow-Methods": "OPTIONS, GET, HEAD, POST, PATCH, DELETE",
-    "Access-Control-Allow-Headers": "Authorization, Content-Type, If-Match",
-    "Access-Control-Expose-Headers": "Location, Accept-Post",
-}
-"""On every answer under /whep, so that a player on another site can watch."""
-
 
 def whep_routes(sessions: Sessions) -> APIRouter:
     router = APIRouter(prefix="/whep")
+    links = {"Link": ", ".join(server.link() for server in sessions.ice.servers)} if sessions.ice.servers else {}
 
     def require(key: str) -> None:
         if key not in sessions:
@@ -28,14 +23,16 @@ def whep_routes(sessions: Sessions) -> APIRouter:
         "",
         status_code=201,
         response_class=Response,
-        openapi_extra={"requestBody": {"required": True, "content": {SDP: {"schema": {"type": "string"}}}}},
+        openapi_extra={
+            "requestBody": {"required": True, "content": {SDP: {"schema": {"type": "string", "format": "binary"}}}}
+        },
     )
     async def watch(request: Request) -> Response:
         """Answer an SDP offer. `Location` names the new session."""
         if media_type(request) != SDP:
             raise RequestError(415, f"The body must be an SDP offer. Send it with Content-Type: {SDP}.")
-        key, answer = await sessions.open(await read_text(request))
-        return Response(answer, 201, CORS | {"Location": f"/whep/{key}"}, SDP)
+        key, answer = await sessions.open(await read_text(request), address_of(request))
+        return Response(answer, 201, CORS | links | {"Location": f"/whep/{key}"}, SDP)
 
     @router.delete("/{key}", response_class=Response)
     async def leave(key: str) -> Response:

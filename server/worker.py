@@ -7,13 +7,19 @@ import signal
 import sys
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, suppress
-from typing import IO, Any, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
-from ..player.errors import NeverloopError, SoundError
+from ..player.errors import NeverloopError
 from ..player.priority import give_way
 
 Item = TypeVar("Item")
-_ITEM, _END, _ERROR = range(3)
+_ITEM, _END, _ERROR, _CRASH = range(4)
+
+
+class Job(NamedTuple):
+    does: str
+    """As in "the process that ..."."""
+    failure: type[NeverloopError]
 
 
 def _packed(message: object) -> bytes:
@@ -22,8 +28,9 @@ def _packed(message: object) -> bytes:
 
 
 class Worker:
-    def __init__(self, process: asyncio.subprocess.Process) -> None:
+    def __init__(self, process: asyncio.subprocess.Process, job: Job) -> None:
         assert process.stdin and process.stdout
+        self._job, self.ended = job, False
         self._pid, self._requests, self._answers = process.pid, process.stdin, process.stdout
 
     def only_when_idle(self) -> None:
@@ -35,15 +42,19 @@ class Worker:
     async def run(self, work: Callable[..., Iterator[Item]], *arguments: object) -> AsyncGenerator[Item, None]:
         """What `work` yields in the child, which waits while nobody reads. Read one call to its end before the next.
 
-        Raises the `NeverloopError` that `work` does, and `SoundError` if the child dies.
+        Raises the `NeverloopError` that `work` does, and the job's failure for any other, or if the child dies.
         """
+        does, failure = self._job
         self._requests.write(_packed((work, arguments)))
         while True:
             try:
                 size = int.from_bytes(await self._answers.readexactly(8))
                 kind, value = pickle.loads(await self._answers.readexactly(size))
             except asyncio.IncompleteReadError:
-                raise SoundError("The process that handles sound has stopped. Check that memory is free.") from None
+                self.ended = True
+                raise failure(f"The process that {does} has stopped. Check that memory is free.") from None
+            if kind == _CRASH:
+                raise failure(f"The process that {does} has failed ({value}).")
             if kind == _ERROR:
                 raise value
             if kind == _END:
@@ -52,7 +63,7 @@ class Worker:
 
 
 @asynccontextmanager
-async def worker(*, background: bool) -> AsyncIterator[Worker]:
+async def worker(job: Job, *, background: bool) -> AsyncIterator[Worker]:
     """A child that is killed when the block ends. One in the `background` gives way to the stream."""
     pipe = asyncio.subprocess.PIPE
     command = sys.executable, "-P", "-m", __name__
@@ -63,7 +74,7 @@ async def worker(*, background: bool) -> AsyncIterator[Worker]:
     try:
         if background:
             give_way(10, process.pid)
-        yield Worker(process)
+        yield Worker(process, job)
     finally:
         with suppress(ProcessLookupError):
             process.kill()
@@ -85,7 +96,7 @@ def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
         except NeverloopError as error:
             answer(_ERROR, error)
         except Exception as error:
-            answer(_ERROR, SoundError(f"The sound could not be handled ({type(error).__name__}: {error})."))
+            answer(_CRASH, f"{type(error).__name__}: {error}")
         else:
             answer(_END, None)
 

@@ -1,6 +1,7 @@
 import os
 import shutil
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -81,6 +82,21 @@ def varied_clip(tmp_path_factory):
 def varied(varied_clip):
     """A full build, with its variants."""
     return build(varied_clip, varied_clip.with_suffix(".loop"))
+
+
+@pytest.fixture(scope="session")
+def tall(tmp_path_factory):
+    """Two seconds of red water, upright and at 24 frames/s."""
+    frames = [np.rot90(frame)[..., ::-1] // (1, 3, 3) for frame in clips.stream(48, seed=4)]
+    clip = clips.write_clip(tmp_path_factory.mktemp("clips") / "tall.mp4", np.uint8(frames).copy(), fps=24)
+    return build(clip, clip.with_suffix(".loop"), quick=True)
+
+
+@pytest.fixture
+def firewall():
+    if not network.can_filter():
+        pytest.skip("needs root and nftables")
+    return network.filtered
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from aiortc.codecs.vpx import vp8_depayload
 from hypothesis import given
 from hypothesis import strategies as st
 
+from neverloop.server.clock import Clock
 from neverloop.server.encoders import H264, Encoded
 from neverloop.server.feed import Feed
 from neverloop.server.payloads import MAX_PAYLOAD, h264_payloads, vp8_payloads
@@ -22,9 +23,9 @@ class Encoder:
     def __init__(self):
         self.keyframes = []
 
-    def encode(self, frame, tick, *, keyframe):
+    def encode(self, moment, *, keyframe):
         self.keyframes.append(keyframe)
-        return [Encoded(tick * 3000, [b"a" * 9, b"b" * 9, b"c"], keyframe)]
+        return [Encoded(round(moment.time * 90_000), [b"a" * 9, b"b" * 9, b"c"], keyframe)]
 
 
 class Rig:
@@ -35,15 +36,15 @@ class Rig:
     def viewer(self, rtx=None):
         received = []
         wire = Mock(send_rtp=lambda packets: received.extend(map(rtp.RtpPacket.parse, packets)))
-        sender = Sender(self.feed, wire, Agreement(H264, 96, 1, rtx, 2, "name"))
-        self.feed.join(sender)
+        sender = Sender([self.feed], wire, Agreement(H264, 96, 1, rtx, 2, "name"), Clock(), person=True)
+        sender.start()
         return sender, received
 
     def play(self, frames, each=lambda: None):
         async def play():
             for self.tick in range(self.tick + 1, self.tick + 1 + frames):  # noqa: B020
                 each()
-                for unit in await self.feed.encode(None, self.tick, self.tick / 30):
+                for unit in await self.feed.encode(Mock(time=self.tick / 30)):
                     await self.feed.send(unit)
 
         asyncio.run(play())

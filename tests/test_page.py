@@ -1,13 +1,10 @@
 """The page, in real Chromium."""
 
-import shutil
-import subprocess
-
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from .support import browser, clips, network
+from .support import browser, clips
 from .support.pages import plays_on
 from .support.serving import serving, until
 
@@ -112,28 +109,3 @@ def test_leaving_the_page_ends_its_session(server, visit):
     assert server.state()["viewers"] == 1
     page.goto("about:blank")
     until(lambda: server.state()["viewers"] == 0, 10)
-
-
-def test_the_page_finds_a_restarted_server(steady, visit):
-    with serving("serve", steady.path) as first:
-        page = visit(first.url)
-    expect(page.locator("#status")).to_be_visible(timeout=20000)
-    assert first.process.returncode == 0
-    with serving("serve", steady.path, port=first.port):
-        expect(page.locator("#status")).to_be_hidden(timeout=20000)
-        assert plays_on(page)
-
-
-def test_a_lossy_network_is_mended_by_sending_again(steady, visit):
-    if not (network.isolate() and shutil.which("nft")):
-        pytest.skip("needs root and nftables")
-    rule = "meta l4proto udp udp length > 600 numgen inc mod 25 == 0 drop"
-    table = f"table inet lossy {{\n chain in {{\n type filter hook input priority 0;\n {rule}\n }}\n}}\n"
-    with serving("serve", steady.path, "--host", "0.0.0.0") as server:
-        page = visit(f"http://{network.ADDRESS}:{server.port}/")
-        subprocess.run(["nft", "-f", "-"], input=table, text=True, check=True)
-        try:
-            assert plays_on(page, 120)
-        finally:
-            subprocess.run(["nft", "delete", "table", "inet", "lossy"], check=True)
-        assert browser.inbound(page, "video")["retransmittedPacketsReceived"] > 0

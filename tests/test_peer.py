@@ -5,29 +5,25 @@ from contextlib import asynccontextmanager
 
 from aiortc import rtp
 
-from neverloop.player.settings import Settings
-from neverloop.player.texture import contents
 from neverloop.server import sessions as sessions_module
-from neverloop.server.channel import Channel
+from neverloop.server.access.seats import Seats
+from neverloop.server.ice import Ice
 from neverloop.server.sessions import Sessions
 
+from .support.channels import playing
 from .support.viewer import Viewer
 
 
 @asynccontextmanager
 async def served(texture):
-    channel = Channel(contents(texture), Settings(), height=None, bitrate=1_000_000)
-    sessions, playing, viewer = Sessions(channel, ["127.0.0.1"]), asyncio.create_task(channel.run()), Viewer()
-    try:
-        async with asyncio.timeout(40):
-            await channel.ready.wait()
-            key, answer = await sessions.open(await viewer.offer())
+    async with playing(texture) as channel:
+        sessions, viewer = Sessions(channel, Ice(["127.0.0.1"]), Seats(9)), Viewer()
+        try:
+            key, answer = await sessions.open(await viewer.offer(), "127.0.0.1")
             yield channel, sessions, viewer, key, answer
-    finally:
-        await viewer.connection.close()
-        await sessions.close_all()
-        playing.cancel()
-        await asyncio.wait([playing])
+        finally:
+            await viewer.connection.close()
+            await sessions.close_all()
 
 
 def test_lost_packets_are_sent_again_and_a_pli_brings_a_keyframe(steady):

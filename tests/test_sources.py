@@ -124,7 +124,9 @@ def test_a_bad_upload_is_refused_and_the_track_plays_on(server, silent, tmp_path
 @pytest.mark.parametrize(("length", "status"), [(5 << 30, b"413"), (1000, None)], ids=["too large", "abandoned"])
 def test_an_upload_that_is_too_large_or_abandoned_leaves_nothing(server, length, status):
     with socket.create_connection(("127.0.0.1", server.port)) as connection:
-        connection.sendall(f"POST /api/audio HTTP/1.1\r\nHost: x\r\nContent-Length: {length}\r\n\r\nRIFF".encode())
+        connection.sendall(
+            f"POST /api/audio HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n\r\nRIFF".encode()
+        )
         assert status is None or status in connection.recv(100)
     assert audio(server)["source"] is None
 

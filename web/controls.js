@@ -1,6 +1,7 @@
 // The title, buttons and sliders over the picture. They fade away when left alone.
 import { Listening } from "./listening.js";
 import { Modes } from "./modes.js";
+import { Playlist, title } from "./playlist.js";
 import { Slider } from "./slider.js";
 import { Timeline } from "./timeline.js";
 
@@ -13,6 +14,7 @@ export class Controls {
   #texture = null;
   #timeline = new Timeline(element("timeline"));
   #modes = new Modes();
+  #playlist = new Playlist();
   #mode = null;
   #restTimer = 0;
   #listening;
@@ -22,6 +24,7 @@ export class Controls {
     new Slider("follow", (follow) => (follow ? percent(follow) : "not at all")),
     new Slider("sensitivity", percent),
     new Slider("delay_ms", (delay) => `${Math.round(delay)} ms`),
+    new Slider("dwell", (seconds) => (!seconds ? "until told" : seconds % 60 ? `${Math.round(seconds)} s` : `${seconds / 60} min`)),
   ];
 
   constructor(video) {
@@ -53,9 +56,15 @@ export class Controls {
     this.#wake();
   }
 
-  showTexture(texture) {
+  /** Without the control token, only what concerns this browser is left. */
+  allow(control) {
+    document.body.classList.toggle("watching", !control);
+  }
+
+  showTexture(texture, playlist) {
     this.#texture = texture;
-    const name = texture.name.replace(/\.\w{2,4}$/, "");
+    this.#playlist.show(playlist, texture.number);
+    const name = title(texture.name);
     element("name").textContent = name;
     document.title = `${name} · neverloop`;
     for (const part of document.querySelectorAll(".variants")) part.hidden = !texture.variants.length;
@@ -70,11 +79,13 @@ export class Controls {
       this.#timeline.showTexture(this.#texture);
     }
     this.#modes.showState(state);
+    this.#playlist.showState(state);
     const seconds = this.#texture.frames / this.#texture.fps;
     const facts = [`${seconds.toFixed(seconds < 10 ? 1 : 0)} seconds, played without end`];
     const variants = this.#texture.variants.length;
     if (variants) facts.push(`${variants} ${variants === 1 ? "variant" : "variants"}`);
     if (state.viewers > 1) facts.push(`${state.viewers} watching`);
+    if (state.stepped_down) facts.push(`the server is busy: ${state.stepped_down}`);
     element("facts").textContent = facts.join(" · ");
     const audible = this.#texture.sound || state.audio.source === "file";
     element("sound").disabled = !audible;

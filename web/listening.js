@@ -1,8 +1,8 @@
 // The row of the panel about sound: the microphone, a file, what steers now, and the meter.
-import { stopAudio, uploadAudio } from "./live.js";
 import { Microphone, unavailable } from "./microphone.js";
+import { tell } from "./notice.js";
+import { request, upload } from "./server.js";
 
-const NOTICE_MS = 9000;
 const MODELS = { vggish: "VGGish", spectral: "spectral" };
 const element = (id) => document.getElementById(id);
 const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
@@ -10,10 +10,9 @@ const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seco
 export class Listening {
   #microphone = new Microphone((why) => {
     element("microphone").setAttribute("aria-pressed", this.#microphone.on);
-    if (why) this.#tell(why);
+    if (why) tell(why);
   });
   #onTrack;
-  #noticeTimer = 0;
   #beats = null;
   #problem = null;
 
@@ -23,7 +22,7 @@ export class Listening {
     element("microphone").addEventListener("click", () => this.#toggleMicrophone());
     element("stop").addEventListener("click", () => {
       this.#microphone.stop();
-      stopAudio();
+      request("api/audio", { method: "DELETE" }).catch(() => {});
     });
     const picker = element("picker");
     element("file").addEventListener("click", () => picker.click());
@@ -63,35 +62,27 @@ export class Listening {
       element("beat").animate([{ opacity: 1, scale: 1.35 }, {}], { duration: 260, easing: "ease-out" });
     }
     this.#beats = counts.beats;
-    if (audio.problem && !this.#problem) this.#tell(audio.problem);
+    if (audio.problem && !this.#problem) tell(audio.problem);
     this.#problem = audio.problem;
   }
 
   #toggleMicrophone() {
     const why = unavailable();
-    this.#tell(why ?? "");
+    tell(why ?? "");
     if (this.#microphone.on) this.#microphone.stop();
     else if (!why) this.#microphone.start();
   }
 
   async #send(file) {
     if (!file) return;
-    const progress = (share) => this.#tell(share < 1 ? `Sending ${file.name}: ${Math.floor(share * 100)}%` : `Listening to ${file.name}…`, true);
+    const progress = (share) => tell(share < 1 ? `Sending ${file.name}: ${Math.floor(share * 100)}%` : `Listening to ${file.name}…`, Infinity);
     try {
       progress(0);
-      await uploadAudio(file, progress);
+      await upload("api/audio", file, progress);
       this.#microphone.stop();
-      this.#tell(this.#onTrack() ? "" : "Playing. Press the sound button, or M, to hear it.");
+      tell(this.#onTrack() ? "" : "Playing. Press the sound button, or M, to hear it.");
     } catch (error) {
-      this.#tell(error.message);
+      tell(error.message);
     }
-  }
-
-  #tell(text, lasting = false) {
-    const notice = element("notice");
-    notice.textContent = text;
-    notice.hidden = !text;
-    clearTimeout(this.#noticeTimer);
-    if (!lasting) this.#noticeTimer = setTimeout(() => (notice.hidden = true), NOTICE_MS);
   }
 }

@@ -1,30 +1,32 @@
 // Starts the picture first, and then, unless this is a kiosk, everything around it.
 import { Controls } from "./controls.js";
-import { followState } from "./live.js";
+import { Keys } from "./keys.js";
+import { Live } from "./live.js";
+import { Screen } from "./screen.js";
 import { Stream } from "./stream.js";
 
 const kiosk = new URLSearchParams(location.search).has("kiosk");
 const video = document.getElementById("picture");
 const status = document.getElementById("status");
 
-function showStatus(text) {
-  status.textContent = text;
-  status.hidden = kiosk || !text;
+function showStatus(text, { evenInKiosk = false } = {}) {
+  if (status.textContent !== text) status.textContent = text;
+  status.hidden = !text || (kiosk && !evenInKiosk);
 }
 
-const stream = new Stream(video, showStatus);
-stream.start();
-addEventListener("pagehide", () => stream.stop());
-addEventListener("pageshow", (event) => event.persisted && stream.start());
+document.body.classList.toggle("kiosk", kiosk);
+// A kiosk has no sound button, so it plays sound wherever the browser allows that unasked.
+const screen = new Screen(video, showStatus, { trySound: kiosk });
+const keys = new Keys({ quiet: kiosk });
+const controls = kiosk ? null : new Controls(video);
+const live = new Live({
+  onTexture: (texture, playlist) => controls.showTexture(texture, playlist),
+  onState: (state) => controls.showState(state),
+});
 
-if (kiosk) {
-  document.body.classList.add("kiosk");
-  // A kiosk has no sound button, so it plays sound wherever the browser allows that unasked.
-  stream.wantSound();
-} else {
-  const controls = new Controls(video);
-  followState({
-    onTexture: (texture) => controls.showTexture(texture),
-    onState: (state) => controls.showState(state),
-  });
-}
+new Stream(screen, showStatus, ({ control }) => {
+  // Any site may frame a kiosk, and could then have keys pressed in it.
+  keys.enable(control && !(kiosk && top !== self));
+  controls?.allow(control);
+  if (controls) live.connect();
+}).run();

@@ -1,5 +1,5 @@
 // This browser's microphone, sent to the server as it is recorded.
-import { socketAddress } from "./live.js";
+import { socketAddress } from "./server.js";
 
 // The browser's own processing is made for speech, and takes music for noise.
 const UNPROCESSED = { echoCancellation: false, noiseSuppression: false, autoGainControl: false, latency: 0 };
@@ -16,7 +16,7 @@ export function unavailable() {
   if (!isSecureContext) {
     return (
       "Browsers give the microphone only to secure pages, and this address is plain http. " +
-      "Open the page as localhost on the server's own machine, or drop a sound file here."
+      "Start the server with --tls, open the page as localhost on its own machine, or drop a sound file here."
     );
   }
   if (!navigator.mediaDevices?.getUserMedia || !window.AudioWorkletNode) {

@@ -1,5 +1,5 @@
 // The choice of how frames are ordered. It follows the server except while a change is on its way.
-import { changeSettings } from "./live.js";
+import { changeSettings } from "./server.js";
 
 const LACKING = "This texture does not have this mode. `neverloop inspect` says what adds it.";
 

@@ -1,5 +1,5 @@
 // A slider for one of the server's settings. It follows the server except while it is being moved.
-import { changeSettings } from "./live.js";
+import { changeSettings } from "./server.js";
 
 export class Slider {
   #input;

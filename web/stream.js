@@ -1,108 +1,98 @@
-// A WHEP player that connects again whenever the connection is lost.
+// Keeps a picture coming: it finds the server, tries WebRTC and then a WebSocket, and starts again when either ends.
+import { RtcLink } from "./rtc-link.js";
+import { getJson, Refusal } from "./server.js";
+import { SocketLink } from "./socket-link.js";
 
-const RETRY_MS = 1000;
-const CONNECT_MS = 8000;
-const NO_ROUTE =
-  "The server answers, but no video gets through. WebRTC needs a network interface that is up, " +
-  "and UDP open between this browser and the server. Trying again…";
-
-/** Browsers decode Opus as mono unless their own offer says otherwise. */
-function askForStereo(sdp) {
-  const type = /a=rtpmap:(\d+) opus\//i.exec(sdp)?.[1];
-  return sdp.replace(new RegExp(`a=fmtp:${type} (?!.*stereo=)`), "$&stereo=1;");
-}
+const PROBE_MS = 500;
+const PROBE_PATIENCE_MS = 3000;
+const REFUSED_MS = 2000;
+// WebRTC has this long to itself. It goes on trying while the socket plays, and takes over if it gets through.
+const HEAD_START_MS = 1000;
+const WAITING = "Waiting for the server…";
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 export class Stream {
-  #video;
+  #screen;
   #showStatus;
-  #peer = null;
-  #session = null;
-  #timer = 0;
-  #tryWithSound = false;
+  #onServer;
+  #links = [];
+  #needsSocket = false;
 
-  /** `showStatus` is given a sentence while there is no picture, and "" once there is. */
-  constructor(video, showStatus) {
-    this.#video = video;
+  /** `onServer` is given /api/access each time that the server is found. */
+  constructor(screen, showStatus, onServer) {
+    this.#screen = screen;
     this.#showStatus = showStatus;
-    video.addEventListener("playing", () => showStatus(""));
-    // Where even silent autoplay is refused, any tap starts the picture.
-    addEventListener("click", () => video.paused && video.srcObject && this.#play());
+    this.#onServer = onServer;
+    addEventListener("pagehide", () => this.#release());
   }
 
-  wantSound() {
-    this.#tryWithSound = true;
-  }
-
-  async start() {
-    this.stop();
-    if (!window.RTCPeerConnection) {
-      this.#showStatus("This browser has WebRTC turned off. Turn it on, or use another browser.");
-      return;
+  async run() {
+    for (;;) {
+      const access = await this.#findServer();
+      this.#onServer(access);
+      const began = performance.now();
+      const why = await this.#watch(access.ice_servers).catch(() => "");
+      this.#release();
+      this.#showStatus(why || "Reconnecting…");
+      await sleep(began + (why ? REFUSED_MS : PROBE_MS) - performance.now());
     }
-    const peer = (this.#peer = new RTCPeerConnection({ iceServers: [], bundlePolicy: "max-bundle" }));
-    this.#timer = setTimeout(() => this.#retry(peer, NO_ROUTE), CONNECT_MS);
-    peer.addEventListener("connectionstatechange", () => {
-      if (peer.connectionState === "connected") clearTimeout(this.#timer);
-      if (["disconnected", "failed"].includes(peer.connectionState)) this.#retry(peer, "Reconnecting…");
+  }
+
+  /** A new request goes out whether or not the last has failed: in an outage, that takes minutes. */
+  #findServer() {
+    return new Promise((resolve) => {
+      let found = false;
+      const probe = async () => {
+        try {
+          resolve(await getJson("api/access", { cache: "no-store", signal: AbortSignal.timeout(PROBE_PATIENCE_MS) }));
+          found = true;
+          clearInterval(timer);
+        } catch (error) {
+          if (!found) this.#showStatus(error instanceof Refusal ? error.message : WAITING);
+        }
+      };
+      const timer = setInterval(probe, PROBE_MS);
+      probe();
     });
-    try {
-      await this.#negotiate(peer);
-    } catch (error) {
-      this.#retry(peer, error instanceof TypeError ? "Waiting for the server…" : error.message);
-    }
   }
 
-  stop() {
-    clearTimeout(this.#timer);
-    this.#peer?.close();
-    if (this.#session) fetch(this.#session, { method: "DELETE", keepalive: true }).catch(() => {});
-    this.#peer = this.#session = null;
+  /** Resolves when there is no more picture, to the reason if one was given. */
+  async #watch(iceServers) {
+    const rtc = new RtcLink(iceServers);
+    this.#links = [rtc];
+    rtc.negotiated.then((ready) => ready && this.#screen.empty && this.#screen.show(rtc));
+    await Promise.race([rtc.ready, sleep(this.#needsSocket ? 0 : HEAD_START_MS)]);
+
+    let socket = rtc.connected && rtc.open ? null : this.#openSocket();
+    // A socket that has played and ended means that the server has gone.
+    socket?.ready.then((ready) => ready && socket.ended.then(() => socket.superseded || rtc.end()));
+    if (await rtc.ready) {
+      this.#needsSocket = false;
+      this.#screen.show(rtc);
+      if (socket) socket.superseded = true;
+      socket?.release();
+      return rtc.ended;
+    }
+    rtc.release();
+    // On a full server, the session may have held the last seat.
+    if (!(await socket?.ready)) socket = await sleep(100).then(() => this.#openSocket());
+    if (!(await socket.ready)) return (await rtc.ended) || socket.ended;
+    return socket.ended;
   }
 
-  async #negotiate(peer) {
-    const transceivers = ["video", "audio"].map((kind) => peer.addTransceiver(kind, { direction: "recvonly" }));
-    // The server needs none of our candidates, so the offer goes without waiting for them.
-    const sdp = askForStereo((await peer.createOffer()).sdp);
-    const [response] = await Promise.all([
-      fetch("whep", { method: "POST", headers: { "Content-Type": "application/sdp" }, body: sdp }),
-      peer.setLocalDescription({ type: "offer", sdp }),
-    ]);
-    if (!response.ok) {
-      const refusal = await response.json().catch(() => ({}));
-      throw new Error(refusal.detail ?? "Waiting for the server…");
-    }
-    if (peer !== this.#peer) return;
-    this.#session = new URL(response.headers.get("Location"), response.url);
-    await peer.setRemoteDescription({ type: "answer", sdp: await response.text() });
-
-    const receivers = transceivers.filter((t) => t.currentDirection === "recvonly").map((t) => t.receiver);
-    const { transport } = receivers[0];
-    transport?.addEventListener("statechange", () => {
-      if (transport.state === "closed") this.#retry(peer, "Waiting for the server…");
+  #openSocket() {
+    const socket = new SocketLink();
+    this.#links.push(socket);
+    socket.ready.then((ready) => {
+      if (!ready) return;
+      this.#needsSocket = true;
+      this.#screen.show(socket);
     });
-    this.#video.srcObject = new MediaStream(receivers.map((receiver) => receiver.track));
-    if (this.#tryWithSound) this.#video.muted = false;
-    this.#play();
+    return socket;
   }
 
-  async #play() {
-    try {
-      await this.#video.play();
-    } catch (error) {
-      if (error.name !== "NotAllowedError") return;
-      if (this.#video.muted) {
-        this.#showStatus("Tap to play.");
-      } else {
-        this.#video.muted = true;
-        this.#play();
-      }
-    }
-  }
-
-  #retry(peer, why) {
-    if (peer !== this.#peer) return;
-    this.stop();
-    this.#showStatus(why);
-    this.#timer = setTimeout(() => this.start(), RETRY_MS);
+  #release() {
+    this.#screen.hold();
+    for (const link of this.#links.splice(0)) link.release();
   }
 }

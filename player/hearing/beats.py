@@ -1,15 +1,13 @@
 """Beats: found by librosa where the whole sound is known, and foretold from the tempo where it is not."""
 
-import getpass
-import tempfile
+import sys
 import warnings
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock
 from numpy.typing import NDArray
 
 from ..graph import Floats
@@ -40,11 +38,16 @@ def _track(samples: Floats) -> Times:
 @cache
 def _load_tracker() -> None:
     """One process at a time. numba caches a gufunc in two files, and a pair from two processes crashes for good."""
+    import librosa
+
     clicks = np.zeros(2 * RATE, np.float32)
     clicks[:: RATE // 2] = 1
-    with ExitStack() as held:
-        with suppress(OSError, KeyError):
-            held.enter_context(FileLock(Path(tempfile.gettempdir()) / f"librosa-kernels-{getpass.getuser()}.lock"))
+    with Path(librosa.__file__).open("rb") as installed:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                fcntl.flock(installed, fcntl.LOCK_EX)
         _track(clicks)
 
 

@@ -68,20 +68,26 @@ class SoundIndex:
 
 @dataclass(frozen=True, eq=False)
 class Recogniser:
-    """Takes sound through VGGish to the few directions in which one clip's sounds differ."""
+    """Takes sound through VGGish to the few directions in which a clip's sounds differ, for each clip side by side."""
 
     weights: Weights
-    mean: Floats
-    basis: Floats
+    indexes: tuple["VggishIndex", ...]
 
     @property
     def dimensions(self) -> int:
-        """The directions, and one more for all that they leave out."""
-        return int(self.basis.shape[1]) + 1
+        return int(self.columns(self.indexes[-1]).stop)
+
+    def columns(self, index: "VggishIndex") -> slice:
+        """Those of one clip: its directions, and one more for all that they leave out."""
+        start = sum(each.basis.shape[1] + 1 for each in self.indexes[: self.indexes.index(index)])
+        return slice(start, start + index.basis.shape[1] + 1)
 
     def project(self, features: Floats) -> Floats:
-        known = unit(unit(features) - self.mean) @ self.basis
-        return np.hstack([known, np.sqrt(np.maximum(1 - np.square(known).sum(axis=1, keepdims=True), 0))])
+        parts = []
+        for index in self.indexes:
+            known = unit(unit(features) - index.mean) @ index.basis
+            parts += [known, np.sqrt(np.maximum(1 - np.square(known).sum(axis=1, keepdims=True), 0))]
+        return np.hstack(parts)
 
     def one(self, sound: Floats) -> Iterator[Floats]:
         """The vector of one example."""
@@ -120,7 +126,7 @@ class VggishIndex:
         return cls(weights.sha256, mean, basis, unit((features - mean) @ basis)[rows])
 
     def recogniser(self, weights: Weights) -> Recogniser:
-        return Recogniser(weights, self.mean, self.basis)
+        return Recogniser(weights, (self,))
 
     def save(self, path: Path) -> None:
         _save(path, self)

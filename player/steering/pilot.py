@@ -86,7 +86,7 @@ class Pilot:
     def step(self, lead: float) -> Step:
         """The walk's next step, which lies `lead` steps after the picture now being drawn."""
         walk, outlook = self._walk, self._outlook
-        if outlook and not walk.jumping:
+        if outlook and not (walk.jumping or walk.hurried):
             rate = _ALERT_PLANS_A_SECOND if self.on_call else _PLANS_A_SECOND
             pressing = walk.position == walk.next_jump.source or (outlook.live and self._matcher.astray(walk.position))
             if (

@@ -24,7 +24,7 @@ class Track:
     """
 
     def __init__(self, path: Path, name: str, first: Heard, fps: float) -> None:
-        self.name, self._fps = name, fps
+        self.name, self.fps = name, fps
         self.score = Score(*first)
         self._pieces = decode(path, name, rate=SAMPLE_RATE, channels=2)
         self._decoded: Samples = np.zeros((0, 2), np.float32)
@@ -45,7 +45,7 @@ class Track:
         if not len(self._decoded):
             self.ended = True
             return None
-        return self.score.outlook(self.seconds - settings.delay_ms / 1000, self._fps, settings)
+        return self.score.outlook(self.seconds - settings.delay_ms / 1000, self.fps, settings)
 
     def play(self, count: int) -> Samples:
         self._decode(count + _FADE_SAMPLES)

@@ -2,8 +2,10 @@
 
 import ctypes
 import shutil
+import socket
 import subprocess
 import sys
+from contextlib import contextmanager
 
 _CLONE_NEWNET = 0x40000000
 _SETUP = """
@@ -30,3 +32,26 @@ def isolate():
         subprocess.run(["ip", "-batch", "-"], input=_SETUP.lstrip(), text=True, check=True)
         _isolated = True
     return _isolated
+
+
+def can_filter():
+    return bool(isolate() and shutil.which("nft"))
+
+
+@contextmanager
+def filtered(*rules):
+    """nftables rules for what arrives in the namespace."""
+    assert can_filter()
+    lines = "\n".join(rules)
+    table = f"table inet faults {{\n chain in {{\n type filter hook input priority 0;\n {lines}\n }}\n}}\n"
+    subprocess.run(["nft", "-f", "-"], input=table, text=True, check=True)
+    try:
+        yield
+    finally:
+        subprocess.run(["nft", "delete", "table", "inet", "faults"], check=True)
+
+
+def free_port(kind=socket.SOCK_STREAM):
+    with socket.socket(type=kind) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

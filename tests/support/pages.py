@@ -1,5 +1,7 @@
 """Fixtures that open the page in Chromium."""
 
+import cv2
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -42,3 +44,21 @@ def visit(chromium):
 def plays_on(page, frames=20):
     start = browser.inbound(page, "video").get("framesDecoded", 0)
     return until(lambda: browser.inbound(page, "video").get("framesDecoded", 0) >= start + frames)
+
+
+def shows(page, frames=20, seconds=20):
+    """Wait until so many more frames have been put on the screen, by either transport, with nothing over them."""
+    page.evaluate("window.shown = 0")
+    page.evaluate(
+        """(frames) => {
+          const video = document.querySelector("video");
+          const count = () => ++window.shown < frames && video.requestVideoFrameCallback(count);
+          video.requestVideoFrameCallback(count);
+        }""",
+        frames,
+    )
+    return until(lambda: page.evaluate(f"shown >= {frames} && !document.getElementById('still')"), seconds)
+
+
+def screenshot(page):
+    return cv2.imdecode(np.frombuffer(page.screenshot(), np.uint8), cv2.IMREAD_COLOR)[..., ::-1].astype(int)

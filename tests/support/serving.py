@@ -8,6 +8,7 @@ import time
 from contextlib import contextmanager
 
 import httpx
+from prometheus_client.parser import text_string_to_metric_families
 
 COMMAND = [sys.executable, "-m", "neverloop.cli"]
 
@@ -27,9 +28,16 @@ def until(condition, seconds=20):
 
 class Server:
     def __init__(self, process, url, errors):
-        self.process, self.url, self._errors = process, url, errors
+        self.process, self.url, self._errors = process, url.partition("?")[0], errors
         self.port = httpx.URL(url).port
-        self.http = httpx.Client(base_url=url, trust_env=False, timeout=20)
+        self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=20, verify=False)
+
+    def socket_url(self, path):
+        return self.url.replace("http", "ws", 1) + path
+
+    def metrics(self):
+        families = text_string_to_metric_families(self.http.get("/metrics").text)
+        return {sample.name.removeprefix("neverloop_"): sample.value for each in families for sample in each.samples}
 
     def state(self):
         return self.http.get("/api/state").json()
@@ -48,7 +56,7 @@ def serving(*arguments, port=0, command=COMMAND, **options):
         subprocess.Popen(line, stdout=subprocess.PIPE, stderr=errors, text=True, **options) as process,
     ):
         try:
-            found = re.search(r"http://\S+", process.stdout.readline())
+            found = re.search(r"https?://\S+", process.stdout.readline())
             server = Server(process, found[0] if found else "", errors)
             assert found, server.stderr()
             with server.http:

@@ -1,0 +1,134 @@
+"""The options of a server, declared once for the command line and the settings file."""
+
+import inspect
+import ipaddress
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import options
+
+_UNITS = {"": 1, "k": 1000, "m": 1_000_000}
+
+
+def _bits_a_second(text: str) -> int:
+    found = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([km]?)", text.strip().lower())
+    bitrate = round(float(found[1]) * _UNITS[found[2]]) if found else 0
+    if not 50_000 <= bitrate <= 100_000_000:
+        raise typer.BadParameter(f"{text!r} is not a bitrate from 50k to 100M. Write it like 3M or 800k.")
+    return bitrate
+
+
+def _ports(text: str) -> range:
+    found = re.fullmatch(r"(\d{1,5}) ?- ?(\d{1,5})", text.strip())
+    if not (found and 0 < int(found[1]) <= int(found[2]) < 65536):
+        raise typer.BadParameter(f"{text!r} is not a range of ports. Write it like 50000-50100.")
+    return range(int(found[1]), int(found[2]) + 1)
+
+
+def _ip(text: str) -> str:
+    try:
+        return str(ipaddress.ip_address(text))
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not an IP address. Write it like 203.0.113.7.") from None
+
+
+def _token(text: str) -> str:
+    if not re.fullmatch(r"[!-~]{1,4096}", text):
+        raise typer.BadParameter("A token is ASCII letters, digits and signs, with no space.")
+    return text
+
+
+def _from_file(context: typer.Context, path: Path | None) -> Path | None:
+    if path is not None:
+        from .settings_file import SettingsFile
+
+        context.default_map = SettingsFile(path).defaults(context)
+    return path
+
+
+def _file(meaning: str, **more: Any) -> Any:
+    return typer.Option(metavar="FILE", help=meaning, readable=False, **more)
+
+
+def _secret(meaning: str, variable: str) -> Any:
+    return typer.Option(metavar="TOKEN", parser=_token, help=meaning, envvar=f"NEVERLOOP_{variable}")
+
+
+@dataclass(frozen=True)
+class Streaming:
+    config: Annotated[
+        Path | None,
+        _file("A TOML file of these options, to which live changes are saved.", is_eager=True, callback=_from_file),
+    ] = None
+    host: Annotated[str, typer.Option(help="The address to listen on; 0.0.0.0 lets the network watch.")] = "127.0.0.1"
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port of the page; 0 takes any free one.")] = 8080
+    open: Annotated[bool, typer.Option("--open", help="Open the page in a browser.")] = False
+
+    # Typer parses a default as it does what is typed.
+    bitrate: Annotated[int, typer.Option(parser=_bits_a_second, metavar="RATE", help="Video bits a second.")] = "3M"  # type: ignore[assignment]
+    height: options.Height = None
+    adapt: Annotated[bool, typer.Option(help="Step down in preset and size while the machine cannot keep up.")] = True
+    mode: options.Mode = None
+    variety: options.Variety = options.VARIETY
+    variant_share: options.VariantShare = options.VARIANT_SHARE
+    dwell: Annotated[float, typer.Option(help="Seconds that each texture plays; 0 waits to be told.")] = 300.0
+    shuffle: Annotated[bool, typer.Option(help="Play the textures in random order.")] = False
+    first: Annotated[str | None, typer.Option(metavar="NAME", help="The texture to begin with.")] = None
+
+    audio: options.Audio = None
+    mic: options.Mic = None
+    follow: options.Follow = options.FOLLOW
+    sensitivity: options.Sensitivity = options.SENSITIVITY
+    delay_ms: options.Delay = 0
+    audio_model: options.AudioModel = None
+    vggish_weights: options.VggishWeights = None
+
+    osc_port: Annotated[int | None, typer.Option(min=1, max=65535, help="Take OSC on this UDP port.")] = None
+    osc_host: Annotated[str, typer.Option(help="The address for OSC, which has no password.")] = "127.0.0.1"
+
+    token: Annotated[str | None, _secret("For the controls. Off loopback, one is made if not given.", "TOKEN")] = None
+    view_token: Annotated[str | None, _secret("Needed for watching.", "VIEW_TOKEN")] = None
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A name that the server is reached by. May be repeated.")
+    ] = None
+    max_viewers: Annotated[int, typer.Option(min=1, max=100_000, help="More than this are asked to wait.")] = 1000
+    tls: Annotated[bool, typer.Option("--tls", help="Serve https; self-signed unless --tls-cert is given.")] = False
+    tls_cert: Annotated[Path | None, _file("The certificate chain, as PEM.")] = None
+    tls_key: Annotated[Path | None, _file("Its key, as PEM.")] = None
+    ice_server: Annotated[
+        list[str] | None,
+        typer.Option(metavar="URL", help="stun:HOST:PORT or turn:USER:PASSWORD@HOST:PORT. May be repeated."),
+    ] = None
+    ice_ports: Annotated[
+        range | None, typer.Option(parser=_ports, metavar="LO-HI", help="The UDP ports for video, one a viewer.")
+    ] = None
+    public_ip: Annotated[
+        str | None, typer.Option(parser=_ip, metavar="IP", help="The address that viewers reach, through NAT.")
+    ] = None
+
+    publish: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="URL", help="Also send to rtp://, rtmp://, rtsp://, WHIP or an HLS folder. May be repeated."
+        ),
+    ] = None
+    publish_token: Annotated[str | None, _secret("The bearer token for WHIP.", "PUBLISH_TOKEN")] = None
+
+
+def streaming_command(command: Callable[..., None]) -> Callable[..., None]:
+    """`command`, whose first parameter is a `Streaming`, as Typer needs it: with a parameter for each option."""
+    own = list(inspect.signature(command).parameters.values())[1:]
+    shared = [each.replace(kind=each.KEYWORD_ONLY) for each in inspect.signature(Streaming).parameters.values()]
+
+    def run(**given: Any) -> None:
+        command(Streaming(**{each.name: given.pop(each.name) for each in shared}), **given)
+
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in (*own, *shared)}
+    return run

@@ -1,0 +1,142 @@
+"""The TOML file of `--config`. Its keys are the options' names, and `sources`."""
+
+import codecs
+import difflib
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import tomlkit
+import typer
+from tomlkit.exceptions import TOMLKitError
+
+from ...player.errors import SettingError, reason
+from ...player.files import replacing
+from ...server.publishing.targets import is_url
+from ...server.show.settings import LiveSettings
+
+_MAX_BYTES = 1 << 20
+_PATHS = {"sources", "audio", "vggish_weights", "tls_cert", "tls_key", "publish"}
+# UTF-32's little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+
+
+class _Text(NamedTuple):
+    """A file's text with plain line ends, and how to save it as its editor did."""
+
+    text: str
+    mark: bytes
+    encoding: str
+    line_end: str
+
+    @classmethod
+    def of(cls, data: bytes) -> "_Text":
+        mark = next((mark for mark in _MARKS if data.startswith(mark)), b"")
+        unmarked = "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else "utf-8"
+        text = data[len(mark) :].decode(encoding := _MARKS.get(mark, unmarked))
+        line_end = found[0] if (found := re.search(r"\r\n?|\n", text)) else "\n"
+        return cls(re.sub(r"\r\n?", "\n", text).rstrip("\x1a"), mark, encoding, line_end)
+
+    def saved(self, text: str) -> bytes:
+        return self.mark + text.replace("\n", self.line_end).encode(self.encoding, "replace")
+
+
+class SettingsFile:
+    """Everything here raises `SettingError`, or `OutputError` if the file cannot be written."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def _read(self) -> tuple[_Text, tomlkit.TOMLDocument]:
+        path = self._path
+        try:
+            with path.open("rb") as file:
+                text = _Text.of(file.read(_MAX_BYTES))
+            return text, tomlkit.parse(text.text)
+        except FileNotFoundError:
+            raise SettingError(f"There is no settings file at {path}. Check the name, or make an empty one.") from None
+        except OSError as error:
+            raise SettingError(f"Cannot read {path}: {reason(error)}. Check its name and permissions.") from None
+        except UnicodeError:
+            raise SettingError(f"{path} is not Unicode text. Save it with the encoding UTF-8.") from None
+        except (TOMLKitError, RecursionError) as error:
+            raise SettingError(
+                f"{path} is not valid TOML: {reason(error)}. Write lines like variety = 20, "
+                "with text in straight quotes, and Windows paths in single ones."
+            ) from None
+
+    def defaults(self, context: typer.Context) -> dict[str, Any]:
+        """What the file gives for the command's parameters, as if it had been typed."""
+        known = {each.name: each for each in context.command.params if each.name and each.name != "config"}
+        found: dict[str, Any] = {}
+        for key, value in self._read()[1].unwrap().items():
+            with self._blaming(key):
+                if (name := key.replace("-", "_")) == "sources" and name not in known:
+                    continue
+                if name not in known or name in found:
+                    raise SettingError(_unknown(name, value, list(known)))
+                if name in LiveSettings.model_fields:
+                    LiveSettings().changed({name: value})
+                if name == "mic" and isinstance(value, bool):
+                    found |= {name: ""} if value else {}
+                    continue
+                found[name] = self._typed(known[name], value)
+                known[name].process_value(context, found[name])
+        return found
+
+    @contextmanager
+    def _blaming(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except (SettingError, typer.BadParameter) as error:
+            raise SettingError(f"In {self._path}, `{key}`: {error}") from None
+
+    def _typed(self, parameter: Any, value: Any) -> Any:
+        if getattr(parameter, "is_flag", False):
+            if not isinstance(value, bool):
+                raise SettingError("Write true or false, with no quotes.")
+            return value
+        several = parameter.multiple or parameter.nargs == -1
+        values = value if several and isinstance(value, list) else [value]
+        if any(type(each) not in (str, int, float) for each in values):
+            raise SettingError(f"Write a number, or text in quotes{', or a list of them' if several else ''}.")
+        texts = [self._located(str(each)) if parameter.name in _PATHS else str(each) for each in values]
+        return texts if several else texts[0]
+
+    def _located(self, text: str) -> str:
+        if not text.isprintable() and re.search(r"[\0-\x1f]", text):
+            raise SettingError("A backslash has made a control character. Put the path in single quotes.")
+        return text if is_url(text) else str(self._path.parent / os.path.expanduser(text))  # noqa: PTH111 (it never raises)
+
+    def save(self, changes: dict[str, Any]) -> None:
+        """Put `changes` into the file as it is now, and leave its comments and layout."""
+        text, document = self._read()
+        for name, value in changes.items():
+            key = next((key for key in document if key.replace("-", "_") == name), name)
+            if value is None:
+                document.pop(key, None)
+            else:
+                document[key] = int(value) if isinstance(value, float) and value.is_integer() else value
+        if (new := document.as_string()) != text.text:
+            with replacing(real := self._path.resolve()) as draft:
+                shutil.copymode(real, draft)
+                draft.write_bytes(text.saved(new))
+
+
+def _unknown(name: str, value: object, known: list[str]) -> str:
+    if name in known:
+        return "It is there twice. Remove one."
+    if isinstance(value, dict):
+        return "The file has no sections. Remove that line, and keep the settings under it."
+    near = difflib.get_close_matches(name.lower(), known, 1)
+    return f"There is no such setting. {f'Is it `{near[0]}`?' if near else 'They are the options that --help lists.'}"

@@ -1,0 +1,1 @@
+"""Handing the one encoded stream to another engine, for crowds that one machine cannot serve."""

@@ -1,0 +1,82 @@
+"""RTMP, RTSP and HLS: units are gathered here, and written by a child."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import NoReturn
+
+from ..channel import Channel
+from ..encoders import AAC, CLOCK_RATES, H264, Encoded
+from ..errors import PublishError
+from ..feed import ENGINE_KEYFRAME_SECONDS, Viewer
+from ..muxing import Timeline
+from ..worker import Job, Worker, worker
+from .targets import Target
+from .writer import write
+
+# About ten seconds. An output that falls further behind starts again from the present.
+_MAX_UNITS = 800
+_START_SECONDS, _WRITE_SECONDS, _RETRY_SECONDS = 60.0, 8.0, 1.0
+# RTMP counts milliseconds in 31 bits, which last 24.8 days. It connects anew before that.
+_RTMP_SECONDS = 24 * 86_400
+_JOB = Job("publishes", PublishError)
+
+
+class _Gatherer(Viewer):
+    person = False
+    keyframe_seconds = ENGINE_KEYFRAME_SECONDS
+
+    def __init__(self) -> None:
+        self.units: list[Encoded] = []
+        self.filled = asyncio.Event()
+        self.timeline = Timeline()
+
+    def take(self, unit: Encoded) -> None:
+        if len(self.units) < _MAX_UNITS and (placed := self.timeline.placed(unit)):
+            self.units.append(placed)
+            self.filled.set()
+
+    def restart(self) -> None:
+        """From the next keyframe. None is asked for, so that a failing output does not trouble viewers."""
+        self.units, self.timeline = [], Timeline()
+        self.filled.clear()
+
+
+async def send_container(
+    channel: Channel, target: Target, began: Callable[[], None], failed: Callable[[str], None]
+) -> NoReturn:
+    """The child is kept through failures that it reports itself, as it takes a second to start."""
+    async with worker(_JOB, background=False) as child:
+        await _write(child, target, [], _START_SECONDS, afresh=True)
+        gatherer, afresh = _Gatherer(), True
+        with ExitStack() as joined:
+            for codec in (H264, AAC):
+                [feed] = channel.feeds.tiers(codec, person=False)
+                feed.join(gatherer)
+                joined.callback(feed.leave, gatherer)
+            while True:
+                await gatherer.filled.wait()
+                units, gatherer.units = gatherer.units, []
+                gatherer.filled.clear()
+                try:
+                    if len(units) >= _MAX_UNITS:
+                        raise PublishError("the link is too slow for this --bitrate")
+                    await _write(child, target, units, _WRITE_SECONDS, afresh=afresh)
+                except PublishError as error:
+                    if child.ended:
+                        raise
+                    failed(str(error))
+                    await asyncio.sleep(_RETRY_SECONDS)
+                    afresh = True
+                else:
+                    began()
+                    afresh = target.kind == "rtmp" and units[-1].timestamp > _RTMP_SECONDS * CLOCK_RATES[H264]
+                if afresh:
+                    gatherer.restart()
+
+
+async def _write(child: Worker, target: Target, units: list[Encoded], seconds: float, *, afresh: bool) -> None:
+    """Raises `TimeoutError`, after which the child is of no use."""
+    async with asyncio.timeout(seconds):
+        async for _ in child.run(write, target, units, afresh):
+            pass

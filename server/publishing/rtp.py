@@ -1,0 +1,55 @@
+"""Plain RTP: video to a port and sound to the port two above, each with its RTCP one above that."""
+
+import asyncio
+import secrets
+import socket
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import partial
+from urllib.parse import urlsplit
+
+from ..channel import Channel
+from ..encoders import H264, OPUS
+from ..sender import Agreement, Sender
+from ..sessions import REPORT_SECONDS
+from ..wire import Route, Wire
+from .targets import Target
+
+_PAYLOAD_TYPES = {H264: 96, OPUS: 111}
+_LOOK_UP_SECONDS = 60
+
+
+class _PlainWire(Wire):
+    def __init__(self, sock: socket.socket, host: Callable[[], str], port: int, on_drop: Callable[[int], None]) -> None:
+        super().__init__(lambda: Route(sock, (host(), port)), bytes, bytes, on_drop)
+        self._reports = Wire(lambda: Route(sock, (host(), port + 1)), bytes, bytes, on_drop)
+
+    def send_rtcp(self, packet: bytes) -> None:
+        self._reports.send_rtcp(packet)
+
+
+async def send_rtp(channel: Channel, target: Target, began: Callable[[], None], _: Callable[[str], None]) -> None:
+    parts = urlsplit(target.address)
+    look_up = partial(asyncio.get_running_loop().getaddrinfo, parts.hostname, parts.port, type=socket.SOCK_DGRAM)
+    family, *_unused, address = min(await look_up())
+    host = str(address[0])
+    with ExitStack() as owned:
+        sock = owned.enter_context(socket.socket(family, socket.SOCK_DGRAM))
+        sock.setblocking(False)
+        senders = []
+        for offset, (codec, payload_type) in enumerate(_PAYLOAD_TYPES.items()):
+            wire = _PlainWire(sock, lambda: host, (parts.port or 0) + 2 * offset, channel.meters.note_dropped)
+            agreement = Agreement(codec, payload_type, secrets.randbits(32), None, 0, "neverloop")
+            sender = Sender(channel.feeds.tiers(codec, person=False), wire, agreement, channel.clock, person=False)
+            sender.start()
+            owned.callback(sender.stop)
+            senders.append(sender)
+        began()
+        while True:
+            for _second in range(_LOOK_UP_SECONDS):
+                for sender in senders:
+                    sender.report()
+                await asyncio.sleep(REPORT_SECONDS)
+            # Nothing comes back to say that the name has moved to another address.
+            with suppress(OSError):
+                host = str(min(await look_up(family=family))[-1][0])

@@ -1,0 +1,71 @@
+"""What `--publish` names."""
+
+import re
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+from urllib.parse import urlsplit
+
+from ...player.errors import SettingError, reason
+
+Kind = Literal["rtp", "rtmp", "rtsp", "whip", "hls"]
+_KINDS: dict[str, Kind] = {
+    "rtp": "rtp",
+    "rtmp": "rtmp",
+    "rtmps": "rtmp",
+    "rtsp": "rtsp",
+    "http": "whip",
+    "https": "whip",
+}
+_FORMS = "Give rtp://HOST:PORT, rtmp://HOST/APP/KEY, rtsp://HOST:PORT/PATH, the http address of WHIP, or a folder."
+_PLAYLIST = "index.m3u8"
+
+
+def is_url(text: str) -> bool:
+    return bool(re.match(r"[A-Za-z][\w+.-]+:/", text))
+
+
+@dataclass(frozen=True)
+class Target:
+    kind: Kind
+    address: str
+    """A URL, or the path of an HLS playlist."""
+    name: str
+    """For messages. It has no password or stream key."""
+    token: str | None = None
+
+
+def target(text: str, token: str | None) -> Target:
+    """An HLS folder is made. Raises `SettingError`."""
+    if not is_url(text):
+        if not text or re.match(r"(localhost|[\w-]+(\.[\w-]+)+):\d+(/|$)", text):
+            raise SettingError(f"--publish needs to know the protocol. {_FORMS}")
+        return _folder(Path(text))
+    try:
+        parts = urlsplit(text)
+        kind, port = _KINDS.get(parts.scheme), parts.port
+        (parts.hostname or "").encode("idna")
+    except ValueError:
+        raise SettingError(f"--publish has a host or port that is not valid. {_FORMS}") from None
+    if kind is None:
+        raise SettingError(f"--publish cannot send to {parts.scheme}://. {_FORMS}")
+    if not parts.hostname or not text.isprintable() or " " in text:
+        raise SettingError(f"--publish has an address with no host, or with a space in it. {_FORMS}")
+    if kind == "rtp" and not 0 < (port or 0) <= 65532:
+        raise SettingError("--publish rtp:// needs a port up to 65532, as in rtp://127.0.0.1:5004.")
+    return Target(kind, text, f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}", token)
+
+
+def _folder(path: Path) -> Target:
+    playlist = path if path.suffix == ".m3u8" else path / _PLAYLIST
+    if "%" in playlist.name:
+        raise SettingError(f"FFmpeg takes the % in {playlist.name} for a pattern. Choose another name.")
+    try:
+        playlist.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=playlist.parent).close()
+    except OSError as error:
+        raise SettingError(
+            f"Cannot write HLS to {playlist.parent}: {reason(error)}. Choose a folder that you may write to."
+        ) from None
+    return Target("hls", str(playlist.absolute()), str(playlist))

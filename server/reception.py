@@ -1,0 +1,60 @@
+"""Which tier of the stream one viewer's link can take. It is given its clock."""
+
+import math
+
+# Up to this share of lost packets is mended by sending them again. More means that the link is full.
+_CONGESTED, _CLEAN = 0.14, 0.09
+# After a change, reports still speak of the tier before.
+_SETTLING_SECONDS = 2.0
+# A viewer repeats its request until the keyframe comes.
+_SAME_REQUEST_SECONDS = 1.0
+# Every viewer of a tier sees a keyframe, so one viewer may cause two, and then one in this time.
+_KEYFRAMES, _KEYFRAME_SECONDS = 2, 30.0
+# A better tier is tried after this long without trouble. Each try that fails doubles it.
+_CALM_SECONDS, _MOST_CALM_SECONDS, _TRIAL_SECONDS = 20.0, 900.0, 20.0
+
+
+class Reception:
+    """`tier` counts from 0, the stream itself, to `tiers` - 1."""
+
+    def __init__(self, tiers: int, now: float) -> None:
+        self.tier, self._lowest = 0, tiers - 1
+        self._changed_at = self._raised_at = self._asked_at = -math.inf
+        self._troubled_at, self._calm_needed = now, _CALM_SECONDS
+        self._congested = False
+        self._keyframes = float(_KEYFRAMES)
+
+    def lost(self, share: float, now: float) -> None:
+        """The viewer reports this share of packets lost since it last did."""
+        if now - self._changed_at < _SETTLING_SECONDS:
+            return
+        if share > _CONGESTED and self._congested:
+            self.lower(now)
+            return
+        self._congested = share > _CONGESTED
+        if share > _CLEAN:
+            self._troubled_at = now
+        elif self.tier and now - self._troubled_at >= self._calm_needed:
+            self.tier -= 1
+            self._changed_at = self._raised_at = self._troubled_at = now
+
+    def may_have_keyframe(self, now: float) -> bool:
+        """The viewer asks for one. If it has had its share, it gets the next tier instead."""
+        if now - max(self._asked_at, self._changed_at) < _SAME_REQUEST_SECONDS:
+            return False
+        self._keyframes = min(self._keyframes + (now - self._asked_at) / _KEYFRAME_SECONDS, _KEYFRAMES)
+        self._asked_at = self._troubled_at = now
+        if self._keyframes >= 1 and not self._congested:
+            self._keyframes -= 1
+            return True
+        return not self.lower(now)
+
+    def lower(self, now: float) -> bool:
+        """Go to the next tier, if there is one."""
+        self._troubled_at, self._congested = now, False
+        if self.tier == self._lowest:
+            return False
+        if now - self._raised_at < _TRIAL_SECONDS:
+            self._calm_needed, self._raised_at = min(2 * self._calm_needed, _MOST_CALM_SECONDS), -math.inf
+        self.tier, self._changed_at = self.tier + 1, now
+        return True

@@ -1,0 +1,50 @@
+"""A channel in the test's own process, and a viewer that needs no network."""
+
+import asyncio
+from contextlib import asynccontextmanager
+
+import av
+
+from neverloop.player.texture import contents
+from neverloop.server.channel import Channel
+from neverloop.server.encoders import H264
+from neverloop.server.feed import Viewer
+from neverloop.server.show.playlist import Entry, Playlist
+from neverloop.server.show.settings import LiveSettings
+
+
+@asynccontextmanager
+async def playing(*textures, adapt=False, **settings):
+    playlist = Playlist([Entry(contents(texture), f"texture{n}") for n, texture in enumerate(textures, 1)])
+    channel = Channel(playlist, LiveSettings(**settings), height=None, bitrate=1_000_000, adapt=adapt)
+    task = asyncio.create_task(channel.run())
+    try:
+        async with asyncio.timeout(90):
+            await channel.ready.wait()
+            yield channel
+        assert not task.done()
+    finally:
+        task.cancel()
+        await asyncio.wait([task])
+
+
+class Recorder(Viewer):
+    def __init__(self, channel, codec=H264):
+        self.units = []
+        channel.feeds.tiers(codec)[0].join(self)
+
+    def take(self, unit):
+        self.units.append(unit)
+
+    async def more(self, count):
+        wanted = len(self.units) + count
+        await eventually(lambda: len(self.units) >= wanted)
+
+    def pictures(self):
+        decoder = av.CodecContext.create("h264", "r")
+        return [frame.to_ndarray(format="rgb24") for u in self.units for frame in decoder.decode(av.Packet(u.data))]
+
+
+async def eventually(condition):
+    while not condition():  # noqa: ASYNC110
+        await asyncio.sleep(0.02)

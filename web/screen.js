@@ -1,0 +1,82 @@
+// The video element: it shows one link at a time, holds the last picture between them, and keeps the display on.
+
+export class Screen {
+  #video;
+  #showStatus;
+  #link = null;
+  #still = null;
+  #wakeLock = null;
+  #trySound;
+
+  /** `showStatus` is given a sentence while there is no picture, and "" once there is. */
+  constructor(video, showStatus, { trySound }) {
+    this.#video = video;
+    this.#showStatus = showStatus;
+    this.#trySound = trySound;
+    for (const type of ["loadeddata", "playing", "timeupdate"]) video.addEventListener(type, () => this.#uncover());
+    video.addEventListener("pause", () => setTimeout(() => this.#play(), 500));
+    for (const type of ["click", "keydown"]) addEventListener(type, () => this.#touched());
+    document.addEventListener("visibilitychange", () => this.#touched());
+    this.#stayAwake();
+    setInterval(() => this.#stayAwake(), 10_000);
+  }
+
+  get empty() {
+    return !this.#link?.open;
+  }
+
+  show(link) {
+    if (link === this.#link || !link.open) return;
+    this.hold();
+    this.#link = link;
+    link.attach(this.#video);
+    if (this.#trySound) this.#video.muted = false;
+    this.#play();
+  }
+
+  /** Cover the video with its own last picture. Call it before releasing the link that it shows. */
+  hold() {
+    const video = this.#video;
+    this.#link = null;
+    if (this.#still || !video.videoWidth || video.readyState < video.HAVE_CURRENT_DATA) return;
+    const still = (this.#still = document.createElement("canvas"));
+    Object.assign(still, { id: "still", width: video.videoWidth, height: video.videoHeight });
+    still.getContext("2d").drawImage(video, 0, 0);
+    video.after(still);
+  }
+
+  #uncover() {
+    const video = this.#video;
+    if (this.empty || !video.videoWidth || video.readyState < video.HAVE_CURRENT_DATA) return;
+    this.#still?.remove();
+    this.#still = null;
+    if (!video.paused) this.#showStatus("");
+  }
+
+  #touched() {
+    if (this.#trySound && navigator.userActivation?.hasBeenActive) this.#video.muted = false;
+    this.#play();
+    this.#stayAwake();
+  }
+
+  async #play() {
+    if (this.empty) return;
+    try {
+      await this.#video.play();
+    } catch (error) {
+      if (error.name !== "NotAllowedError") return;
+      if (this.#video.muted) {
+        this.#showStatus("Tap to play.", { evenInKiosk: true });
+      } else {
+        this.#video.muted = true;
+        this.#play();
+      }
+    }
+  }
+
+  /** Only secure pages have the lock. Elsewhere browsers keep the display on for a video that fills the page. */
+  async #stayAwake() {
+    if (document.hidden || this.#wakeLock?.released === false) return;
+    this.#wakeLock = await navigator.wakeLock?.request("screen").catch(() => null);
+  }
+}
