@@ -31,9 +31,16 @@ class Viewer:
         await self.connection.setLocalDescription()
         offer = self.connection.localDescription.sdp
         response = await http.post("/whep", content=offer, headers={"Content-Type": "application/sdp"})
-        for protocol in transceiver.receiver.transport.transport._connection._protocols:
+        self._protocols = list(transceiver.receiver.transport.transport._connection._protocols)
+        for protocol in self._protocols:
             self._tap(protocol)
         await self.connection.setRemoteDescription(RTCSessionDescription(response.raise_for_status().text, "answer"))
+
+    async def vanish(self) -> None:
+        """Go as a machine that loses its power does: nothing more leaves it."""
+        for protocol in self._protocols:
+            protocol.transport.sendto = lambda *_: None
+        await self.connection.close()
 
     def _tap(self, protocol: Any) -> None:
         sock: socket.socket = protocol.transport._sock

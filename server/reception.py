@@ -4,6 +4,7 @@ import math
 
 # Up to this share of lost packets is mended by sending them again. More means that the link is full.
 _CONGESTED, _CLEAN = 0.14, 0.09
+_WINDOW_PACKETS, _WINDOW_SECONDS, _LONGEST_WINDOW_SECONDS = 100, 0.8, 3.0
 # After a change, reports still speak of the tier before.
 _SETTLING_SECONDS = 2.0
 # A viewer repeats its request until the keyframe comes.
@@ -22,10 +23,19 @@ class Reception:
         self._changed_at = self._raised_at = self._asked_at = -math.inf
         self._troubled_at, self._calm_needed = now, _CALM_SECONDS
         self._congested = False
+        self._counts: tuple[float, int, int] | None = None
         self._keyframes = float(_KEYFRAMES)
 
+    def counted(self, sent: int, lost: int, now: float) -> None:
+        """The viewer's running totals of packets. It reports with each loss, over far too few to judge by."""
+        since, sent_before, lost_before = self._counts = self._counts or (now, sent, lost)
+        enough = sent - sent_before >= _WINDOW_PACKETS and now - since >= _WINDOW_SECONDS
+        if enough or (sent > sent_before and now - since >= _LONGEST_WINDOW_SECONDS):
+            self._counts = now, sent, lost
+            self.lost((lost - lost_before) / (sent - sent_before), now)
+
     def lost(self, share: float, now: float) -> None:
-        """The viewer reports this share of packets lost since it last did."""
+        """This share of the packets of the last second or so was lost."""
         if now - self._changed_at < _SETTLING_SECONDS:
             return
         if share > _CONGESTED and self._congested:

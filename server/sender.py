@@ -81,7 +81,7 @@ class Sender(Tiered):
         elif isinstance(packet, rtp.RtcpRrPacket | rtp.RtcpSrPacket):
             for report in packet.reports:
                 if report.ssrc == self._agreement.ssrc:
-                    reception.lost(report.fraction_lost / 256, self._clock.seconds())
+                    reception.counted(report.highest_sequence, report.packets_lost, self._clock.seconds())
         if reception.tier != before:
             self._follow_reception(at_once=reception.tier > before)  # The old tier is what fills the link.
 

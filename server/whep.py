@@ -23,9 +23,7 @@ def whep_routes(sessions: Sessions) -> APIRouter:
         "",
         status_code=201,
         response_class=Response,
-        openapi_extra={
-            "requestBody": {"required": True, "content": {SDP: {"schema": {"type": "string", "format": "binary"}}}}
-        },
+        openapi_extra={"requestBody": {"required": True, "content": {SDP: {"schema": {"type": "string"}}}}},
     )
     async def watch(request: Request) -> Response:
         """Answer an SDP offer. `Location` names the new session."""

@@ -1,11 +1,14 @@
 """A server on a public link: its stated limits hold, and no request breaks it."""
 
+import os
 import socket
 import subprocess
 import sys
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 
+import numpy as np
 import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
@@ -78,6 +81,15 @@ def test_one_viewer_gets_few_keyframes_and_then_a_lower_tier_and_later_comes_bac
     assert reception.tier == 2
 
 
+@pytest.mark.parametrize(("share", "tier"), [(0.05, 0), (0.3, 2)])
+def test_loss_is_judged_over_many_packets_however_often_it_is_reported(share, tier):
+    reception, lost = Reception(3, 0), np.cumsum(np.random.default_rng(0).random(100_000) < share)
+    for sent in range(0, len(lost), 3):
+        reception.counted(sent, lost[sent], sent / 300)
+        assert reception.tier <= tier
+    assert reception.tier == tier
+
+
 def test_an_upload_that_is_a_playlist_opens_nothing(server, tmp_path):
     secret = sounds.write_wav(tmp_path / "secret.wav", sounds.groove(2))
     with socket.create_server(("127.0.0.1", 0)) as bystander:
@@ -95,5 +107,8 @@ def test_an_upload_that_is_a_playlist_opens_nothing(server, tmp_path):
 def test_schemathesis_finds_no_server_error(server, tmp_path):
     options = ["--checks", "not_a_server_error", "--max-examples", "25", "--seed", "1", "--generation-database", "none"]
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}openapi.json", *options]
-    result = subprocess.run([*command, "--phases", "coverage,fuzzing"], cwd=tmp_path, capture_output=True, text=True)
+    env = os.environ | {"SCHEMATHESIS_HOOKS": str(Path(__file__).parent / "support/fuzzing.py")}
+    result = subprocess.run(
+        [*command, "--phases", "coverage,fuzzing"], cwd=tmp_path, env=env, capture_output=True, text=True
+    )
     assert result.returncode == 0 and "generated" in result.stdout, result.stdout + result.stderr

@@ -1,10 +1,10 @@
 // Keeps a picture coming: it finds the server, tries WebRTC and then a WebSocket, and starts again when either ends.
+import { findServer } from "./find-server.js";
 import { RtcLink } from "./rtc-link.js";
-import { getJson, Refusal } from "./server.js";
+import { Refusal } from "./server.js";
 import { SocketLink } from "./socket-link.js";
 
-const PROBE_MS = 500;
-const PROBE_PATIENCE_MS = 3000;
+const RETRY_MS = 500;
 const REFUSED_MS = 2000;
 // WebRTC has this long to itself. It goes on trying while the socket plays, and takes over if it gets through.
 const HEAD_START_MS = 1000;
@@ -28,32 +28,14 @@ export class Stream {
 
   async run() {
     for (;;) {
-      const access = await this.#findServer();
+      const access = await findServer((error) => this.#showStatus(error instanceof Refusal ? error.message : WAITING));
       this.#onServer(access);
       const began = performance.now();
       const why = await this.#watch(access.ice_servers).catch(() => "");
       this.#release();
       this.#showStatus(why || "Reconnecting…");
-      await sleep(began + (why ? REFUSED_MS : PROBE_MS) - performance.now());
+      await sleep(began + (why ? REFUSED_MS : RETRY_MS) - performance.now());
     }
-  }
-
-  /** A new request goes out whether or not the last has failed: in an outage, that takes minutes. */
-  #findServer() {
-    return new Promise((resolve) => {
-      let found = false;
-      const probe = async () => {
-        try {
-          resolve(await getJson("api/access", { cache: "no-store", signal: AbortSignal.timeout(PROBE_PATIENCE_MS) }));
-          found = true;
-          clearInterval(timer);
-        } catch (error) {
-          if (!found) this.#showStatus(error instanceof Refusal ? error.message : WAITING);
-        }
-      };
-      const timer = setInterval(probe, PROBE_MS);
-      probe();
-    });
   }
 
   /** Resolves when there is no more picture, to the reason if one was given. */
