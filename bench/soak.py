@@ -5,7 +5,6 @@ import random
 import sys
 import time
 from itertools import cycle
-from pathlib import Path
 
 import httpx
 import numpy as np
@@ -46,13 +45,13 @@ async def visit(server: Server, http: httpx.AsyncClient, number: int, rng: rando
     return count > 50
 
 
-async def meddle(http: httpx.AsyncClient, song: Path) -> None:
+async def meddle(http: httpx.AsyncClient, song: bytes) -> None:
     for route in cycle(["next", "audio", "jump", "next", "step?setting=mode", "previous"]):
         await asyncio.sleep(7)
-        (await http.post(f"/api/{route}", content=song.read_bytes() if route == "audio" else None)).raise_for_status()
+        (await http.post(f"/api/{route}", content=song if route == "audio" else None)).raise_for_status()
 
 
-async def soak(server: Server, song: Path, seconds: float, joins: int) -> None:
+async def soak(server: Server, song: bytes, seconds: float, joins: int) -> None:
     process, rng, samples = psutil.Process(server.process.pid), random.Random(0), []
     async with httpx.AsyncClient(base_url=server.url, trust_env=False, timeout=60) as http:
         await (witness := Viewer()).join(http)
@@ -86,7 +85,7 @@ def main() -> None:
         textures = [build(each, each.with_suffix(".loop"), quick=True).path for each in (clip, other)]
         song = sounds.write_wav(clip.with_name("song.wav"), sounds.groove(20))
         with serving("serve", *textures, "--no-adapt") as server:
-            asyncio.run(soak(server, song, options.minutes * 60, options.joins))
+            asyncio.run(soak(server, song.read_bytes(), options.minutes * 60, options.joins))
 
 
 if __name__ == "__main__":

@@ -7,11 +7,15 @@ from typing import Annotated
 import typer
 
 from . import options
+from .clip_options import Mended
+from .groups import grouped
 from .terminal import progress_bars, say
 
 
+@grouped
 def build(
-    clip: Annotated[Path, typer.Argument(metavar="CLIP", help="A video file.", readable=False)],
+    reading: Mended,
+    clip: Annotated[Path, typer.Argument(metavar="CLIP", help="A video, or a folder of images.", readable=False)],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="NAME.loop", help="The texture's folder.")],
     quick: Annotated[bool, typer.Option("--quick", help="Make only what playing needs: the classic mode.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same texture.")] = 0,
@@ -48,22 +52,14 @@ def build(
             audio_model=audio_model,
             vggish_weights=vggish_weights,
             progress=progress,
+            **vars(reading),
         )
         progress("Preparing the player", 0)
-        _compile_kernels()
+        from ..player.kernels import compile_kernels
+
+        compile_kernels()
         progress("Preparing the player", 1)
-    for line in summary(describe(contents(texture))):
+    for line in summary(describe(contents(texture)) | {"notes": {}}):
         say(line)
     name = f"./{output}" if str(output).startswith("-") else str(output)
     say(f"Play it with: neverloop serve {shlex.quote(name)} --open")
-
-
-def _compile_kernels() -> None:
-    """The first morph and the first plan after an install compile: better here than when a stream is awaited."""
-    import numpy as np
-
-    from ..player.morph import Morph
-    from ..player.steering.values import load_kernels
-
-    Morph(np.zeros((96, 96), np.uint8))
-    load_kernels()

@@ -1,19 +1,25 @@
 """`neverloop demo`."""
 
-from .streaming.options import Streaming, streaming_command
+from .groups import grouped
+from .streaming.options import Streaming
 
 
-@streaming_command
+@grouped
 def demo(given: Streaming) -> None:
     """Stream a built-in texture: rain on a pond. Needs no file and no network."""
-    from ..player.progress import Progress
-    from ..player.texture import contents
-    from ..precompute.cache import demo_texture
-    from ..server.show.playlist import Entry
-    from .streaming.run import stream
+    from .tuning import compiling_kernels
 
-    def load(progress: Progress) -> list[Entry]:
-        texture = contents(demo_texture(given.mode, progress))
-        return [Entry(texture, texture.manifest.source.name)]
+    with compiling_kernels() as wait:
+        from ..player.progress import Progress
+        from ..player.texture import contents
+        from ..precompute.cache import demo_texture, finish_demo
+        from ..server.show.playlist import Entry
+        from .streaming.run import stream
 
-    stream(given, load, offline=True)
+        def load(progress: Progress) -> list[Entry]:
+            texture = contents(demo_texture(given.mode, progress))
+            wait()
+            finished = texture.manifest.comparison is not None
+            return [Entry(texture, texture.manifest.source.name, finisher=None if finished else finish_demo)]
+
+        stream(given, load, offline=True)

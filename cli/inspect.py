@@ -47,7 +47,8 @@ def summary(facts: dict[str, Any]) -> list[str]:
         "Quality": f"{jumps['quality']}: {jumps['meaning']}",
         "Variety": f"{trial['jumps_a_minute']:.0f} jumps a minute by default; this clip needs at least {least:.0f}",
     }
-    return [*(f"{label:<10}{text}" for label, text in rows.items()), *_modes(facts)]
+    notes = [("Footage", note) for note in facts["notes"].values()]
+    return [*(f"{label:<10}{text}" for label, text in [*rows.items(), *notes]), *_modes(facts)]
 
 
 def _modes(facts: dict[str, Any]) -> list[str]:

@@ -6,12 +6,15 @@ from typing import Annotated
 
 import typer
 
-from .streaming.options import Streaming, streaming_command
+from .clip_options import Mended
+from .groups import grouped
+from .streaming.options import Streaming
 
 
-@streaming_command
+@grouped
 def serve(
     given: Streaming,
+    reading: Mended,
     sources: Annotated[
         list[Path] | None,
         typer.Argument(metavar="SOURCE...", help="Textures, video files, or folders of them.", readable=False),
@@ -20,7 +23,8 @@ def serve(
     """Stream a texture to browsers, or several in turn. A video file is built once, into your cache folder."""
     if not sources:
         raise typer.BadParameter("Name a texture, a video or a folder, here or as `sources` in --config.")
+    from ..precompute.reading.choices import Choices
     from .streaming.run import stream
     from .streaming.sources import entries
 
-    stream(given, partial(entries, sources, given.mode))
+    stream(given, partial(entries, sources, Choices(**vars(reading)), given.mode))

@@ -9,11 +9,13 @@ from typing import Annotated
 import typer
 
 from . import options
+from .clip_options import Part
+from .groups import grouped
 from .terminal import progress_bars, say
 
 synth = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Make new footage from the patches of a clip.")
 
-_Clip = Annotated[Path, typer.Argument(metavar="CLIP", help="A video file.", readable=False)]
+_Clip = Annotated[Path, typer.Argument(metavar="CLIP", help="A video, or a folder of images.", readable=False)]
 _Output = Annotated[
     Path, typer.Option("--output", "-o", metavar="OUT", help="The file to write: .mp4, .mov, or lossless .mkv.")
 ]
@@ -21,7 +23,9 @@ _Seed = Annotated[int | None, typer.Option(min=0, help="The same seed gives the 
 
 
 @synth.command()
+@grouped
 def generate(
+    part: Part,
     clip: _Clip,
     output: _Output,
     seconds: Annotated[float | None, typer.Option(help="The length; by default, nine tenths of the clip's.")] = None,
@@ -32,11 +36,13 @@ def generate(
     """Another clip of the same things, in another arrangement."""
     from ..precompute.synth.generate import generate
 
-    _run(partial(generate, clip, output, seconds=seconds, noise=noise), output, seed, device)
+    _run(partial(generate, clip, output, seconds=seconds, noise=noise), output, seed, device, part)
 
 
 @synth.command()
+@grouped
 def retarget(
+    part: Part,
     clip: _Clip,
     output: _Output,
     size: Annotated[str | None, typer.Option(metavar="WxH", help="The new size, such as 1920x1080.")] = None,
@@ -47,11 +53,13 @@ def retarget(
     """A new shape or length, without stretching anything."""
     from ..precompute.synth.retarget import retarget
 
-    _run(partial(retarget, clip, output, size=size, seconds=seconds), output, seed, device)
+    _run(partial(retarget, clip, output, size=size, seconds=seconds), output, seed, device, part)
 
 
 @synth.command()
+@grouped
 def analogy(
+    part: Part,
     content: Annotated[Path, typer.Argument(metavar="CONTENT", help="A clip or a sketch video.", readable=False)],
     style: Annotated[Path, typer.Argument(metavar="STYLE", help="A clip.", readable=False)],
     output: _Output,
@@ -61,11 +69,13 @@ def analogy(
     """The layout of CONTENT with the look and motion of STYLE."""
     from ..precompute.synth.analogy import analogy
 
-    _run(partial(analogy, content, style, output), output, seed, device)
+    _run(partial(analogy, content, style, output), output, seed, device, part)
 
 
 @synth.command()
+@grouped
 def inpaint(
+    part: Part,
     clip: _Clip,
     output: _Output,
     mask: Annotated[
@@ -82,14 +92,15 @@ def inpaint(
     """Fill a region from the rest of the clip."""
     from ..precompute.synth.inpaint import inpaint
 
-    _run(partial(inpaint, clip, mask, output), output, seed, device)
+    _run(partial(inpaint, clip, mask, output), output, seed, device, part)
 
 
-def _run(make: Callable[..., None], output: Path, seed: int | None, device: str) -> None:
+def _run(make: Callable[..., None], output: Path, seed: int | None, device: str, part: Part) -> None:
     from ..precompute.device import chosen_device
+    from ..precompute.reading.choices import Choices
     from ..precompute.vgpnn.backend import backend
 
     seed = secrets.randbelow(1_000_000) if seed is None else seed
     with progress_bars() as progress:
-        make(backend=backend(chosen_device(device)), seed=seed, progress=progress)
+        make(backend=backend(chosen_device(device)), seed=seed, choices=Choices(**vars(part)), progress=progress)
     say(f"Wrote {output} (seed {seed}).")

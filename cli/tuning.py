@@ -3,6 +3,10 @@
 import ctypes
 import os
 import platform
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
@@ -19,3 +23,14 @@ def tune_process() -> None:
         libc.mallopt(_M_TRIM_THRESHOLD, 64 << 20)
         # Threads hand pictures to each other; with a heap each, every one would keep its own spares.
         libc.mallopt(_M_ARENA_MAX, 1)
+
+
+@contextmanager
+def compiling_kernels() -> Iterator[Callable[[], object]]:
+    """Have a child compile the player's kernels on another core, if they are not yet. Yields the way to wait for it."""
+    command = [sys.executable, "-P", "-m", "neverloop.player.kernels"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
+        try:
+            yield child.wait
+        finally:
+            child.kill()

@@ -3,7 +3,7 @@
 import json
 import zlib
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveInt, ValidationError
 
@@ -18,6 +18,9 @@ WORK_FOLDER = ".build"
 FRAMES, CLASSIC, SOUND, VGGISH = "frames", "classic", "sound", "vggish"
 CONTRASTIVE, GENETIC = "contrastive", "genetic"
 """The stages of a build. A texture plays with the first two alone. Each variant is a further one."""
+
+TURNED = "turned"
+"""The note of a clip that is stored forward and back."""
 
 VIDEO_FILE, SOUND_FILE, MEAN_FILE, CLASSIC_FILE = "clip0.mp4", "clip0.wav", "clip0.mean.npz", "classic.npz"
 SOUND_INDEX_FILE, VGGISH_FILE = "sound.npz", "vggish.npz"
@@ -55,6 +58,12 @@ class _Record(BaseModel):
 class Source(_Record):
     name: str
     sha256: str
+    choices: dict[str, Any] = {}
+    """The options that it was read with, where they are not the default."""
+    trimmed_frames: int = 0
+    """Left out before the first that is stored."""
+    notes: dict[str, str] = {}
+    """What was found in the footage and done about it, in words."""
 
 
 class Clip(_Record):

@@ -79,6 +79,7 @@ class Playback:
         *,
         seed: int | None = None,
         vggish: VggishIndex | None = None,
+        start: int | None = None,
     ) -> None:
         self.settings = settings
         self.source: Source | None = None
@@ -89,6 +90,8 @@ class Playback:
         self.jump_wanted = False
         self._texture, self._seed, self._mode = texture, seed, texture.mode(settings.mode)
         self._walk = texture.walk(settings, seed)
+        if start is not None and start < self._walk.graph.last_exits[0]:
+            self._walk.start_at(start)
         self._successor: tuple[Mode, Walk] | None = None
         self._starts = starts = texture.graph.starts
         if vggish:

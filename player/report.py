@@ -7,6 +7,7 @@ import numpy as np
 
 from .contents import Contents
 from .hearing.models import SPECTRAL, VGGISH
+from .manifest import TURNED
 from .settings import Mode
 from .trial import MINUTES, Trial, mode_diversity, tried
 
@@ -29,9 +30,16 @@ def describe(texture: Contents) -> dict[str, Any]:
     # The ends of variants cost nothing, and would hide how good the other jumps are.
     mean_cost = float(np.mean([cost for cost in played if cost] or [0]))
     _, quality, meaning = next(verdict for verdict in _VERDICTS if mean_cost <= verdict[0])
+    if TURNED in manifest.source.notes:
+        quality, meaning = (
+            "poor",
+            "the clip never returns to an earlier look, so it plays forward and back, which repeats",
+        )
     return {
         "format_version": manifest.version,
         "source": manifest.source.name,
+        "notes": manifest.source.notes,
+        "trimmed_frames": manifest.source.trimmed_frames,
         "stages": list(manifest.stages),
         "bytes": sum(seal.bytes for files in manifest.stages.values() for seal in files.values()),
         "width": video.width,

@@ -1,5 +1,6 @@
 """Textures that are built once, into the user's cache folder."""
 
+import hashlib
 import shutil
 import tempfile
 from functools import partial
@@ -11,31 +12,54 @@ from ..player.hearing.models import SPECTRAL
 from ..player.manifest import CLASSIC, SOUND, VERSION
 from ..player.progress import Progress
 from ..player.texture import Texture, contents
+from .contrastive.weights import PIXELS
 from .demo import write_demo_clip
-from .source import fingerprint
-from .stages import build
+from .device import AUTO
+from .ingest import check_clip
+from .reading.choices import Choices
+from .reading.files import fingerprint
+from .stages import VARIANTS, add_slow_stages, build
 
 # Raise this when the demo's clip changes, so that caches make it anew.
-_DEMO_EDITION = 1
+_DEMO_EDITION = 2
+_FLAWLESS = Choices(trim=False, stabilise=False, even_exposure=False, reverse=False)
 
 
-def cached_texture(clip: Path, mode: str | None, progress: Progress) -> Texture:
+def cached_texture(clip: Path, choices: Choices, mode: str | None, progress: Progress) -> Texture:
     """The texture of `clip`, quick-built unless `mode` needs more. It is known by its content, so it may be moved."""
-    folder = cache_folder() / f"{fingerprint(clip)[:24]}-v{VERSION}.loop"
-    return _open(folder, mode) or _build(clip, folder, mode, progress)
+    check_clip(clip, choices, None)
+    key = hashlib.sha256(f"{fingerprint(clip)} {choices.made}".encode()).hexdigest()
+    folder = cache_folder() / f"{key[:24]}-v{VERSION}.loop"
+    return _open(folder, mode) or _build(clip, choices, folder, mode, progress)
+
+
+def _demo_folder() -> Path:
+    return cache_folder() / f"demo{_DEMO_EDITION}-v{VERSION}.loop"
 
 
 def demo_texture(mode: str | None, progress: Progress) -> Texture:
-    folder = cache_folder() / f"demo{_DEMO_EDITION}-v{VERSION}.loop"
-    if texture := _open(folder, mode):
-        return texture
-    with tempfile.TemporaryDirectory(prefix="neverloop-") as scratch:
-        clip = Path(scratch) / "Rain on a pond.mp4"
-        try:
-            write_demo_clip(clip, progress)
-        except OSError as error:
-            raise OutputError(f"Cannot write {clip}: {reason(error)}. Free some room, or set TMPDIR.") from None
-        return _open(folder, mode) or _build(clip, folder, mode, progress)
+    """Quick-built unless `mode` needs more."""
+    folder = _demo_folder()
+    if not _open(folder, None):
+        with tempfile.TemporaryDirectory(prefix="neverloop-") as scratch:
+            clip = Path(scratch) / "Rain on a pond.mp4"
+            try:
+                write_demo_clip(clip, progress)
+            except OSError as error:
+                raise OutputError(f"Cannot write {clip}: {reason(error)}. Free some room, or set TMPDIR.") from None
+            if not _open(folder, None):
+                _build(clip, _FLAWLESS, folder, None, progress)
+    return _open(folder, mode) or _with_demo_stages(0, progress)
+
+
+def finish_demo(progress: Progress) -> None:
+    """Add the other modes, and variants."""
+    _with_demo_stages(VARIANTS, progress)
+
+
+def _with_demo_stages(variants: int, progress: Progress) -> Texture:
+    # On pixels, so that nothing is downloaded.
+    return add_slow_stages(_demo_folder(), None, False, variants, PIXELS, AUTO, 0, progress)
 
 
 def _open(folder: Path, mode: str | None) -> Texture | None:
@@ -47,8 +71,8 @@ def _open(folder: Path, mode: str | None) -> Texture | None:
     return texture if SOUND in manifest.stages and mode in (None, *manifest.stages, *manifest.unmade) else None
 
 
-def _build(clip: Path, folder: Path, mode: str | None, progress: Progress) -> Texture:
-    make = partial(build, clip, folder, quick=mode in (None, CLASSIC), variants=0, audio_model=SPECTRAL)
+def _build(clip: Path, choices: Choices, folder: Path, mode: str | None, progress: Progress) -> Texture:
+    make = partial(build, clip, folder, quick=mode in (None, CLASSIC), variants=0, audio_model=SPECTRAL, **choices.made)
     try:
         return make(progress=progress)
     except (TextureError, OutputError):

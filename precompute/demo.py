@@ -10,7 +10,7 @@ from ..player.sound import SAMPLE_RATE, Samples, sample_at
 from ..player.writer import VideoWriter
 from .pond import RING_SECONDS, Drop, Pond
 
-_VIDEO = VideoFormat(width=1280, height=720, rate=(30, 1), matrix=BT601)
+_VIDEO = VideoFormat(width=960, height=540, rate=(30, 1), matrix=BT601)
 _SECONDS = 15
 # Drops a second along the clip: two showers between calms, so that each state has a twin to jump to.
 _RAINFALL = ((0, 3), (2, 3), (3, 20), (5, 20), (6, 3), (9, 3), (10, 20), (11.5, 20), (12.5, 3))

@@ -19,6 +19,8 @@ _BLOCK_ENTRIES = 4_000_000
 _OVERVIEW_SIDE = 512
 # Of each row of tiles, this many of the best are kept for each range of jump lengths.
 _KEPT_PER_RANGE = 3
+# A long clip has more ranges, and so fewer in each: pricing then takes as long for each minute as in a short one.
+_KEPT_PER_ROW = 29
 
 
 @dataclass(frozen=True)
@@ -124,5 +126,7 @@ def best_pairs(rows: Floats, first: int, tile: int, min_span: int) -> list[tuple
     # Where things drift, near frames are always the most alike. Long jumps are needed all the
     # same, so each range of lengths, growing by a factor of 1.6, has its own few.
     ranges = np.floor(np.log(np.abs(columns - partners) / min_span) / math.log(1.6))
-    best = [index for span in np.unique(ranges) for index in np.flatnonzero(ranges == span)[:_KEPT_PER_RANGE]]
+    spans = np.unique(ranges)
+    kept = min(_KEPT_PER_RANGE, max(1, _KEPT_PER_ROW // max(len(spans), 1)))
+    best = [index for span in spans for index in np.flatnonzero(ranges == span)[:kept]]
     return [(int(partners[index]), int(columns[index])) for index in best]

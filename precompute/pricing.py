@@ -13,6 +13,7 @@ import numpy as np
 from ..player.flow import Flow, relit, warp
 from ..player.graph import Floats
 from ..player.picture import Image
+from ..player.repeats import repeated_frames
 from .thumbnails import CELL, Thumbnails
 
 # Differences of this many grey levels go unseen even in a still cell.
@@ -48,13 +49,16 @@ class Pricing:
         self._steps = np.stack([self._gap(a, b) for a, b in pairwise(thumbnails)])
         self.activity: Floats = np.pad(self._steps.mean(axis=(1, 2)), (0, 1), mode="edge")
         """How much the picture changes after each frame, in grey levels."""
+        # A frame that the source merely repeats says nothing of how fast things move.
+        real = np.flatnonzero(~repeated_frames(self.activity)[1:])
+        self._steps = self._steps[real[np.minimum(np.searchsorted(real, range(len(self._steps))), len(real) - 1)]]
         # The upper quartile, not the mean: something that happens once must not excuse itself.
         usual = np.quantile(self._steps, 0.75, axis=0)
         self._floor = _SPREAD_OF_SPEED * usual.mean() + _UNSEEN / 2
         self._brisk = np.quantile(self._steps, 0.95, axis=0)
         self.weights: Floats = (1 / (usual + _SPREAD * usual.mean() + _UNSEEN)).astype(np.float32)
         """What one grey level of difference counts for in each cell, shape (rows, columns)."""
-        sample = np.unique(np.linspace(0, len(thumbnails) - 2, 100).astype(int)).tolist()
+        sample = real[np.unique(np.linspace(0, len(real) - 1, 100).astype(int))].tolist()
         self._unit = max(float(np.median([self._unlikeness(i, i + 1, 0) for i in sample])), 0.25)
         self._calm = 1 + 0.2 * float(np.median([cv2.norm(self._motion(i), cv2.NORM_L2SQR) for i in sample]))
 

@@ -1,6 +1,7 @@
 """Storing a clip's sound as 48 kHz stereo that starts and ends with the picture."""
 
 import wave
+from contextlib import closing
 from pathlib import Path
 
 import av
@@ -42,12 +43,12 @@ class SoundtrackWriter:
                 samples = samples[-gap:]
             elif slack < gap < 600 * SAMPLE_RATE:
                 self._fade_out()
-                self._append(np.zeros((gap, 2), np.int16))
+                self.append(np.zeros((gap, 2), np.int16))
                 head = samples[:_FADE_SAMPLES]
                 head[:] = head * np.linspace(0, 1, len(head))[:, None]
-            self._append(samples)
+            self.append(samples)
 
-    def _append(self, samples: NDArray[np.int16]) -> None:
+    def append(self, samples: NDArray[np.int16]) -> None:
         self.audible = self.audible or bool((np.abs(samples.astype(np.int32)) > _AUDIBLE).any())
         self._samples += len(samples)
         samples = np.concatenate([self._held, samples])
@@ -61,3 +62,15 @@ class SoundtrackWriter:
         self._fade_out()
         self._file.writeframesraw(self._held.tobytes())
         self._file.close()
+
+
+def keep_part(path: Path, samples: range) -> bool:
+    """Cut a stored soundtrack down to `samples`. Returns whether anything is heard in them."""
+    whole = path.rename(path.with_suffix(".whole"))
+    with wave.open(str(whole)) as source, closing(SoundtrackWriter(path, 0)) as part:
+        source.setpos(min(samples.start, source.getnframes()))
+        for start in samples[::SAMPLE_RATE]:
+            data = source.readframes(min(SAMPLE_RATE, samples.stop - start))
+            part.append(np.frombuffer(data, "<i2").reshape(-1, 2))
+    whole.unlink()
+    return part.audible

@@ -1,6 +1,9 @@
 """Small copies of a clip's frames, from which the graph is made."""
 
 import math
+import tempfile
+from pathlib import Path
+from typing import Self
 
 import cv2
 import numpy as np
@@ -12,6 +15,7 @@ CELL = 8
 """Thumbnails are judged in square cells of this many pixels."""
 
 _CELLS = 144
+_HELD_BYTES = 100 << 20
 _BLACK = np.array([16, 128, 128], np.float32)
 # Darker places than this tell nothing of the light.
 _LIT = 16
@@ -26,13 +30,30 @@ def thumbnail(picture: Picture, video: VideoFormat) -> NDArray[np.uint8]:
     return np.asarray(cv2.merge([resize(plane, size) for plane in planes(picture)]), np.uint8)
 
 
-def stack(thumbnails: list[NDArray[np.uint8]]) -> Thumbnails:
-    """Join `thumbnails`, emptying the list on the way so that a long clip's are never held twice."""
-    joined = np.empty((len(thumbnails), *thumbnails[0].shape), np.uint8)
-    while thumbnails:
-        last = thumbnails.pop()
-        joined[len(thumbnails)] = last
-    return joined
+class Pile:
+    """Gathers thumbnails. An hour's are 3 GB, so past a few minutes they go to a nameless file in `folder`."""
+
+    def __init__(self, folder: Path) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_HELD_BYTES, dir=str(folder))  # noqa: SIM115
+        self._shape: tuple[int, ...] = ()
+
+    def add(self, small: NDArray[np.uint8]) -> None:
+        self._shape = small.shape
+        self._file.write(small.data)
+
+    def whole(self) -> Thumbnails:
+        size = self._file.tell()
+        self._file.seek(0)
+        if size > _HELD_BYTES:
+            return np.asarray(np.memmap(self._file, np.uint8, "r+")).reshape(-1, *self._shape)
+        self._file.readinto((joined := np.empty(size, np.uint8)).data)
+        return joined.reshape(-1, *self._shape)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
 
 
 def in_even_light(thumbnails: Thumbnails) -> tuple[Thumbnails, NDArray[np.float32]]:

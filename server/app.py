@@ -14,6 +14,8 @@ from .access.guard import Guard
 from .access.rules import Access
 from .access.seats import Seats
 from .api import api_routes
+from .builds import Builds
+from .builds_api import builds_routes
 from .channel import Channel
 from .desk.desk import Desk
 from .desk.routes import desk_routes
@@ -35,18 +37,25 @@ _MORE_FOLLOWERS = 20
 
 
 def make_app(
-    channel: Channel, desk: Desk, sessions: Sessions, inputs: Inputs, outlets: Sequence[Outlet], access: Access
+    channel: Channel,
+    builds: Builds,
+    desk: Desk,
+    sessions: Sessions,
+    inputs: Inputs,
+    outlets: Sequence[Outlet],
+    access: Access,
 ) -> ASGIApp:
     # FastAPI's documentation pages load their scripts from a CDN; /openapi.json stays.
     app = FastAPI(title="neverloop", version=version("neverloop"), docs_url=None, redoc_url=None)
-    state, (page, files) = partial(state_of, channel, inputs), page_routes()
+    state, (page, files) = partial(state_of, channel, inputs, builds), page_routes()
     for routes in (
         whep_routes(sessions),
         stream_routes(channel, sessions.seats),
         api_routes(channel, state, access, sessions.ice, Seats(sessions.seats.count + _MORE_FOLLOWERS)),
         desk_routes(desk, state),
         texture_routes(channel),
-        sound_routes(channel, inputs),
+        sound_routes(channel, inputs, state),
+        builds_routes(builds),
         metrics_routes(channel, outlets),
         page,
     ):

@@ -23,9 +23,11 @@ from .access.seats import Seats
 from .access.tls import Certificate
 from .app import make_app
 from .bodies import MAX_BODY_BYTES
+from .builds import Builder, Builds
 from .channel import Channel
 from .desk.desk import Desk
 from .desk.osc import Osc
+from .finishing import finish
 from .ice import Ice
 from .inputs import Inputs
 from .listener import Listener
@@ -65,6 +67,8 @@ class Programme:
     """To be recorded from; "" for the default one."""
     keep: Callable[[dict[str, Any]], None] | None
     """Writes down settings that have changed."""
+    builder: Builder
+    uploads: Path | None
 
 
 async def serve(programme: Programme, doors: Doors, on_ready: Callable[[], None]) -> None:
@@ -80,10 +84,11 @@ async def serve(programme: Programme, doors: Doors, on_ready: Callable[[], None]
         adapt=programme.adapt,
         recogniser=recogniser,
     )
+    builds = Builds(programme.playlist, programme.builder, programme.uploads)
     desk, inputs = Desk(channel), Inputs(channel, recogniser)
     sessions = Sessions(channel, doors.ice, Seats(doors.max_viewers))
     outlets = [Outlet(channel, target) for target in doors.targets]
-    server = _http_server(make_app(channel, desk, sessions, inputs, outlets, doors.access), doors)
+    server = _http_server(make_app(channel, builds, desk, sessions, inputs, outlets, doors.access), doors)
 
     async with AsyncExitStack() as owned:
 
@@ -91,6 +96,7 @@ async def serve(programme: Programme, doors: Doors, on_ready: Callable[[], None]
             owned.push_async_callback(_end, task := asyncio.create_task(work))
             return task
 
+        owned.push_async_callback(builds.close)
         playing = start(channel.run())
         playing.add_done_callback(lambda _: setattr(server, "should_exit", True))
         owned.push_async_callback(inputs.close)
@@ -110,6 +116,9 @@ async def serve(programme: Programme, doors: Doors, on_ready: Callable[[], None]
             osc, _ = await asyncio.get_running_loop().create_datagram_endpoint(lambda: Osc(desk), sock=doors.osc)
             owned.callback(osc.close)
             channel.attend(float("inf"))  # On stage, the first cue must be as prompt as the rest.
+        for entry in programme.playlist.entries:
+            if entry.finisher:
+                start(finish(entry, entry.finisher))
         for outlet in outlets:
             start(outlet.run())
         # Start-up's objects last for good; a full collection through them would cost a frame or two.

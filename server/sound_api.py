@@ -2,21 +2,20 @@
 
 import asyncio
 import tempfile
+from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
 import numpy as np
 from fastapi import APIRouter, Request, WebSocket, WebSocketDisconnect
 
-from ..player.errors import reason
-from .bodies import media_type, save
+from .bodies import FILE_BODY, kept, save
 from .channel import Channel
 from .errors import RequestError
 from .inputs import Inputs
 from .microphone import Microphone
-from .state import State, state_of
+from .state import State
 
-MAX_UPLOAD_BYTES = 4 << 30
 _MAX_UPLOADS = 4
 _RATES = range(8000, 192_001)
 # A microphone that sends nothing for this long has gone, and one this far ahead of the clock is no microphone.
@@ -24,34 +23,27 @@ _SILENT_SECONDS, _AHEAD_SECONDS = 10, 1.0
 _REPLACED, _BAD_REQUEST = 4000, 1003
 
 
-def sound_routes(channel: Channel, inputs: Inputs) -> APIRouter:
+def sound_routes(channel: Channel, inputs: Inputs, state: Callable[[], State]) -> APIRouter:
     router = APIRouter(prefix="/api")
     uploads = asyncio.Semaphore(_MAX_UPLOADS)
-    file_body = {"required": True, "content": {"*/*": {"schema": {"type": "string", "format": "binary"}}}}
 
-    @router.post("/audio", openapi_extra={"requestBody": file_body})
+    @router.post("/audio", openapi_extra={"requestBody": FILE_BODY})
     async def play(request: Request, name: str = "") -> State:
         """Play the file that is the body, and follow it. `name` is what to call it. Answers once it plays."""
-        if media_type(request) == "multipart/form-data":
-            raise RequestError(415, "The body is a form. Send the file itself, as `curl --data-binary @FILE` does.")
         if uploads.locked():
             raise RequestError(503, f"{_MAX_UPLOADS} files are being sent already. Try again when they are done.")
         async with uploads, AsyncExitStack() as owned:
-            try:
+            with kept():
                 path = Path(owned.enter_context(tempfile.TemporaryDirectory(prefix="neverloop-"))) / "upload"
-                await save(request, path, MAX_UPLOAD_BYTES)
-            except OSError as error:
-                raise RequestError(
-                    507, f"The server cannot keep the file: {reason(error)}. Send a smaller one."
-                ) from None
+                await save(request, path)
             await inputs.play(path, name[:200] or "The upload", owned)
-        return state_of(channel, inputs)
+        return state()
 
     @router.delete("/audio")
     async def stop() -> State:
         """Stop following a file or a browser's microphone."""
         inputs.stop()
-        return state_of(channel, inputs)
+        return state()
 
     @router.websocket("/microphone")
     async def microphone(socket: WebSocket) -> None:

@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 
 from ..player.hearing.models import SPECTRAL, VGGISH
 from ..player.steering.pilot import Reading
+from .builds import Build, Builds
 from .channel import Channel
 from .inputs import Inputs
 from .show.settings import LiveSettings
@@ -31,6 +32,9 @@ class State(LiveSettings):
     viewers: int
     texture: int = Field(description="The number, from 1, of the one that plays or is about to.")
     textures: int = Field(description="How many the playlist has.")
+    stages: int = Field(description="How many that texture has. The demo gains some while it plays.")
+    coming: str | None = Field(description="What is being added to it.")
+    builds: list[Build] = Field(description="Those under way, and the last few.")
     stepped_down: str | None = Field(description="What the stream is reduced to, while the machine cannot keep up.")
     clip: int
     source: int | float = Field(description="The position in the clip; in a jump, of the side that weighs more.")
@@ -40,7 +44,7 @@ class State(LiveSettings):
     counts: dict[str, int]
 
 
-def state_of(channel: Channel, inputs: Inputs) -> State:
+def state_of(channel: Channel, inputs: Inputs, builds: Builds) -> State:
     entry, played, governor = channel.playlist.current, channel.played, channel.governor
     shown = played.shown if played and played.entry is entry else None
     return State(
@@ -49,6 +53,9 @@ def state_of(channel: Channel, inputs: Inputs) -> State:
         viewers=channel.viewers,
         texture=channel.playlist.number(entry),
         textures=len(channel.playlist.entries),
+        stages=len(entry.texture.manifest.stages),
+        coming=entry.coming,
+        builds=builds.recent,
         stepped_down=str(governor.level) if governor.steps_down else None,
         clip=shown.frame.clip if shown else 0,
         source=round(shown.frame.source, 3) if shown else entry.texture.graph.usable.start,

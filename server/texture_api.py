@@ -16,7 +16,6 @@ from ..player.settings import Mode
 from ..player.store import FrameReader
 from .channel import Channel
 from .errors import RequestError
-from .show.playlist import Entry
 
 _TIMELINE_JUMPS, _TIMELINE_LEVELS = 240, 200
 _THUMBNAIL_LINES = 144
@@ -31,6 +30,7 @@ class ModeInfo(BaseModel):
 class TextureInfo(BaseModel):
     number: int = Field(description="Its place in the playlist, from 1.")
     name: str
+    stages: int
     width: int = Field(description="Of the stream.")
     height: int
     fps: float
@@ -60,13 +60,14 @@ def _mode_info(texture: Contents, mode: Mode) -> ModeInfo:
     )
 
 
-def _texture_info(entry: Entry, number: int, size: tuple[int, int]) -> TextureInfo:
-    texture, graph = entry.texture, entry.texture.graph
+def _texture_info(texture: Contents, name: str, number: int, size: tuple[int, int]) -> TextureInfo:
+    graph = texture.graph
     modes = {mode: _mode_info(texture, mode) for mode in texture.graphs}
     levels = np.array([part.mean() for part in np.array_split(graph.activity, min(texture.frames, _TIMELINE_LEVELS))])
     return TextureInfo(
         number=number,
-        name=entry.name,
+        name=name,
+        stages=len(texture.manifest.stages),
         width=size[0],
         height=size[1],
         fps=float(texture.video.fps),
@@ -95,7 +96,7 @@ def texture_routes(channel: Channel) -> APIRouter:
     async def texture() -> TextureInfo:
         """What is being played, or is about to be."""
         entry, canvas = playlist.current, channel.governor.level.canvas
-        return described(entry, playlist.number(entry), (canvas.width, canvas.height))
+        return described(entry.texture, entry.name, playlist.number(entry), (canvas.width, canvas.height))
 
     @router.get("/playlist")
     async def listed() -> list[Listed]:

@@ -5,6 +5,7 @@ import os
 import pickle
 import signal
 import sys
+import time
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, suppress
 from typing import IO, Any, NamedTuple, TypeVar
@@ -14,6 +15,9 @@ from ..player.priority import give_way
 
 Item = TypeVar("Item")
 _ITEM, _END, _ERROR, _CRASH = range(4)
+_REPORT_SECONDS = 0.2
+REPORT = ...
+"""As an argument, it stands for a `Progress` in the child, whose calls are yielded as pairs."""
 
 
 class Job(NamedTuple):
@@ -39,7 +43,7 @@ class Worker:
             with suppress(OSError):
                 os.sched_setscheduler(self._pid, os.SCHED_IDLE, os.sched_param(0))
 
-    async def run(self, work: Callable[..., Iterator[Item]], *arguments: object) -> AsyncGenerator[Item, None]:
+    async def run(self, work: Callable[..., Iterator[Item] | None], *arguments: object) -> AsyncGenerator[Item, None]:
         """What `work` yields in the child, which waits while nobody reads. Read one call to its end before the next.
 
         Raises the `NeverloopError` that `work` does, and the job's failure for any other, or if the child dies.
@@ -88,10 +92,18 @@ def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
         answers.write(_packed((kind, value)))
         answers.flush()
 
+    reported = "", 0.0
+
+    def report(work: str, done: float) -> None:
+        nonlocal reported
+        if work != reported[0] or time.monotonic() > reported[1] + _REPORT_SECONDS:
+            reported = work, time.monotonic()
+            answer(_ITEM, (work, done))
+
     while size := int.from_bytes(requests.read(8)):
         work, arguments = pickle.loads(requests.read(size))
         try:
-            for item in work(*arguments):
+            for item in work(*(report if each is REPORT else each for each in arguments)) or ():
                 answer(_ITEM, item)
         except NeverloopError as error:
             answer(_ERROR, error)

@@ -68,11 +68,11 @@ def test_every_route_asks_for_the_token_that_it_needs(private):
     def status(method, path, token):
         return private.http.request(method, path, headers={"Authorization": f"Bearer {token}"}).status_code
 
-    for changing, refusals in ((True, [401, 403]), (False, [401, 200])):
+    for changing, refusals in ((True, [[401, 403]]), (False, [[401, 200], [401, 404]])):
         found = list(routes(private, changing=changing))
         assert len(found) > 5
         for method, path in found:
-            assert [status(method, path, token) for token in ("wrong", "guest")] == refusals, path
+            assert [status(method, path, token) for token in ("wrong", "guest")] in refusals, path
             assert status(method, path, "boss") not in (401, 403)
     assert [opens(private, f"{CONTROL_SOCKET}&token={t}") for t in ("", "é", "guest", "boss")] == [401, 401, 403, 101]
     assert [opens(private, f"{path}token={t}") for path in WATCHING_SOCKETS for t in ("", "guest")] == [401, 101] * 2

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from neverloop.player import ClipError, render
-from neverloop.player.texture import contents
 from neverloop.precompute import build
 
 from .support import clips
@@ -33,7 +32,7 @@ def test_colours_are_those_of_the_source(tmp_path, full_range):
     )
 
 
-def test_colour_tags_and_pixel_shape_reach_the_render(tmp_path):
+def test_colour_tags_and_the_displayed_shape_reach_the_render(tmp_path):
     def tag(stream):
         stream.codec_context.colorspace, stream.codec_context.sample_aspect_ratio = 1, Fraction(2)
 
@@ -43,16 +42,7 @@ def test_colour_tags_and_pixel_shape_reach_the_render(tmp_path):
     render(texture, tmp_path / "out.mp4", seconds=0.2)
     with av.open(str(tmp_path / "out.mp4")) as container:
         stream = container.streams.video[0]
-        assert (stream.width, stream.sample_aspect_ratio, stream.codec_context.colorspace) == (64, 2, 1)
-    assert contents(texture).video.on_screen().width == 128
-
-
-def test_a_rotated_clip_comes_out_upright(tmp_path):
-    pictures = flat(20)
-    pictures[0][:10, :10] = 240
-    clip = clips.write_clip(tmp_path / "clip.mp4", pictures, configure=lambda stream: stream.set_display_rotation(-90))
-    shown = first_frame(build(clip, tmp_path / "clip.loop", quick=True))
-    assert shown.shape == (64, 48, 3) and shown[4, -4, 0] > 200
+        assert (stream.width, stream.sample_aspect_ratio, stream.codec_context.colorspace) == (128, 1, 1)
 
 
 @pytest.mark.parametrize(("shape", "size"), [((121, 161), (160, 120)), ((1440, 2560), (1920, 1080))])

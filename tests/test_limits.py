@@ -100,6 +100,10 @@ def test_an_upload_that_is_a_playlist_opens_nothing(server, tmp_path):
                 "a.ffconcat": f"ffconcat version 1.0\nfile '{target}'\n",
             }.items():
                 assert server.http.post("/api/audio", params={"name": name}, content=body).status_code == 422
+                build = (
+                    f"/api/builds/{server.http.post('/api/builds', params={'name': name}, content=body).json()['id']}"
+                )
+                assert "not a video" in until(lambda build=build: server.http.get(build).json()["problem"])
         with pytest.raises(BlockingIOError):
             bystander.accept()
 

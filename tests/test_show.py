@@ -15,6 +15,7 @@ from aiortc import rtp
 
 from neverloop.player.picture import VideoFormat
 from neverloop.player.store import FrameReader
+from neverloop.player.texture import contents
 from neverloop.server.encoders import AAC, H264, OPUS, VideoEncoder
 from neverloop.server.fragments import Fragments
 from neverloop.server.governor import Governor
@@ -121,6 +122,24 @@ def test_a_texture_that_vanishes_is_skipped_until_it_is_back(copy, tall):
         assert playlist.entries[1].problem is None
 
     recorded([tall, copy], lose)
+
+
+def test_a_texture_that_gains_stages_takes_over_on_the_next_frame(steady):
+    async def grow(channel, recorder):
+        entry, shown = channel.playlist.current, []
+        draw = channel.deck.draw
+
+        async def noted(*arguments):
+            played = await draw(*arguments)
+            shown.append((channel.deck._lead.texture, played.shown.step.position))
+            return played
+
+        channel.deck.draw, entry.texture = noted, contents(steady.path)
+        await eventually(lambda: shown and shown[-1][0] is entry.texture)
+        change = [texture for texture, _ in shown].index(entry.texture)
+        assert shown[change][1] == shown[change - 1][1] + 1
+
+    recorded([steady], grow, variety=5)
 
 
 def test_a_slow_machine_steps_down_in_preset_then_size_and_back_up():

@@ -1,4 +1,6 @@
 // The title, buttons and sliders over the picture. They fade away when left alone.
+import { Builds, isVideo } from "./builds.js";
+import { takeDrops } from "./drop.js";
 import { Listening } from "./listening.js";
 import { Modes } from "./modes.js";
 import { Playlist, title } from "./playlist.js";
@@ -15,6 +17,7 @@ export class Controls {
   #timeline = new Timeline(element("timeline"));
   #modes = new Modes();
   #playlist = new Playlist();
+  #builds = new Builds();
   #mode = null;
   #restTimer = 0;
   #listening;
@@ -52,6 +55,10 @@ export class Controls {
       if (navigator.userActivation?.hasBeenActive) video.muted = false;
       return !video.muted;
     });
+    takeDrops((file) => {
+      this.#wake();
+      (isVideo(file) ? this.#builds : this.#listening).send(file);
+    });
     for (const type of ["pointermove", "pointerdown", "keydown", "input"]) addEventListener(type, () => this.#wake());
     this.#wake();
   }
@@ -80,10 +87,12 @@ export class Controls {
     }
     this.#modes.showState(state);
     this.#playlist.showState(state);
+    this.#builds.showState(state);
     const seconds = this.#texture.frames / this.#texture.fps;
     const facts = [`${seconds.toFixed(seconds < 10 ? 1 : 0)} seconds, played without end`];
     const variants = this.#texture.variants.length;
     if (variants) facts.push(`${variants} ${variants === 1 ? "variant" : "variants"}`);
+    if (state.coming) facts.push("more modes and variants are on their way");
     if (state.viewers > 1) facts.push(`${state.viewers} watching`);
     if (state.stepped_down) facts.push(`the server is busy: ${state.stepped_down}`);
     element("facts").textContent = facts.join(" · ");
@@ -116,6 +125,7 @@ export class Controls {
     this.#timeline.visible = true;
     clearTimeout(this.#restTimer);
     this.#restTimer = setTimeout(() => {
+      if (element("builds").children.length) return this.#wake();
       if (matchMedia("(hover: hover)").matches && element("panel").matches(":hover")) return this.#wake();
       document.body.classList.add("resting");
       this.#timeline.visible = false;

@@ -27,19 +27,8 @@ export class Listening {
     const picker = element("picker");
     element("file").addEventListener("click", () => picker.click());
     picker.addEventListener("change", () => {
-      this.#send(picker.files[0]);
+      this.send(picker.files[0]);
       picker.value = "";
-    });
-    addEventListener("dragover", (event) => {
-      if (!event.dataTransfer.types.includes("Files")) return;
-      event.preventDefault();
-      element("drop").hidden = false;
-    });
-    element("drop").addEventListener("dragleave", () => (element("drop").hidden = true));
-    addEventListener("drop", (event) => {
-      event.preventDefault();
-      element("drop").hidden = true;
-      this.#send(event.dataTransfer.files[0]);
     });
   }
 
@@ -73,7 +62,7 @@ export class Listening {
     else if (!why) this.#microphone.start();
   }
 
-  async #send(file) {
+  async send(file) {
     if (!file) return;
     const progress = (share) => tell(share < 1 ? `Sending ${file.name}: ${Math.floor(share * 100)}%` : `Listening to ${file.name}…`, Infinity);
     try {

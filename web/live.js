@@ -2,6 +2,7 @@
 import { getJson, socketAddress } from "./server.js";
 
 const RETRY_MS = 3000;
+const edition = ({ texture, textures, stages }) => `${texture}/${textures}/${stages}`;
 
 export class Live {
   #listeners;
@@ -23,14 +24,14 @@ export class Live {
     let asking = false;
     const show = async () => {
       if (asking || socket !== this.#socket) return;
-      if (known === `${newest.texture}/${newest.textures}`) return this.#listeners.onState(newest);
+      if (known === edition(newest)) return this.#listeners.onState(newest);
       asking = true;
       const [texture, playlist] = await Promise.all(["api/texture", "api/playlist"].map((path) => getJson(path).catch(() => null)));
       if (!texture || !playlist) return socket.close();
       asking = false;
-      known = `${texture.number}/${playlist.length}`;
+      known = edition({ texture: texture.number, textures: playlist.length, stages: texture.stages });
       if (socket === this.#socket) this.#listeners.onTexture(texture, playlist);
-      if (known === `${newest.texture}/${newest.textures}`) show();
+      if (known === edition(newest)) show();
       else setTimeout(show, 200);
     };
     socket.addEventListener("message", (event) => {

@@ -1,6 +1,7 @@
 // The choice of how frames are ordered. It follows the server except while a change is on its way.
 import { changeSettings } from "./server.js";
 
+const COMING = "This mode is still being made.";
 const LACKING = "This texture does not have this mode. `neverloop inspect` says what adds it.";
 
 export class Modes {
@@ -27,6 +28,7 @@ export class Modes {
   }
 
   showState(state) {
+    for (const input of this.#inputs) if (input.disabled) input.parentElement.title = state.coming ? COMING : LACKING;
     if (!this.#changes) for (const input of this.#inputs) input.checked = input.value === state.mode;
   }
 }

@@ -1,9 +1,7 @@
 """The options of a server, declared once for the command line and the settings file."""
 
-import inspect
 import ipaddress
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -79,6 +77,10 @@ class Streaming:
     dwell: Annotated[float, typer.Option(help="Seconds that each texture plays; 0 waits to be told.")] = 300.0
     shuffle: Annotated[bool, typer.Option(help="Play the textures in random order.")] = False
     first: Annotated[str | None, typer.Option(metavar="NAME", help="The texture to begin with.")] = None
+    uploads: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Keep clips that are dropped on the page here, and play those it has."),
+    ] = None
 
     audio: options.Audio = None
     mic: options.Mic = None
@@ -118,17 +120,3 @@ class Streaming:
         ),
     ] = None
     publish_token: Annotated[str | None, _secret("The bearer token for WHIP.", "PUBLISH_TOKEN")] = None
-
-
-def streaming_command(command: Callable[..., None]) -> Callable[..., None]:
-    """`command`, whose first parameter is a `Streaming`, as Typer needs it: with a parameter for each option."""
-    own = list(inspect.signature(command).parameters.values())[1:]
-    shared = [each.replace(kind=each.KEYWORD_ONLY) for each in inspect.signature(Streaming).parameters.values()]
-
-    def run(**given: Any) -> None:
-        command(Streaming(**{each.name: given.pop(each.name) for each in shared}), **given)
-
-    run.__name__, run.__doc__ = command.__name__, command.__doc__
-    run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in (*own, *shared)}
-    return run

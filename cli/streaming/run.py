@@ -18,6 +18,7 @@ from ..terminal import progress_bars, say
 from .doors import announce, open_doors
 from .options import Streaming
 from .settings_file import SettingsFile
+from .sources import build_upload, uploaded
 
 _log = logging.getLogger("neverloop")
 
@@ -34,7 +35,8 @@ def stream(given: Streaming, load: Callable[[Progress], list[Entry]], *, offline
         # The ports first: a build can take minutes, and should not end in "already in use".
         doors = open_doors(given, owned)
         with progress_bars() as progress:
-            playlist = Playlist(load(progress))
+            loaded = load(progress)
+            playlist = Playlist(loaded + uploaded(given.uploads, loaded))
             weights = _add_vggish(playlist.entries, choice, progress)
         _begin(playlist, settings, given)
         programme = Programme(
@@ -47,6 +49,8 @@ def stream(given: Streaming, load: Callable[[Progress], list[Entry]], *, offline
             audio=given.audio,
             device=given.mic,
             keep=SettingsFile(given.config).save if given.config else None,
+            builder=build_upload,
+            uploads=given.uploads,
         )
         more = f" and {len(playlist.entries) - 1} more" if playlist.entries[1:] else ""
         asyncio.run(serve(programme, doors, lambda: announce(playlist.current.name + more, doors, given)))

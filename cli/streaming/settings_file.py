@@ -20,7 +20,7 @@ from ...server.publishing.targets import is_url
 from ...server.show.settings import LiveSettings
 
 _MAX_BYTES = 1 << 20
-_PATHS = {"sources", "audio", "vggish_weights", "tls_cert", "tls_key", "publish"}
+_PATHS = {"sources", "uploads", "audio", "vggish_weights", "tls_cert", "tls_key", "publish"}
 # UTF-32's little-endian mark begins with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",

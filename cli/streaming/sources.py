@@ -3,14 +3,18 @@
 import logging
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 from ...player import manifest
-from ...player.errors import ClipError, NeverloopError, TextureError, reason
+from ...player.errors import ClipError, NeverloopError, OutputError, TextureError, reason
 from ...player.files import in_natural_order
-from ...player.progress import Progress
+from ...player.hearing.models import SPECTRAL
+from ...player.progress import Progress, silent
 from ...player.texture import contents
+from ...precompute.reading.choices import AS_IT_COMES, Choices
+from ...precompute.reading.files import numbered_images
 from ...server.show.playlist import Entry
 
 # What lies beside clips in a folder, and is passed over without a word.
@@ -18,13 +22,13 @@ _NOT_CLIPS = {".toml", ".txt", ".md", ".json", ".csv", ".ini", ".db", ".log", ".
 _log = logging.getLogger("neverloop")
 
 
-def entries(sources: list[Path], mode: str | None, progress: Progress) -> list[Entry]:
+def entries(sources: list[Path], choices: Choices, mode: str | None, progress: Progress) -> list[Entry]:
     """One that will not do is skipped with a warning. Raises `NeverloopError` if none is left."""
     paths = [path for source in sources for path in _expanded(source)]
     found = []
     for path in paths:
         try:
-            found.append(_entry(path, mode, partial(_named, progress, path) if paths[1:] else progress))
+            found.append(_entry(path, choices, mode, partial(_named, progress, path) if paths[1:] else progress))
         except NeverloopError as error:
             if not paths[1:]:
                 raise
@@ -43,24 +47,57 @@ def _is_texture(path: Path) -> bool:
     return path.suffix == ".loop" or any(os.path.exists(path / name) for name in (manifest.NAME, manifest.WORK_FOLDER))  # noqa: PTH110
 
 
+def _is_series(path: Path) -> bool:
+    """Whether it is a folder of images that make one clip, and not clips with a poster beside each."""
+    with suppress(NeverloopError, OSError):
+        images = numbered_images(path)
+        return len(images) > 1 and len(images) > 0.6 * sum(not each.name.startswith(".") for each in path.iterdir())
+    return False
+
+
 def _expanded(source: Path) -> Iterator[Path]:
     inside: list[Path] = []
-    if os.path.isdir(source) and not _is_texture(source):  # noqa: PTH112
+    if os.path.isdir(source) and not _is_texture(source) and not _is_series(source):  # noqa: PTH112
         try:
             inside = [path for path in source.iterdir() if not path.name.startswith(".")]
         except OSError as error:
             raise TextureError(f"Cannot read {source}: {reason(error)}. Check its permissions.") from None
     textures = {path for path in inside if _is_texture(path)}
     built = {path.stem for path in textures}
-    clips = {path for path in inside if path.suffix.lower() not in _NOT_CLIPS and path.stem not in built}
-    yield from in_natural_order(textures | {path for path in clips if os.path.isfile(path)}) or [source]  # noqa: PTH113
+    named = {path for path in inside if path.suffix.lower() not in _NOT_CLIPS and path.stem not in built}
+    clips = {path for path in named if os.path.isfile(path) or _is_series(path)}  # noqa: PTH113
+    yield from in_natural_order(textures | clips) or [source]
 
 
-def _entry(path: Path, mode: str | None, progress: Progress) -> Entry:
-    if _is_texture(path) or os.path.isdir(path):  # noqa: PTH112
+def _entry(path: Path, choices: Choices, mode: str | None, progress: Progress) -> Entry:
+    if _is_texture(path) or (os.path.isdir(path) and not _is_series(path)):  # noqa: PTH112
         texture = contents(path)
         clip, own = texture.manifest.source.name, path.absolute().stem
         return Entry(texture, clip if Path(clip).stem == own else own)
     from ...precompute.cache import cached_texture
 
-    return Entry(contents(cached_texture(path, mode, progress)), path.name)
+    return Entry(contents(cached_texture(path, choices, mode, progress)), path.absolute().name)
+
+
+def uploaded(folder: Path | None, known: list[Entry]) -> list[Entry]:
+    """The textures that earlier runs kept in `folder`, other than the `known`. Raises `OutputError`."""
+    if folder is None:
+        return []
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        paths = in_natural_order(folder.glob("*.loop"))
+    except OSError as error:
+        raise OutputError(f"Cannot keep uploads in {folder}: {reason(error)}. Choose another folder.") from None
+    found, listed = [], {entry.texture.folder.resolve() for entry in known}
+    for path in (path for path in paths if path.resolve() not in listed):
+        try:
+            found.append(_entry(path, AS_IT_COMES, None, silent))
+        except NeverloopError as error:
+            _log.warning("%s It is skipped.", error)
+    return found
+
+
+def build_upload(clip: Path, folder: Path, progress: Progress) -> None:
+    from ...precompute import build
+
+    build(clip, folder, quick=True, audio_model=SPECTRAL, progress=progress)

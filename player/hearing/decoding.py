@@ -14,7 +14,7 @@ from ..graph import Floats
 MAX_HOURS = 6
 _GIVE_SOUND = "Give a sound file, such as an MP3, WAV, FLAC or Ogg, or a video with sound."
 # Formats that hold their own sound. Playlists are left out: they would have FFmpeg open other files.
-_FORMATS = (
+FORMATS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dts,dv,eac3,flac,flv,matroska,mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,ogg,"
     "tta,w64,wav,wv"
 )
@@ -27,7 +27,7 @@ def _opened(path: Path, name: str) -> Iterator[InputContainer]:
             raise SoundError(f"{name} is a folder. {_GIVE_SOUND}")
         if path.stat().st_size == 0:
             raise SoundError(f"{name} is empty. Copy or download it again.")
-        options = {"protocol_whitelist": "file", "format_whitelist": _FORMATS}
+        options = {"protocol_whitelist": "file", "format_whitelist": FORMATS}
         container = av.open(str(path.absolute()), options=options, metadata_errors="ignore")
     except FileNotFoundError:
         raise SoundError(f"There is no file at {name}. Check the name.") from None

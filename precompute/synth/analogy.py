@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ...player.flow import Flow, small_size
 from ...player.picture import resize
 from ...player.progress import Progress
+from ..reading.choices import AS_IT_COMES, Choices
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Task
 from ..vgpnn.volumes import Shape, Volume
@@ -35,12 +36,21 @@ _LEAST_CHANGE = 4
 _FLAT_SHARE, _FLAT_LEVELS = 0.9, 10
 
 
-def analogy(content: Path, style: Path, output: Path, *, backend: Backend, seed: int, progress: Progress) -> None:
+def analogy(
+    content: Path,
+    style: Path,
+    output: Path,
+    *,
+    backend: Backend,
+    seed: int,
+    progress: Progress,
+    choices: Choices = AS_IT_COMES,
+) -> None:
     """The result has the size, length and sound of `content`. Raises `NeverloopError`."""
     with (
         output_file(output, content, style) as out,
-        closing(Footage(content, progress, out.scratch / "sound.wav")) as layout,
-        closing(Footage(style, progress)) as look,
+        closing(Footage(content, choices, progress, out.scratch / "sound.wav")) as layout,
+        closing(Footage(style, Choices(fps=choices.fps, max_height=choices.max_height), progress)) as look,
     ):
         width, height = layout.size
         look.rescale(min(1.0, math.sqrt(width * height / math.prod(look.size))), even=width % 2 == height % 2 == 0)

@@ -11,9 +11,10 @@ import numpy as np
 from ...player.errors import ClipError
 from ...player.picture import resize
 from ...player.progress import Progress
+from ..reading.choices import Choices
+from ..reading.source import SourceClip
 from ..sampled import FULL_CHROMA, HALF_CHROMA, Sampled, plane_sizes
 from ..soundtrack import SoundtrackWriter
-from ..source import SourceClip, check_readable
 from ..vgpnn.enlarge import Planes
 from ..vgpnn.volumes import Shape, Volume
 
@@ -40,12 +41,12 @@ class Stretch(NamedTuple):
 class Footage:
     """Raises `ClipError` for a file that will not do. Its sound is put in the file `sound`, if it has any. Close it."""
 
-    def __init__(self, path: Path, progress: Progress, sound: Path | None = None) -> None:
-        check_readable(path)
+    def __init__(self, path: Path, choices: Choices, progress: Progress, sound: Path | None = None) -> None:
+        self._choices = choices
         self.path, self.frames, self.sound = path, 0, None
         self._held: list[Sampled] = []
         with ExitStack() as owned:
-            source = owned.enter_context(closing(SourceClip(path)))
+            source = owned.enter_context(closing(SourceClip(path, choices)))
             track = owned.enter_context(closing(SoundtrackWriter(sound, source.start_seconds))) if sound else None
             for self.video, sampled in source.samples(track.add if track else lambda _: None):
                 self.layout, self.size = sampled.layout, sampled.size
@@ -58,7 +59,7 @@ class Footage:
                 self._held.append(sampled)
                 if self.frames * sum(plane.size for plane in sampled.planes) > _KEPT_BYTES:
                     self._held.clear()
-                progress("Reading the clip", min(0.99, self.frames / self.video.fps / (source.seconds or 60)))
+                progress("Reading the clip", min(0.99, self.frames / (source.frames or 1800)))
             self.filmed_size = source.filmed_size
             self.sound = sound if track and track.audible else None
         if self.frames < PATCH.frames:
@@ -95,8 +96,8 @@ class Footage:
 
     def again(self) -> Iterator[Sampled]:
         """Each frame in turn as it was filmed, from a decoder of its own."""
-        source = self._owned.enter_context(closing(SourceClip(self.path)))
-        return (sampled for _, sampled in source.samples(lambda _: None))
+        source = self._owned.enter_context(closing(SourceClip(self.path, self._choices)))
+        return (sampled for _, sampled in source.samples())
 
     def _next(self) -> Sampled:
         self._rest = self._rest or self.again()

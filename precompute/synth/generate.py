@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...player.progress import Progress
+from ..reading.choices import AS_IT_COMES, Choices
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Task, synthesise
 from ..vgpnn.volumes import Shape, Volume, resized
@@ -28,12 +29,20 @@ _NOVELTY, _PAPER_NOISE = 0.5, 3 * 127.5
 
 
 def generate(
-    clip: Path, output: Path, *, seconds: float | None, noise: float, backend: Backend, seed: int, progress: Progress
+    clip: Path,
+    output: Path,
+    *,
+    seconds: float | None,
+    noise: float,
+    backend: Backend,
+    seed: int,
+    progress: Progress,
+    choices: Choices = AS_IT_COMES,
 ) -> None:
     """`noise` is a standard deviation, where black to white is 2. Raises `NeverloopError`."""
     sigma = checked_noise(noise) * 127.5
     checked_frames(seconds, None)
-    with output_file(output, clip) as out, closing(Footage(clip, progress)) as footage:
+    with output_file(output, clip) as out, closing(Footage(clip, choices, progress)) as footage:
         frames = checked_frames(seconds, footage.video.fps) or max(PATCH.frames, round(_LENGTH * footage.frames))
         rng = np.random.default_rng(seed)
 

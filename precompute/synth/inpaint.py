@@ -13,6 +13,7 @@ import numpy as np
 from ...player.errors import ClipError
 from ...player.picture import Image, resize
 from ...player.progress import Progress
+from ..reading.choices import AS_IT_COMES, Choices
 from ..sampled import Sampled
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import NothingToMatchError, Recipe, Task
@@ -27,9 +28,21 @@ _RECIPE = Recipe(time=0.93, frames=8, cohesion=(0.05, 0.2))
 _COARSEST_HOLE = 5
 
 
-def inpaint(clip: Path, mask: Path, output: Path, *, backend: Backend, seed: int, progress: Progress) -> None:
+def inpaint(
+    clip: Path,
+    mask: Path,
+    output: Path,
+    *,
+    backend: Backend,
+    seed: int,
+    progress: Progress,
+    choices: Choices = AS_IT_COMES,
+) -> None:
     """What the mask does not mark is kept exactly. Raises `NeverloopError`."""
-    with output_file(output, clip, mask) as out, closing(Footage(clip, progress, out.scratch / "sound.wav")) as footage:
+    with (
+        output_file(output, clip, mask) as out,
+        closing(Footage(clip, choices, progress, out.scratch / "sound.wav")) as footage,
+    ):
         painted, shape = Mask(mask, footage), Shape(footage.frames, *footage.size[::-1])
         size = search_size(footage, shape)
         thickest = max(_thickness(marks.hole) for marks in itertools.islice(painted.marks(size), painted.frames))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...player.errors import ClipError
 from ...player.picture import Image
-from ..source import check_readable
+from ..reading.files import check_readable
 from .footage import Footage
 
 # Channels that differ by less than this are grey, and one above the second is paint: JPEG blurs both.

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...player.errors import SettingError
 from ...player.progress import Progress
+from ..reading.choices import AS_IT_COMES, Choices
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Task, synthesise
 from ..vgpnn.volumes import Shape, Volume, resized
@@ -35,6 +36,7 @@ def retarget(
     backend: Backend,
     seed: int,
     progress: Progress,
+    choices: Choices = AS_IT_COMES,
 ) -> None:
     """`size` is WIDTHxHEIGHT. Raises `NeverloopError`."""
     if size is None and seconds is None:
@@ -43,7 +45,7 @@ def retarget(
     with output_file(output, clip) as out:
         wanted = None if size is None else checked_size(size, even=not out.lossless)
         # Sound still fits if the length stays.
-        with closing(Footage(clip, progress, None if seconds else out.scratch / "sound.wav")) as footage:
+        with closing(Footage(clip, choices, progress, None if seconds else out.scratch / "sound.wav")) as footage:
             width, height = wanted or footage.size
             across, down = width / footage.size[0], height / footage.size[1]
             # Things keep their size in pixels, unless both sides shrink: then the whole picture does first.

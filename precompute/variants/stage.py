@@ -15,7 +15,7 @@ from ...player.variant import Variant, joined_graph
 from ..accents import visual_accents
 from ..ingest import store_writer, stored_thumbnails
 from ..sound_index import looks_like
-from ..thumbnails import Thumbnails, stack, thumbnail
+from ..thumbnails import Thumbnails, thumbnail
 from ..vgpnn.backend import Backend
 from ..workshop import Workshop
 from .ends import Ends, choose_ends
@@ -109,7 +109,7 @@ class _Try:
         logging.getLogger("neverloop").debug("%s", measures)
         if fault := measures.fault():
             return fault
-        self._index(stack(thumbnails), ends, weave.origins())
+        self._index(np.stack(thumbnails), ends, weave.origins())
         return Clip(frames=ends.frames, leaves=ends.leaves, returns=ends.returns)
 
     def _index(self, made: Thumbnails, ends: Ends, origins: Floats) -> None:

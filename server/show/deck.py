@@ -27,6 +27,8 @@ FADE_SECONDS, _MEND_SECONDS = 1.5, 0.4
 # A texture that fails this often, with less than this much play between, gives way to the next.
 _TRIES, _SOUND_SECONDS = 3, 20.0
 _RETRY_SECONDS = 1.0
+# After missing the meeting this often, as under close steering, a plain fade has to do.
+_MEETING_SECONDS, _PATIENCE_SECONDS, _MISSES = 1.0, 20.0, 8
 _log = logging.getLogger("neverloop")
 
 
@@ -62,8 +64,8 @@ class Deck:
         self._coming: tuple[Entry, Future[Side]] | None = None
         self._fade: _Fade | None = None
         self._last: Played | None = None
-        self._seconds = self._turn_began = self._failed_at = self._retry_at = 0.0
-        self._tries = 0
+        self._seconds = self._turn_began = self._failed_at = self._retry_at = self._grown_at = 0.0
+        self._tries = self._misses = 0
         self.failures = 0
 
     @property
@@ -88,8 +90,8 @@ class Deck:
                 self._playlist.next(shuffle=False)
         await asyncio.wrap_future(self._thread.submit(load_kernels))
 
-    def _open(self, entry: Entry, cue: Cue) -> Side:
-        side = Side(entry, cue, self._recogniser)
+    def _open(self, entry: Entry, cue: Cue, start: int | None = None) -> Side:
+        side = Side(entry, cue, self._recogniser, start)
         if self._last:
             try:
                 side.draw(cue._replace(source=None, due=False))  # The first frame is much the dearest.
@@ -128,21 +130,44 @@ class Deck:
         if lead and lead.entry is playlist.current and 0 < settings.dwell <= self._seconds - self._turn_began:
             playlist.next(shuffle=settings.shuffle)
             self._turn_began = self._seconds
+        if lead and lead.texture is lead.entry.texture:
+            self._grown_at = self._seconds
         if self._coming is None:
             if (lead is None or lead.entry is not playlist.current) and self._seconds >= self._retry_at:
                 self._coming = playlist.current, self._loader.submit(self._open, playlist.current, cue)
-        elif self._coming[1].done():
+            elif lead and lead.texture is not lead.entry.texture and (start := self._meeting_point()) is not None:
+                self._coming = lead.entry, self._loader.submit(self._open, lead.entry, cue, start)
+        elif self._coming[1].done() and not self._early(self._coming[1]):
             (entry, opening), self._coming = self._coming, None
             if error := opening.exception():
                 self._tries = _TRIES if lead else self._tries
                 self._failed(entry, error, settings)
-            elif entry is not playlist.current:
+            elif entry is not playlist.current or self._missed(opening.result()):
                 self._loader.submit(opening.result().close)
             else:
-                self._fade = _Fade(lead, self._last.picture, FADE_SECONDS if lead else _MEND_SECONDS)
+                self._fade = _Fade(
+                    lead, self._last.picture, FADE_SECONDS if lead and lead.entry is not entry else _MEND_SECONDS
+                )
                 self._lead, entry.problem = opening.result(), None
                 if entry is not self._last.entry:
                     self._turn_began, self._tries = self._seconds, 0
+
+    def _meeting_point(self) -> int | None:
+        """A frame soon to come, with no jump near, at which a texture that has gained stages can take over unseen."""
+        if not (self._last and (shown := self._last.shown)) or shown.frame.clip:
+            return None
+        start = shown.step.position + round(_MEETING_SECONDS * self._last.video.fps)
+        clear = shown.step.jump.source > start + _MEND_SECONDS * self._last.video.fps
+        return start if clear or shown.source or self._seconds > self._grown_at + _PATIENCE_SECONDS else None
+
+    def _early(self, opened: Future[Side]) -> bool:
+        start, shown = None if opened.exception() else opened.result().start, self._last and self._last.shown
+        return bool(start is not None and shown and not shown.step.blend and shown.step.position < start)
+
+    def _missed(self, side: Side) -> bool:
+        shown = self._last and self._last.shown
+        self._misses = self._misses + 1 if side.start and shown and shown.step.position != side.start else 0
+        return 0 < self._misses < _MISSES
 
     def _failed(self, entry: Entry, error: BaseException, settings: LiveSettings) -> None:
         why = str(error) if isinstance(error, NeverloopError) else f"{entry.name} failed to play ({error!r})."

@@ -2,15 +2,20 @@
 
 import random
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import PurePath
 
 from ...player.contents import Contents
 from ...player.errors import SettingError
+from ...player.progress import Progress
 from ...player.settings import Mode
 from ...player.steering.index import VggishIndex
 
 _REMEMBERED = 100
+
+Finisher = Callable[[Progress], None]
+"""Adds stages to a texture's folder while it plays. It is pickled, and run in a child."""
 
 
 @dataclass(eq=False)
@@ -20,10 +25,17 @@ class Entry:
     vggish: VggishIndex | None = None
     problem: str | None = None
     """Why it could not be played when it was last tried."""
+    finisher: Finisher | None = None
+    coming: str | None = None
+    """What the finisher is at."""
 
     def mode(self, wish: Mode | None) -> Mode:
-        """`wish` if it has that, or else its best."""
-        return self.texture.mode(wish if wish in self.texture.graphs else None)
+        return available(self.texture, wish)
+
+
+def available(texture: Contents, wish: Mode | None) -> Mode:
+    """`wish` if the texture has that, or else its best."""
+    return texture.mode(wish if wish in texture.graphs else None)
 
 
 class Playlist:
@@ -33,6 +45,10 @@ class Playlist:
         """The one that plays, or is about to."""
         self._played: deque[Entry] = deque(maxlen=_REMEMBERED)
         self._unplayed = entries[1:]
+
+    def add(self, entry: Entry) -> None:
+        self.entries.append(entry)
+        self._unplayed.append(entry)
 
     def number(self, entry: Entry) -> int:
         """Counting from 1."""
@@ -55,6 +71,8 @@ class Playlist:
     def check_mode(self, mode: Mode | None) -> None:
         """Raises `SettingError` if no texture has it."""
         if not any(mode in entry.texture.graphs for entry in self.entries):
+            if mode and self.current.coming:
+                raise SettingError(f"The {mode} mode is still being made. Try again in a minute.")
             self.current.texture.mode(mode)
 
     def play(self, entry: Entry) -> None:

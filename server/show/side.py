@@ -13,7 +13,7 @@ from ...player.steering.index import Recogniser
 from ...player.steering.outlook import Outlook, Source
 from ...player.steering.track import Track
 from .canvas import Placer, drawing_format
-from .playlist import Entry
+from .playlist import Entry, available
 
 
 class Cue(NamedTuple):
@@ -49,19 +49,19 @@ class _Hearing:
 class Side:
     """Raises `TextureError`. It blocks, so keep it off the event loop, on one thread at a time. Close it."""
 
-    def __init__(self, entry: Entry, cue: Cue, recogniser: Recogniser | None) -> None:
-        self.entry = entry
+    def __init__(self, entry: Entry, cue: Cue, recogniser: Recogniser | None, start: int | None) -> None:
+        self.entry, self.texture, self.start = entry, entry.texture, start
         self._columns = recogniser.columns(entry.vggish) if recogniser and entry.vggish else slice(0)
         self._canvas, self._placer = cue.canvas, Placer()
         self._video = drawing_format(entry.texture.video, cue.canvas)
         self._hearing: _Hearing | None = None
-        self._playback = Playback(entry.texture, self._video, self._own(cue.settings), vggish=entry.vggish)
+        self._playback = Playback(self.texture, self._video, self._own(cue.settings), vggish=entry.vggish, start=start)
         self._pictures: list[Picture] = []
         self._sound: Samples = np.zeros((0, 2), np.float32)
         self._faded_frames = 0
 
     def _own(self, settings: Settings) -> Settings:
-        return settings.model_copy(update={"mode": self.entry.mode(settings.mode)})
+        return settings.model_copy(update={"mode": available(self.texture, settings.mode)})
 
     def jump(self) -> None:
         self._playback.jump_wanted = True

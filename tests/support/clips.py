@@ -78,6 +78,17 @@ def stream(frames, *, shake=0.0, seed=0):
         yield cv2.warpAffine(picture, shift, (WIDTH, HEIGHT), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
 
 
+def hand_held(pictures, *, shake=1.0, exposure=0.0):
+    """The middle of `pictures` through a camera that trembles and drifts by 1% and 3%, and whose exposure drifts."""
+    height, width = pictures[0].shape[:2]
+    tremor = grain(np.random.default_rng(0), (len(pictures), 24), 2)[:, ::8] * shake
+    for picture, (x, y, turn), along in zip(pictures, tremor, np.linspace(-0.5, 0.5, len(pictures)), strict=True):
+        matrix = cv2.getRotationMatrix2D((width / 2, height / 2), 0.15 * turn, 1.1)
+        matrix[:, 2] += 0.003 * width * x + 0.03 * width * along * shake, 0.003 * width * y
+        moved = cv2.warpAffine(picture, matrix, (width, height), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+        yield cv2.convertScaleAbs(moved, alpha=1 + exposure * along)
+
+
 def pendulum(frames, *, hand_from=None, noise=1.5):
     """A bob that swings before a wall. From frame `hand_from`, something creeps into the top left corner."""
     rng = np.random.default_rng(1)

@@ -1,0 +1,34 @@
+"""The options for reading a clip."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated
+
+import typer
+
+
+def _seconds(text: str | float) -> float:
+    if not re.fullmatch(r"(\d{1,4}:){0,2}(\d{1,9}(\.\d*)?|\.\d+)s?", text := str(text).strip()):
+        raise typer.BadParameter(f"{text!r} is not a time. Write seconds like 12.5, or minutes and seconds like 1:30.")
+    return float(sum(float(part) * 60**place for place, part in enumerate(reversed(text.rstrip("s").split(":")))))
+
+
+@dataclass(frozen=True)
+class Part:
+    start: Annotated[float, typer.Option(parser=_seconds, metavar="TIME", help="Where to begin: 12.5 or 1:30.")] = 0
+    end: Annotated[float | None, typer.Option(parser=_seconds, metavar="TIME", help="Where to stop.")] = None
+    crop: Annotated[
+        str | None, typer.Option(metavar="WxH+X+Y", help="Keep this part, in pixels as a player shows them.")
+    ] = None
+    fps: Annotated[float | None, typer.Option(help="The rate of a folder of images.  [default: 30]")] = None
+    max_height: Annotated[int, typer.Option(help="Shrink a taller clip to this many lines.")] = 1080
+
+
+@dataclass(frozen=True)
+class Mended(Part):
+    trim: Annotated[bool, typer.Option(help="Keep only the longest shot, if there are cuts or fades.")] = True
+    stabilise: Annotated[
+        bool, typer.Option("--stabilise/--no-stabilise", "--stabilize/--no-stabilize", help="Take out shake and drift.")
+    ] = True
+    even_exposure: Annotated[bool, typer.Option(help="Even out exposure that drifts.")] = True
+    reverse: Annotated[bool, typer.Option(help="Play a clip that never returns forward and back.")] = True

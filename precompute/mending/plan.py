@@ -1,0 +1,91 @@
+"""Looking a clip over, and deciding what to do to it."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...player.picture import Image, Picture, VideoFormat, planes
+from ...player.progress import Progress
+from ...player.store import FrameReader
+from ..reading.choices import Choices
+from ..reading.timing import MIN_FRAMES
+from ..thumbnails import Thumbnails
+from .exposure import Exposure, find_exposure
+from .shots import shots
+from .steadying import MOST_ZOOM, TRACKED_SIDE, Steadying, find_steadying
+
+_LEAST_SHOT_SECONDS = 0.8
+
+
+@dataclass
+class Plan:
+    frames: range
+    """Those that are kept."""
+    steadying: Steadying | None = None
+    exposure: Exposure | None = None
+    notes: dict[str, str] = field(default_factory=dict)
+    """What was found and done, in words."""
+
+    def apply(self, picture: Picture, frame: int) -> Picture:
+        """`frame` counts those that are kept."""
+        for mend in (self.steadying, self.exposure):
+            picture = mend.apply(picture, frame) if mend else picture
+        return picture
+
+
+def make_plan(store: Path, video: VideoFormat, thumbnails: Thumbnails, choices: Choices, progress: Progress) -> Plan:
+    plan, fps = Plan(range(len(thumbnails))), float(video.fps)
+    if choices.trim:
+        _trim(plan, shots(thumbnails, fps), fps, choices.start)
+    if choices.stabilise:
+        _steady(plan, store, video, progress)
+    lumas: Iterable[Image] = (thumbnails[frame, ..., 0] for frame in plan.frames)
+    if plan.steadying:
+        lumas = map(plan.steadying.plane, lumas, itertools.count())
+    if choices.even_exposure and (exposure := find_exposure(lumas, fps)):
+        plan.exposure = exposure
+        plan.notes["exposure"] = (
+            f"The exposure drifts by {exposure.change:.0%}, and is evened out (--no-even-exposure leaves it)."
+        )
+    return plan
+
+
+def _trim(plan: Plan, found: list[range], fps: float, start: float) -> None:
+    if found == [plan.frames]:
+        return
+
+    def when(shot: range) -> str:
+        return f"{start + shot.start / fps:.1f} to {start + shot.stop / fps:.1f} s"
+
+    usable = sorted((shot for shot in found if len(shot) >= max(MIN_FRAMES, _LEAST_SHOT_SECONDS * fps)), key=len)[::-1]
+    if not usable:
+        plan.notes["cuts"] = "The clip is all cuts and fades, and they will show. Give a second or more of one shot."
+        return
+    plan.frames, others = usable[0], ", ".join(map(when, usable[1:4]))
+    plan.notes["trimmed"] = (
+        f"The clip has cuts, fades or blank frames, so only its longest shot is used: {when(plan.frames)} "
+        f"({f'--start and --end choose another, such as {others}; ' if others else ''}--no-trim keeps it all)."
+    )
+
+
+def _steady(plan: Plan, store: Path, video: VideoFormat, progress: Progress) -> None:
+    def counted(frames: range) -> Iterator[int]:
+        for done, frame in enumerate(frames, 1):
+            yield frame
+            progress("Following the camera", done / len(frames))
+
+    small = video.on_screen(round(video.height * TRACKED_SIDE / max(video.width, video.height)))
+    with closing(FrameReader(store, small)) as reader:
+        found = find_steadying(lambda frame: planes(reader.read(frame))[0], plan.frames, counted)
+    if found and found.zoom > MOST_ZOOM:
+        plan.notes["moving"] = (
+            "The camera moves too far to be stabilised. Choose a steadier part with --start and --end."
+        )
+    elif found:
+        plan.steadying = found
+        plan.notes["stabilised"] = (
+            f"The camera shakes or drifts, so the clip is stabilised, which zooms in by {found.zoom - 1:.1%} "
+            "(--no-stabilise leaves it)."
+        )

@@ -1,0 +1,50 @@
+"""Clips that are sent to a playing server."""
+
+import os
+
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+from neverloop.server.builds import file_name
+
+from .support.pages import plays_on
+from .support.serving import serving, until
+
+DROP = """([name, bytes]) => {
+  const dataTransfer = new DataTransfer();
+  dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
+  dispatchEvent(new DragEvent("drop", { dataTransfer }));
+}"""
+
+
+@pytest.mark.parametrize("given", ["../../x.mp4", "C:\\a\\x.mp4", "..", "", "a\0\n:b", "é" * 400, ".draft.loop"])
+def test_a_name_leads_nowhere(tmp_path, given):
+    (tmp_path / file_name(given)).write_text("clip")
+    assert [path.name[0] != "." for path in tmp_path.iterdir()] == [True]
+
+
+def test_a_dropped_video_joins_the_playlist_and_is_there_after_a_restart(steady, short_clip, tmp_path, visit):
+    with serving("serve", steady.path, "--uploads", tmp_path) as server:
+        page = visit(server.url)
+        page.evaluate(DROP, ["<b>notes.mp4", list(b"no video")])
+        expect(page.locator("#notice")).to_contain_text("<b>notes.mp4 is not a video", timeout=60_000)
+
+        page.locator("#video-picker").set_input_files(short_clip)
+        expect(page.locator("#builds progress").first).to_be_visible()
+        [child] = until(psutil.Process(server.process.pid).children)
+        until(lambda: child.nice() > os.nice(0))
+        expect(page.locator("#notice")).to_contain_text("has joined", timeout=120_000)
+        page.mouse.move(5, 5)
+        page.get_by_role("button", name="short").click()
+        expect(page.locator("h1")).to_have_text("short")
+        assert plays_on(page) and page.evaluate("peers.length") == 1
+
+        page.locator("#video-picker").set_input_files(short_clip)
+        until(lambda: server.state()["builds"][-1]["state"] == "building")
+        page.get_by_role("button", name="Cancel").last.click()
+        until(lambda: [path.name for path in tmp_path.iterdir()] == ["short.loop"])
+        assert [build["state"] for build in server.state()["builds"]] == ["failed", "done", "cancelled"]
+        assert not psutil.Process(server.process.pid).children()
+    with serving("serve", steady.path, "--uploads", tmp_path) as server:
+        assert [each["name"] for each in server.http.get("/api/playlist").json()] == ["stream.mp4", "short.mp4"]
