@@ -33,7 +33,7 @@ def shots(thumbnails: Thumbnails, fps: float) -> list[range]:
     contrast = np.array([cv2.meanStdDev(frame)[1][0, 0] for frame in small])
     usual = float(np.quantile(contrast, 0.75))
     # On a screen nothing moves between times, and every change is sudden.
-    still = np.mean([cv2.norm(a, b, cv2.NORM_INF) == 0 for a, b in pairwise(small[contrast > _FLAT])] or [0])
+    still = np.mean([cv2.norm(a, b, cv2.NORM_INF) == 0 for a, b in pairwise(small[contrast > _FLAT])] or [False])
     if usual < 2 * _FLAT or still > _SCREEN:
         return [range(len(small))]
     bad = _blank(small, contrast < _BLANK * usual)

@@ -57,7 +57,7 @@ class ImageFolder(_Images):
         self._paths, self._rate = paths, Fraction(fps or FOLDER_FPS).limit_denominator(1001)
         self.seconds = float(len(paths) / self._rate)
         few = [float(number / self._rate) for number in range(min(len(paths), 12))]
-        self.fps = frame_rate(few, self._rate, whole=len(paths) == len(few))
+        self.fps = frame_rate(few, self._rate, self.seconds)
         with _image(paths[0]) as image:
             self.size = image.size
 
@@ -77,7 +77,7 @@ class AnimatedWebP(_Images):
     def __init__(self, path: Path, delays: list[float]) -> None:
         self._path, self._delays = path, delays
         self._times = np.cumsum([0, *delays[:-1]]).tolist()
-        self.seconds, self.fps = sum(delays), frame_rate(self._times, None, whole=True)
+        self.seconds, self.fps = sum(delays), frame_rate(self._times, None, sum(delays))
         with _image(path) as image:
             self.size = image.size
 

@@ -24,8 +24,8 @@ class Timed(NamedTuple):
     frame: Any
 
 
-def frame_rate(times: list[float], nominal: Fraction | None, *, whole: bool) -> Fraction:
-    """The rate at which most frames follow each other, from the `times` of the first, or of the `whole` clip.
+def frame_rate(times: list[float], nominal: Fraction | None, end: float) -> Fraction:
+    """The rate at which most frames follow each other, from the `times` of the first few hundred, which `end` then.
 
     Not the average: a screen recording has bursts of frames between long pauses.
     """
@@ -41,8 +41,8 @@ def frame_rate(times: list[float], nominal: Fraction | None, *, whole: bool) -> 
         rate = min(_STANDARD, key=lambda standard: abs(standard - measured))
     rate = min(max(rate, Fraction(1)), Fraction(MAX_FPS))
     # A second of a slow GIF has too few frames to find jumps among, so each is shown several times.
-    seconds = float(steps.sum() + usual)
-    return rate * math.ceil(MIN_FRAMES / round(seconds * rate)) if whole and seconds >= 0.8 else rate
+    seconds = max(float(steps.sum() + usual), end - min(times))
+    return rate * math.ceil(MIN_FRAMES / round(seconds * rate)) if seconds >= 0.8 else rate
 
 
 def evenly(

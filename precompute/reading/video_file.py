@@ -38,12 +38,13 @@ class VideoFile:
             self.pixel_aspect = stream.sample_aspect_ratio or Fraction(1)
             self.seconds = _stated_seconds(container, stream)
             """The length that the file claims, or 0 if it does not say."""
-            times: list[float] = []
+            times, end = list[float](), 0.0
             with suppress(av.FFmpegError):
                 for packet in itertools.islice(container.demux(stream), _SAMPLED_PACKETS):
                     if packet.size and (stamp := packet.dts if packet.pts is None else packet.pts) is not None:
                         times.append(float(stamp * packet.time_base))
-            self.fps = frame_rate(times, stream.guessed_rate, whole=len(times) < _SAMPLED_PACKETS // 2)
+                        end = max(end, times[-1] + float((packet.duration or 0) * packet.time_base))
+            self.fps = frame_rate(times, stream.guessed_rate, end)
             self.origin = float((stream.start_time or 0) * (stream.time_base or 0))
             """The time of the first picture, on the clock that the sound has too."""
         self._container = self._open()
