@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Tests run side by side, where these libraries' own threads would only spin.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1
 
 .PHONY: demo test lint install
 
@@ -9,7 +11,7 @@ demo: install
 # The tests have no network, so the backbone is fetched first. Without it, those that need it are skipped.
 test: .venv/.dev
 	-$(BIN)/python -m tests.support.backbone
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+	$(ONE_THREAD) $(BIN)/python -m pytest -n 3 --dist loadfile $(ARGS)
 
 # mypy cannot follow pyproject.toml's package-dir, so it is shown the project through a link.
 lint: .venv/.dev node_modules/.package-lock.json

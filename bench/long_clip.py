@@ -17,7 +17,11 @@ def repeated(minute: Path, times: int) -> Path:
             source.seek(0)
             for packet in source.demux(video=0):
                 if packet.pts is not None and packet.dts is not None:
-                    packet.stream, packet.pts, packet.dts = stream, packet.pts + turn * length, packet.dts + turn * length
+                    packet.stream, packet.pts, packet.dts = (
+                        stream,
+                        packet.pts + turn * length,
+                        packet.dts + turn * length,
+                    )
                     output.mux(packet)
     return path
 

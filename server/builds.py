@@ -83,7 +83,6 @@ class Builds:
         scratch, draft = clip.parent, clip.with_name(".draft.loop")
         try:
             async with self._turn, worker(_JOB, background=True) as child:
-                child.only_when_idle()
                 build.state, build.work = "building", "Starting"
                 reports: AsyncIterator[tuple[str, float]] = child.run(self._builder, clip, draft, REPORT)
                 async for work, done in reports:

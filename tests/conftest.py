@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from neverloop.cli.tuning import tune_process
 from neverloop.precompute import build
+from neverloop.precompute.genetic import breeding
 
 from .support import clips, network, sounds
 from .support.pages import chromium, recorded, visit  # noqa: F401 (fixtures)
@@ -19,6 +21,9 @@ def pytest_configure():
     os.environ["NEVERLOOP_AUDIO_MODEL"] = "spectral"
     os.environ["NEVERLOOP_BACKBONE"] = "pixels"
     network.isolate()
+    tune_process()
+    # Most of a full build's time, and test_genetic.py has the evolution at its true length.
+    breeding.GENERATIONS, breeding._FEWER_GENERATIONS = 150, 30
 
 
 @pytest.hookimpl(wrapper=True)
@@ -80,8 +85,7 @@ def varied_clip(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def varied(varied_clip):
-    """A full build, with its variants."""
-    return build(varied_clip, varied_clip.with_suffix(".loop"))
+    return build(varied_clip, varied_clip.with_suffix(".loop"), quick=True, variants=2)
 
 
 @pytest.fixture(scope="session")

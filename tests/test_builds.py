@@ -30,7 +30,9 @@ def test_a_dropped_video_joins_the_playlist_and_is_there_after_a_restart(steady,
         page.evaluate(DROP, ["<b>notes.mp4", list(b"no video")])
         expect(page.locator("#notice")).to_contain_text("<b>notes.mp4 is not a video", timeout=60_000)
 
+        until(lambda: not psutil.Process(server.process.pid).children())
         page.locator("#video-picker").set_input_files(short_clip)
+        page.mouse.move(9, 9)
         expect(page.locator("#builds progress").first).to_be_visible()
         [child] = until(psutil.Process(server.process.pid).children)
         until(lambda: child.nice() > os.nice(0))
@@ -42,7 +44,9 @@ def test_a_dropped_video_joins_the_playlist_and_is_there_after_a_restart(steady,
 
         page.locator("#video-picker").set_input_files(short_clip)
         until(lambda: server.state()["builds"][-1]["state"] == "building")
-        page.get_by_role("button", name="Cancel").last.click()
+        page.mouse.move(9, 9)
+        expect(page.locator("#builds")).not_to_contain_text("Sending")
+        page.get_by_role("button", name="Cancel").click()
         until(lambda: [path.name for path in tmp_path.iterdir()] == ["short.loop"])
         assert [build["state"] for build in server.state()["builds"]] == ["failed", "done", "cancelled"]
         assert not psutil.Process(server.process.pid).children()

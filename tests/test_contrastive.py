@@ -43,7 +43,7 @@ def figure_clip(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def on_pixels(figure_clip):
-    return build(figure_clip, figure_clip.with_suffix(".loop"), variants=0, backbone="pixels")
+    return build(figure_clip, figure_clip.with_suffix(".loop"), variants=0, backbone="pixels", even_exposure=False)
 
 
 def assert_beats_classic(texture):
@@ -118,7 +118,7 @@ def test_segments_overlap_and_a_target_is_a_stride_after_its_query(fps):
 
 
 def test_without_the_download_it_trains_on_pixels_and_says_so(tmp_path):
-    clip = clips.write_clip(tmp_path / "a.mp4", clips.stream(75))
+    clip = clips.write_clip(tmp_path / "a.mp4", [frame[:32, 64:96] for frame in clips.stream(24)], fps=10)
     nowhere = os.environ | {"HF_HUB_CACHE": str(tmp_path / "hub"), "HF_ENDPOINT": "http://127.0.0.1:9"}
     arguments = "build", clip, "-o", tmp_path / "a.loop", "--variants", 0, "--backbone"
     refused = run(*arguments, "resnet18", env=nowhere)

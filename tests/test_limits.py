@@ -13,6 +13,9 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
+from neverloop.cli.streaming.sources import build_upload
+from neverloop.player import ClipError
+from neverloop.player.progress import silent
 from neverloop.server.access.connections import MAX_IDLE, REQUEST_SECONDS
 from neverloop.server.access.guard import JOIN_BURST
 from neverloop.server.access.lobby import Lobby
@@ -100,10 +103,9 @@ def test_an_upload_that_is_a_playlist_opens_nothing(server, tmp_path):
                 "a.ffconcat": f"ffconcat version 1.0\nfile '{target}'\n",
             }.items():
                 assert server.http.post("/api/audio", params={"name": name}, content=body).status_code == 422
-                build = (
-                    f"/api/builds/{server.http.post('/api/builds', params={'name': name}, content=body).json()['id']}"
-                )
-                assert "not a video" in until(lambda build=build: server.http.get(build).json()["problem"])
+                (tmp_path / name).write_text(body)
+                with pytest.raises(ClipError, match="not a video"):
+                    build_upload(tmp_path / name, tmp_path / "a.loop", silent)
         with pytest.raises(BlockingIOError):
             bystander.accept()
 

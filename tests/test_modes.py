@@ -135,9 +135,8 @@ def test_a_missing_mode_names_the_command_that_adds_it(steady, server, tmp_path)
 
 
 def test_serving_a_clip_builds_the_mode_that_is_asked_for(tmp_path):
-    with serving(
-        "serve", clips.write_clip(tmp_path / "a.mp4", clips.stream(40, seed=9)), "--mode", "genetic"
-    ) as server:
+    clip = clips.write_clip(tmp_path / "a.mp4", clips.stream(16, seed=9))
+    with serving("serve", clip, "--mode", "genetic") as server:
         assert server.state()["mode"] == "genetic"
 
 

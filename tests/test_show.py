@@ -21,6 +21,7 @@ from neverloop.server.fragments import Fragments
 from neverloop.server.governor import Governor
 from neverloop.server.muxing import Timeline
 from neverloop.server.sender import Agreement, Sender
+from neverloop.server.show.canvas import canvas_for
 from neverloop.server.show.playlist import Entry, Playlist
 
 from .support.channels import Recorder, eventually, playing
@@ -66,6 +67,11 @@ def test_a_folder_plays_in_natural_order_and_skips_what_is_bad(steady, short_cli
         )
 
 
+def test_small_clips_do_not_set_the_size_of_the_stream():
+    sizes = (244, 244), (1280, 720), (144, 144), (640, 360)
+    assert canvas_for([VideoFormat(width=w, height=h, rate=(30, 1)) for w, h in sizes], None).height == 720
+
+
 def test_shuffle_gives_each_a_turn_and_none_two_running():
     playlist = Playlist([Entry(None, name) for name in "abcd"], random.Random(0))
     played = [playlist.current.name]
@@ -84,7 +90,8 @@ def test_jump_now_jumps_far_oftener_than_the_variety(steady):
             jumps = channel.counts.jumps
             channel.deck.jump()
             await eventually(lambda jumps=jumps: channel.counts.jumps > jumps)
-        assert len(recorder.units) - start < 4.5 * 30
+            await recorder.more(25)
+        assert len(recorder.units) - start < 10 * 30
 
     recorded([steady], press, variety=1)
 

@@ -120,12 +120,12 @@ def test_the_judge_passes_real_footage_and_names_each_fault(judged, change, faul
 )
 def test_footage_that_suits_no_variant_says_why_and_still_plays(tmp_path, caplog, pictures, reason):
     clip = clips.write_clip(tmp_path / "clip.mp4", pictures)
-    texture = build(clip, tmp_path / "clip.loop", variants=1)
+    texture = build(clip, tmp_path / "clip.loop", quick=True, variants=1, stabilise=False)
     facts = describe(contents(texture))
     assert reason in caplog.text and reason in facts["dropped_variants"][0] and not facts["variants"]
     assert len(list(islice(texture.frames(), 40))) == 40 and not list(texture.path.glob("clip1.*"))
     work = set()
-    build(clip, texture.path, variants=1, progress=lambda name, _: work.add(name))
+    build(clip, texture.path, quick=True, variants=1, progress=lambda name, _: work.add(name))
     assert not work
 
 
@@ -136,7 +136,7 @@ def test_an_interruption_keeps_the_finished_variants(varied_clip, varied, tmp_pa
 
     copy = shutil.copytree(varied.path, tmp_path / "copy.loop")
     with pytest.raises(KeyboardInterrupt):
-        build(varied_clip, copy, variants=3, progress=interrupt)
+        build(varied_clip, copy, quick=True, variants=3, progress=interrupt)
     assert describe(contents(copy)) == describe(contents(varied))
     assert not list(copy.rglob("clip3.*"))
 
@@ -146,7 +146,7 @@ def test_a_damaged_variant_is_named_and_made_again_alike(varied_clip, varied, tm
     (copy / "clip2.mp4").write_bytes(b"")
     with pytest.raises(TextureError, match=r"clip2\.mp4"):
         Texture(copy)
-    assert np.array_equal(stored(build(varied_clip, copy), 2), stored(varied, 2))
+    assert np.array_equal(stored(build(varied_clip, copy, quick=True, variants=2), 2), stored(varied, 2))
 
 
 def test_a_stored_texture_with_a_variant_plays():

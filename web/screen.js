@@ -38,7 +38,7 @@ export class Screen {
   hold() {
     const video = this.#video;
     this.#link = null;
-    if (this.#still || !video.videoWidth || video.readyState < video.HAVE_CURRENT_DATA) return;
+    if (this.#still || !video.videoWidth) return;
     const still = (this.#still = document.createElement("canvas"));
     Object.assign(still, { id: "still", width: video.videoWidth, height: video.videoHeight });
     still.getContext("2d").drawImage(video, 0, 0);

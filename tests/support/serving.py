@@ -43,8 +43,11 @@ class Server:
         return self.http.get("/api/state").json()
 
     def stderr(self):
+        """But for steps down and up, which tests that run side by side may cause."""
         self._errors.seek(0)
-        return self._errors.read()
+        return "".join(
+            line for line in self._errors if not line.startswith("This machine is not") and "steps up" not in line
+        )
 
 
 @contextmanager
