@@ -22,7 +22,7 @@ def main() -> None:
     for clip in options.clips:
         with tempfile.TemporaryDirectory() as scratch:
             texture, output = build(clip, Path(scratch) / "clip.loop"), Path(scratch) / "out.mp4"
-            source = grey_frames(clip)
+            source = grey_frames(texture.path / "clip0.mp4")
             loop = judge(source, np.concatenate([source, source[:1]]))
             for mode, facts in describe(contents(texture))["modes"].items():
                 render(texture, output, seconds=60, seed=options.seed, mode=mode)

@@ -58,7 +58,7 @@ class Builds:
     async def receiving(self, name: str) -> AsyncIterator[tuple[Path, Build]]:
         """Where to put the clip, whose build is queued if the block ends well. Raises `RequestError` or `OSError`."""
         if len(self._tasks) + self._arriving >= MAX_BUILDS:
-            raise RequestError(503, f"{MAX_BUILDS} clips are being built already. Try again when one is done.")
+            raise RequestError(429, f"{MAX_BUILDS} clips are being built already. Try again when one is done.")
         if len(self._playlist.entries) >= MAX_TEXTURES:
             raise RequestError(409, f"The playlist is full, with {MAX_TEXTURES} textures. Restart it with fewer.")
         if self._home is None:

@@ -31,7 +31,7 @@ def sound_routes(channel: Channel, inputs: Inputs, state: Callable[[], State]) -
     async def play(request: Request, name: str = "") -> State:
         """Play the file that is the body, and follow it. `name` is what to call it. Answers once it plays."""
         if uploads.locked():
-            raise RequestError(503, f"{_MAX_UPLOADS} files are being sent already. Try again when they are done.")
+            raise RequestError(429, f"{_MAX_UPLOADS} files are being sent already. Try again when they are done.")
         async with uploads, AsyncExitStack() as owned:
             with kept():
                 path = Path(owned.enter_context(tempfile.TemporaryDirectory(prefix="neverloop-"))) / "upload"

@@ -1,6 +1,7 @@
 """Breeding orders, and following them."""
 
 from itertools import combinations, islice
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -10,8 +11,8 @@ from hypothesis import strategies as st
 from neverloop.player.orders import Orders, is_path, pace_of
 from neverloop.player.texture import contents
 from neverloop.player.trial import diversity
-from neverloop.precompute.genetic.breeding import breed
-from neverloop.precompute.genetic.evolution import aim_for, evolve
+from neverloop.precompute.genetic import breeding
+from neverloop.precompute.genetic.evolution import GENERATIONS, aim_for, evolve
 from neverloop.precompute.genetic.genes import terrain_of
 from neverloop.precompute.pruning import strongly_connected
 
@@ -25,7 +26,8 @@ def graph(steady):
 
 @pytest.fixture(scope="module")
 def orders(graph):
-    return breed(graph, 30, 0, lambda *_: None)
+    with patch.multiple(breeding, GENERATIONS=GENERATIONS, _FEWER_GENERATIONS=GENERATIONS // 5):
+        return breeding.breed(graph, 30, 0, lambda *_: None)
 
 
 def bred(graph, count, *, run=120, frames=0, generations=300, seed=0):

@@ -33,7 +33,10 @@ def recorded(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def server(performer):
-    with serving("serve", performer.path, "--host", "0.0.0.0" if network.isolate() else "127.0.0.1") as running:
+    host = "0.0.0.0" if network.isolate() else "127.0.0.1"
+    with serving("serve", performer.path, "--host", host, "--token", "boss") as running:
+        running.url += "?token=boss"
+        running.http.headers["Authorization"] = "Bearer boss"
         yield running
         assert running.stderr() == ""
 
@@ -98,6 +101,6 @@ def test_a_refused_microphone_is_explained(server, visit):
 def test_an_insecure_page_says_why_it_has_no_microphone(server, visit):
     if not network.isolate():
         pytest.skip("needs root, for an address that is not loopback")
-    page = visit(f"http://{network.ADDRESS}:{server.port}/")
+    page = visit(f"http://{network.ADDRESS}:{server.port}/?token=boss")
     press(page, "Microphone")
     expect(page.locator("#notice")).to_contain_text("only to secure pages")
