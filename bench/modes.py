@@ -62,7 +62,7 @@ def trials(texture: Contents) -> Iterator[tuple[str, list[Trial]]]:
 
 
 def compare(clip: Path, scratch: Path, poses: np.ndarray | None = None) -> None:
-    texture = contents(build(clip, tempfile.mkdtemp(dir=scratch), quick=True))
+    texture = contents(build(clip, tempfile.mkdtemp(dir=scratch), quick=True, even_exposure=False))
     print(f"\n| {clip.stem} | jumps a minute | under 1 s | flow break | pose error | seen in a minute | diversity |")
     with closing(FlowBreak(texture.folder, texture.video, texture.frames)) as measure:
         flow_break = cache(measure.of)
