@@ -1,9 +1,25 @@
 """Letting the frame that is due go before work that is done ahead."""
 
 import os
+import subprocess
 import sys
 import threading
 from contextlib import suppress
+
+
+def background_flags() -> int:
+    """The `creationflags` of a background process, for Windows, where `give_way` does nothing.
+
+    It has to be started so: a venv's python.exe starts the true interpreter at once, which inherits its class.
+    """
+    if sys.platform == "win32":
+        return subprocess.BELOW_NORMAL_PRIORITY_CLASS
+    return 0
+
+
+def short_switch_interval() -> float:
+    """For `sys.setswitchinterval`. Windows waits whole milliseconds, and a thread that waits for 0 only spins."""
+    return 0.001 if sys.platform == "win32" else 0.0005
 
 
 def give_way(niceness: int = 6, task: int | None = None) -> None:

@@ -3,10 +3,8 @@
 import asyncio
 import itertools
 import logging
-import shutil
-import tempfile
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from pathlib import Path, PureWindowsPath
 from typing import Literal
 
@@ -16,6 +14,7 @@ from ..player.contents import Contents
 from ..player.errors import ClipError, NeverloopError, reason
 from ..player.progress import Progress
 from .errors import RequestError
+from .scratch import Scratch
 from .show.playlist import Entry, Playlist
 from .worker import REPORT, Job, worker
 
@@ -49,7 +48,7 @@ class Builds:
 
     def __init__(self, playlist: Playlist, builder: Builder, home: Path | None) -> None:
         self._playlist, self._builder, self._home = playlist, builder, home
-        self._temporary: Path | None = None
+        self._temporary: Scratch | None = None
         self._tasks: dict[int, asyncio.Task[None]] = {}
         self._turn, self._numbers, self._arriving = asyncio.Lock(), itertools.count(1), 0
         self.recent: list[Build] = []
@@ -62,32 +61,33 @@ class Builds:
         if len(self._playlist.entries) >= MAX_TEXTURES:
             raise RequestError(409, f"The playlist is full, with {MAX_TEXTURES} textures. Restart it with fewer.")
         if self._home is None:
-            self._home = self._temporary = Path(tempfile.mkdtemp(prefix="neverloop-"))
+            self._temporary = Scratch()
+            self._home = self._temporary.path
         self._home.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".upload-", dir=self._home))
-        build, clip = Build(id=next(self._numbers), name=name[:200] or "clip"), scratch / file_name(name)
+        scratch = Scratch(self._home)
+        build, clip = Build(id=next(self._numbers), name=name[:200] or "clip"), scratch.path / file_name(name)
         self._arriving += 1
         try:
             yield clip, build
         except BaseException:
-            await asyncio.to_thread(shutil.rmtree, scratch, ignore_errors=True)
+            await asyncio.to_thread(scratch.close)
             raise
         finally:
             self._arriving -= 1
         ended = [each for each in self.recent if each.id not in self._tasks]
         self.recent = [*(each for each in self.recent if each not in ended[:-_REMEMBERED]), build]
-        self._tasks[build.id] = asyncio.create_task(self._build(build, clip))
+        self._tasks[build.id] = asyncio.create_task(self._build(build, clip, scratch))
         await asyncio.sleep(0)  # Once it has begun, it tidies up even if it is cancelled.
 
-    async def _build(self, build: Build, clip: Path) -> None:
-        scratch, draft = clip.parent, clip.with_name(".draft.loop")
+    async def _build(self, build: Build, clip: Path, scratch: Scratch) -> None:
+        draft = clip.with_name(".draft.loop")
         try:
             async with self._turn, worker(_JOB, background=True) as child:
                 build.state, build.work = "building", "Starting"
                 reports: AsyncIterator[tuple[str, float]] = child.run(self._builder, clip, draft, REPORT)
                 async for work, done in reports:
                     build.work, build.done = work, round(done, 2)
-            folder = draft.rename(_unused(scratch.parent, clip.stem))
+            folder = draft.rename(_unused(scratch.path.parent, clip.stem))
             self._playlist.add(entry := Entry(await asyncio.to_thread(Contents, folder), build.name))
             build.state, build.texture = "done", self._playlist.number(entry)
             _log.warning("%s has joined the playlist.", build.name)
@@ -98,7 +98,7 @@ class Builds:
             build.state = "cancelled"
         finally:
             del self._tasks[build.id]
-            await asyncio.to_thread(shutil.rmtree, scratch, ignore_errors=True)
+            await asyncio.to_thread(scratch.close)
 
     def find(self, number: int) -> Build:
         for build in self.recent:
@@ -115,8 +115,7 @@ class Builds:
         for number in list(self._tasks):
             await self.cancel(number)
         if self._temporary:
-            with suppress(OSError):
-                shutil.rmtree(self._temporary)
+            self._temporary.close()
 
 
 def _unused(folder: Path, stem: str) -> Path:

@@ -16,6 +16,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from ..player.hearing.models import Weights
+from ..player.priority import short_switch_interval
 from ..player.steering.index import Recogniser
 from .access.connections import MAX_IDLE, limited_protocol
 from .access.rules import Access
@@ -33,6 +34,7 @@ from .inputs import Inputs
 from .listener import Listener
 from .publishing.outlet import Outlet
 from .publishing.targets import Target
+from .scratch import remove_abandoned
 from .sessions import Sessions
 from .show.playlist import Playlist
 from .show.settings import LiveSettings
@@ -74,6 +76,8 @@ class Programme:
 async def serve(programme: Programme, doors: Doors, on_ready: Callable[[], None]) -> None:
     """Serve until SIGINT or SIGTERM, then close every connection. Call it on the main thread."""
     _prepare_process(doors.max_viewers)
+    for folder in {None, programme.uploads}:
+        remove_abandoned(folder)
     indexes = tuple(entry.vggish for entry in programme.playlist.entries if entry.vggish)
     recogniser = Recogniser(programme.weights, indexes) if programme.weights and indexes else None
     channel = Channel(
@@ -158,7 +162,7 @@ def _prepare_process(max_viewers: int) -> None:
     # Drawing, decoding and encoding already run side by side; OpenCV's own threads would only spin.
     cv2.setNumThreads(1)
     # A frame that is due takes the lock back hundreds of times, and must not wait 5 ms for any of them.
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(short_switch_interval())
     if sys.platform != "win32":
         import resource
 

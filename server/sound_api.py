@@ -1,10 +1,8 @@
 """The routes by which sound comes in: a file as a request's body, and a browser's microphone over a WebSocket."""
 
 import asyncio
-import tempfile
 from collections.abc import Callable
-from contextlib import AsyncExitStack, suppress
-from pathlib import Path
+from contextlib import AsyncExitStack, closing, suppress
 
 import numpy as np
 from fastapi import APIRouter, Request, WebSocket, WebSocketDisconnect
@@ -14,6 +12,7 @@ from .channel import Channel
 from .errors import RequestError
 from .inputs import Inputs
 from .microphone import Microphone
+from .scratch import Scratch
 from .state import State
 
 _MAX_UPLOADS = 4
@@ -34,7 +33,7 @@ def sound_routes(channel: Channel, inputs: Inputs, state: Callable[[], State]) -
             raise RequestError(429, f"{_MAX_UPLOADS} files are being sent already. Try again when they are done.")
         async with uploads, AsyncExitStack() as owned:
             with kept():
-                path = Path(owned.enter_context(tempfile.TemporaryDirectory(prefix="neverloop-"))) / "upload"
+                path = owned.enter_context(closing(Scratch())).path / "upload"
                 await save(request, path)
             await inputs.play(path, name[:200] or "The upload", owned)
         return state()

@@ -11,7 +11,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import IO, Any, NamedTuple, TypeVar
 
 from ..player.errors import NeverloopError
-from ..player.priority import give_way
+from ..player.priority import background_flags, give_way
 
 Item = TypeVar("Item")
 _ITEM, _END, _ERROR, _CRASH = range(4)
@@ -73,7 +73,12 @@ async def worker(job: Job, *, background: bool) -> AsyncIterator[Worker]:
     command = sys.executable, "-P", "-m", __name__
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     process = await asyncio.create_subprocess_exec(
-        *command, stdin=pipe, stdout=pipe, stderr=asyncio.subprocess.DEVNULL, env=os.environ | one_thread
+        *command,
+        stdin=pipe,
+        stdout=pipe,
+        stderr=asyncio.subprocess.DEVNULL,
+        env=os.environ | one_thread,
+        creationflags=background_flags() if background else 0,
     )
     try:
         if background:

@@ -1,6 +1,10 @@
 """Clips that are sent to a playing server."""
 
 import os
+import socket
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from functools import partial
 
 import psutil
 import pytest
@@ -52,3 +56,33 @@ def test_a_dropped_video_joins_the_playlist_and_is_there_after_a_restart(steady,
         assert not psutil.Process(server.process.pid).children()
     with serving("serve", steady.path, "--uploads", tmp_path) as server:
         assert [each["name"] for each in server.http.get("/api/playlist").json()] == ["stream.mp4", "short.mp4"]
+
+
+def test_the_next_server_removes_what_a_killed_one_left_but_not_what_a_running_one_has(steady, tmp_path):
+    (temporary := tmp_path / "tmp").mkdir()
+    start = partial(serving, "serve", steady.path, env=os.environ | {"TMPDIR": str(temporary)})
+    uploads = "--uploads", tmp_path / "uploads"
+
+    def left():
+        return set(tmp_path.glob("*/*upload-*"))
+
+    def begin_upload(server, route):
+        before, sock = left(), owned.enter_context(socket.create_connection(("127.0.0.1", server.port)))
+        sock.sendall(f"POST /api/{route} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Length: 99\r\n\r\nvideo".encode())
+        until(lambda: len(left() - before) == 2)  # A folder and its lock.
+        return left() - before, sock
+
+    with ExitStack() as owned:
+        running, *killed = (owned.enter_context(start(*options)) for options in (uploads, uploads, ()))
+        for server in killed:
+            for route in ("builds", "audio"):
+                begin_upload(server, route)
+            server.process.kill()
+            server.process.wait()
+        (held, first), (more, second) = (begin_upload(running, route) for route in ("builds", "audio"))
+        # Sending on, or the running server would give up these uploads while the next one starts.
+        with ThreadPoolExecutor() as pool:
+            starting = pool.submit(owned.enter_context, start(*uploads))
+            while not wait([starting], 5).done:
+                first.send(b"."), second.send(b".")
+        assert starting.result() and left() == held | more
