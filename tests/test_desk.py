@@ -6,6 +6,7 @@ import tomllib
 
 import pytest
 from playwright.sync_api import expect
+from pythonosc.parsing import osc_types
 from pythonosc.udp_client import SimpleUDPClient
 
 from neverloop.cli.streaming.settings_file import SettingsFile
@@ -67,6 +68,18 @@ def test_osc_sets_every_setting_and_outlives_nonsense(stage):
     for address, value in (("shuffle", 0.0), ("next", 1.0), ("next", 0.0), ("variety/fader", 1.5), ("follow/step", -2)):
         stage.osc(f"/neverloop/{address}", value)
     assert becomes(stage, texture=1, variety=120, follow=0.5)
+
+
+def test_an_osc_impulse_presses_a_button_and_doubles_no_notice(steady, tall):
+    port = network.free_port(socket.SOCK_DGRAM)
+    with (
+        serving("serve", steady.path, tall.path, "--osc-port", port) as server,
+        socket.socket(type=socket.SOCK_DGRAM) as raw,
+    ):
+        for name in ("next", "shuffle", "variety/step", "nothing"):
+            raw.sendto(osc_types.write_string(f"/neverloop/{name}") + b",I\0\0", ("127.0.0.1", port))
+        assert becomes(server, texture=2, shuffle=True, variety=LiveSettings().variety + 5)
+        assert [line[:24] for line in until(server.stderr).splitlines()] == ["OSC: There is no address"]
 
 
 def test_settings_come_from_a_file_under_flags_and_survive_a_restart(steady, tall, tmp_path):

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ from ...server.publishing.targets import is_url
 from ...server.show.settings import LiveSettings
 
 _MAX_BYTES = 1 << 20
-_PATHS = {"sources", "uploads", "audio", "vggish_weights", "tls_cert", "tls_key", "publish"}
+_PATHS = {"sources", "uploads", "audio", "vggish_weights", "tls_cert", "tls_key", "publish", "publish_ca"}
 # UTF-32's little-endian mark begins with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -85,12 +85,12 @@ class SettingsFile:
                     continue
                 if name not in known or name in found:
                     raise SettingError(_unknown(name, value, list(known)))
-                if name in LiveSettings.model_fields:
-                    LiveSettings().changed({name: value})
                 if name == "mic" and isinstance(value, bool):
                     found |= {name: ""} if value else {}
                     continue
                 found[name] = self._typed(known[name], value)
+                if name in LiveSettings.model_fields:
+                    LiveSettings().changed({name: _unquoted(value)})
                 known[name].process_value(context, found[name])
         return found
 
@@ -131,6 +131,13 @@ class SettingsFile:
             with replacing(real := self._path.resolve()) as draft:
                 shutil.copymode(real, draft)
                 draft.write_bytes(text.saved(new))
+
+
+def _unquoted(value: object) -> object:
+    """A number in quotes is that number, as it is on the command line."""
+    with suppress(ValueError):
+        return float(value) if isinstance(value, str) else value
+    return value
 
 
 def _unknown(name: str, value: object, known: list[str]) -> str:

@@ -6,6 +6,7 @@ import math
 import socket
 from typing import Any
 
+from pythonosc.osc_message import OscMessage
 from pythonosc.osc_packet import OscPacket
 
 from ...player.errors import SettingError, reason
@@ -44,7 +45,7 @@ class Osc(asyncio.DatagramProtocol):
 
     def datagram_received(self, data: bytes, addr: Any) -> None:
         try:
-            messages = [timed.message for timed in OscPacket(data).messages[:_MAX_MESSAGES]]
+            messages = _parsed(data)
         except Exception:  # The parser raises whatever a bad byte happens to trip.
             return self._tell("A packet is not OSC. Check what is sending to this port.")
         for message in messages:
@@ -77,10 +78,23 @@ class Osc(asyncio.DatagramProtocol):
                 self._desk.act(name)
         elif control.kind == "texture":
             self._desk.play(value)
+        elif value is None and control.kind in ("switch", "choice"):
+            self._desk.step(name, 1)
         elif value is None:
             raise SettingError(f"{address} needs a value. Send it as the first argument.")
         else:
             self._desk.change({name: _typed(control, value)})
+
+
+def _parsed(data: bytes) -> list[OscMessage]:
+    """An impulse (`,I`) comes out as no argument, which is a press of a button."""
+    # python-osc reports a type that it does not know by `logging.warning`, which gives a root logger that has no
+    # handler one that prints.
+    logging.root.addHandler(quiet := logging.NullHandler())
+    try:
+        return [timed.message for timed in OscPacket(data).messages[:_MAX_MESSAGES]]
+    finally:
+        logging.root.removeHandler(quiet)
 
 
 def _number(address: str, value: Any) -> float:
