@@ -15,6 +15,7 @@ from .feed import Feed
 from .feeds import Feeds
 from .governor import Governor
 from .lead import Lead
+from .levels import h264_level
 from .meters import Meters
 from .show.canvas import canvas_for
 from .show.deck import Deck, Played
@@ -68,7 +69,9 @@ class Channel:
         self.clock, self.meters = Clock(), Meters()
         self.counts = self.meters.counts
         self.deck = Deck(playlist, recogniser)
-        self.governor = Governor(canvas_for([entry.texture.video for entry in playlist.entries], height), adapt=adapt)
+        self._canvas = canvas_for([entry.texture.video for entry in playlist.entries], height)
+        self._most_bitrate = bitrate
+        self.governor = Governor(self._canvas, adapt=adapt)
         self.feeds = Feeds(bitrate, self._viewers_changed)
         self.viewers = 0
         self.played: Played | None = None
@@ -97,6 +100,12 @@ class Channel:
     def bitrate(self) -> int:
         """Of the best video that is being sent."""
         return round(self.meters.bitrate) if self.watched.is_set() else 0
+
+    @property
+    def level(self) -> int:
+        """The H.264 level that holds the stream at its full size, whichever texture plays."""
+        fastest = max(entry.texture.video.fps for entry in self.playlist.entries)
+        return h264_level(self._canvas.width, self._canvas.height, fastest, self._most_bitrate)
 
     def attend(self, seconds: float = _ATTENTION_SECONDS) -> None:
         """Someone is at the controls."""

@@ -47,6 +47,8 @@ class Encoded(NamedTuple):
     size: tuple[int, int] | None = None
     """Width and height, of a picture."""
     duration: int = 0
+    regular: bool = False
+    """Whether it is one of the keyframes that come at a fixed interval, whatever others are asked for."""
 
 
 class Encoder(Protocol):

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from .encoders import Encoded, Encoder, Moment
+from .encoders import CLOCK_RATES, H264, Encoded, Encoder, Moment
 
 # About 6 s at 3 Mbit/s. Older packets cannot be sent again.
 _HISTORY_PACKETS = 2048
@@ -38,6 +38,8 @@ class Viewer:
     """Whether it counts as a viewer; another server does not."""
     keyframe_seconds = math.inf
     """The longest that it can do without one."""
+    regular_keyframes = False
+    """Whether it needs one every `ENGINE_KEYFRAME_SECONDS`, which those between do not put off."""
 
     def begin(self, feed: "Feed") -> None:
         """`feed` is about to send it a keyframe, and all that follows."""
@@ -61,7 +63,9 @@ class Feed:
         self._count = 0
         self._last_keyframe = self._failed_at = -math.inf
         self._longest = math.inf
-        self._loss = False
+        self._loss = self._regular = False
+        self._until_regular = 0.0
+        """How much more is played before the next regular keyframe, in seconds. A gap in the clock does not count."""
         self.keyframes = self.failures = 0
         self.viewers: set[Viewer] = set()
 
@@ -82,6 +86,9 @@ class Feed:
     def _changed(self) -> None:
         self.viewers = self._waiting | self._watching
         self._longest = min((viewer.keyframe_seconds for viewer in self.viewers), default=math.inf)
+        self._regular = any(viewer.regular_keyframes for viewer in self.viewers)
+        if not self._regular:
+            self._until_regular = 0.0
         if not self:
             self._encoder, self._last_keyframe = None, -math.inf
         self._on_change()
@@ -99,7 +106,8 @@ class Feed:
         """Encode on a worker thread. Await one call before making the next. An encoder that fails is replaced."""
         now = float(moment.time)
         wait = JOIN_KEYFRAME_SECONDS if self._waiting else LOSS_KEYFRAME_SECONDS if self._loss else self._longest
-        keyframe = now - self._last_keyframe >= wait - 1e-3
+        regular = self._regular and self._until_regular <= 0
+        keyframe = regular or now - self._last_keyframe >= wait - 1e-3
         try:
             encoder = self._encoder = self._encoder or self._make_encoder()
             units = await asyncio.to_thread(encoder.encode, moment, keyframe=keyframe)
@@ -111,7 +119,17 @@ class Feed:
         if any(unit.keyframe for unit in units):
             self._last_keyframe, self._loss = now, False
             self.keyframes += 1
-        return units
+        return [self._counted(unit, regular) for unit in units] if self._regular else units
+
+    def _counted(self, unit: Encoded, regular: bool) -> Encoded:
+        if not unit.size:
+            return unit
+        seconds = unit.duration / CLOCK_RATES[H264]
+        if regular and unit.keyframe:
+            # Half a frame less, so that the interval is rounded to the nearest frame.
+            unit, self._until_regular = unit._replace(regular=True), ENGINE_KEYFRAME_SECONDS - seconds / 2
+        self._until_regular -= seconds
+        return unit
 
     async def send(self, unit: Encoded) -> None:
         if unit.keyframe and self._waiting:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Self
 from urllib.parse import unquote
 
+from aioice.ice import get_host_addresses
 from pydantic import BaseModel
 
 from ..player.errors import SettingError
@@ -58,6 +59,18 @@ class Ice:
     ports: range | None = None
     public_ip: str | None = None
     servers: tuple[IceServer, ...] = ()
+    loopback_only: bool = False
+    """Whether only this machine may reach the server."""
+
+    def private_addresses(self, offer: str) -> list[str]:
+        """More addresses to answer `offer` with, on which nothing but this machine's own datagrams may be taken.
+
+        Firefox pairs with no loopback candidate. Other browsers do, and are given no socket on an interface.
+        """
+        if not self.loopback_only or self.stun or not re.search(r"^o=mozilla", offer, re.MULTILINE):
+            return []
+        found = get_host_addresses(use_ipv4=True, use_ipv6=True)
+        return [each for each in found if not ipaddress.ip_address(each).is_loopback]
 
     @property
     def stun(self) -> tuple[str, int] | None:

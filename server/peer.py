@@ -5,7 +5,6 @@ each packet anew for every viewer, in several coroutines, and hide keyframe requ
 """
 
 import asyncio
-import re
 import socket
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -15,7 +14,16 @@ from typing import Any
 from aioice import Candidate
 from aioice.candidate import candidate_foundation, candidate_priority
 from aioice.ice import StunProtocol, server_reflexive_candidate
-from aiortc import RTCConfiguration, RTCPeerConnection, RTCRtpSender, RTCRtpTransceiver, RTCSessionDescription, rtp, sdp
+from aiortc import (
+    RTCBundlePolicy,
+    RTCConfiguration,
+    RTCPeerConnection,
+    RTCRtpSender,
+    RTCRtpTransceiver,
+    RTCSessionDescription,
+    rtp,
+    sdp,
+)
 from aiortc.codecs import CODECS, is_rtx
 from aiortc.rtcpeerconnection import find_common_codecs
 from aiortc.rtcrtpparameters import RTCRtpSendParameters
@@ -23,6 +31,7 @@ from aiortc.rtcrtpparameters import RTCRtpSendParameters
 from .encoders import H264, OPUS, VP8
 from .errors import PublishError, RequestError
 from .ice import Ice
+from .sdp import as_whip_offer, with_level, with_stereo
 from .sender import Agreement, Sender
 from .wire import Route, Wire
 
@@ -32,13 +41,24 @@ _SEND_AN_OFFER = "Send the SDP offer of a WebRTC connection that receives video.
 
 
 class Peer:
-    """One connection. `on_stream` is called for each stream once it can be sent. Close it."""
+    """One connection. `on_stream` is called for each stream once it can be sent. Close it.
+
+    `level` is the H.264 level of what is sent. One that `offers` is for WHIP.
+    """
 
     def __init__(
-        self, ice: Ice, on_stream: Callable[[Wire, Agreement], Sender], on_drop: Callable[[int], None]
+        self,
+        ice: Ice,
+        on_stream: Callable[[Wire, Agreement], Sender],
+        on_drop: Callable[[int], None],
+        *,
+        level: int,
+        offers: bool,
     ) -> None:
         self._ice, self._on_stream, self._on_drop = ice, on_stream, on_drop
-        self._connection = RTCPeerConnection(RTCConfiguration(iceServers=[]))
+        self._level = level
+        policy = RTCBundlePolicy.MAX_BUNDLE if offers else RTCBundlePolicy.BALANCED
+        self._connection = RTCPeerConnection(RTCConfiguration(iceServers=[], bundlePolicy=policy))
         self.ended = asyncio.Event()
         """Set when the connection has failed, or either side has closed it."""
         self._connection.on("connectionstatechange", self._state_changed)
@@ -64,13 +84,13 @@ class Peer:
             cause = f" ({str(error)[:200]})" if isinstance(error, ValueError) else ""
             raise RequestError(400, f"The offer is not valid SDP{cause}. {_SEND_AN_OFFER}") from error
 
-        return await self._describe(answer)
+        return await self._describe(answer, self._ice.private_addresses(offer))
 
     async def offer(self) -> str:
         """An SDP offer of picture and sound, whose answer is given to `accept`."""
         for codec in (H264, OPUS):
             self._add_stream(codec)
-        return await self._describe(await self._connection.createOffer())
+        return as_whip_offer(await self._describe(await self._connection.createOffer(), []))
 
     async def accept(self, answer: str) -> None:
         """Raises `PublishError`."""
@@ -79,18 +99,18 @@ class Peer:
         except Exception as error:
             raise PublishError("its answer is not SDP that takes H.264 Baseline and Opus") from error
 
-    async def _describe(self, description: RTCSessionDescription) -> str:
+    async def _describe(self, description: RTCSessionDescription, private: list[str]) -> str:
         transports = [transceiver.sender.transport for transceiver in self._connection.getTransceivers()]
         if self._connection.sctp:
             transports.append(self._connection.sctp.transport)
         for transport in set(transports):
             connection: Any = transport.transport._connection
-            connection.get_component_candidates = partial(_candidates, connection, self._ice)
+            connection.get_component_candidates = partial(_candidates, connection, self._ice, private)
         await self._connection.setLocalDescription(description)
         described = self._connection.localDescription.sdp
         if "a=candidate:" not in described:
             raise RequestError(503, "The server cannot open a UDP port for another viewer. Try again later.")
-        return _ask_for_stereo(described)
+        return with_level(with_stereo(described), self._level)
 
     def _add_stream(self, codec: str) -> None:
         kind = codec.partition("/")[0]
@@ -139,6 +159,18 @@ class _Feedback:
         self._sender.feedback(packet)
 
 
+class _PrivateProtocol(StunProtocol):
+    """On an interface's address, it drops whatever does not come from one of this machine's `own`."""
+
+    def __init__(self, connection: Any, own: list[str]) -> None:
+        super().__init__(connection)
+        self._own = own
+
+    def datagram_received(self, data: bytes | str, addr: tuple[Any, ...]) -> None:
+        if addr[0] in self._own:
+            super().datagram_received(data, addr)
+
+
 def _choose_codecs(offer: sdp.SessionDescription) -> list[str]:
     if len(offer.media) > _MAX_SECTIONS:
         raise RequestError(400, f"The offer has {len(offer.media)} media sections. Offer one video and one audio.")
@@ -160,12 +192,14 @@ def _choose_codecs(offer: sdp.SessionDescription) -> list[str]:
     return [H264 if H264 in video else VP8, *([OPUS] if with_sound else [])]
 
 
-async def _candidates(connection: Any, ice: Ice, component: int, addresses: list[str]) -> list[Candidate]:
+async def _candidates(
+    connection: Any, ice: Ice, private: list[str], component: int, addresses: list[str]
+) -> list[Candidate]:
     """In place of aioice's own, which listens on any port of every interface except loopback."""
     ports, hosts = ice.ports_to_try(), []
-    for address in ice.addresses:
+    for address in [*ice.addresses, *private]:
         if sock := _bound(address, ports):
-            protocol = StunProtocol(connection)
+            protocol = _PrivateProtocol(connection, private) if address in private else StunProtocol(connection)
             await asyncio.get_running_loop().create_datagram_endpoint(lambda: protocol, sock=sock)  # noqa: B023
             protocol.local_candidate = _candidate("host", component, *sock.getsockname()[:2])
             connection._protocols.append(protocol)
@@ -208,9 +242,3 @@ def _route(ice: Any) -> Route | None:
     pair = ice._nominated.get(1)
     sock = pair and pair.protocol.transport._sock
     return Route(sock, pair.remote_addr) if sock else None
-
-
-def _ask_for_stereo(answer: str) -> str:
-    """RFC 7587, 6.1: without these, a player may mix the sound down to mono."""
-    line = r"a=rtpmap:(\d+) opus/48000/2\r\n"
-    return re.sub(line, lambda found: f"{found[0]}a=fmtp:{found[1]} stereo=1;sprop-stereo=1\r\n", answer)

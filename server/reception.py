@@ -13,6 +13,9 @@ _SAME_REQUEST_SECONDS = 1.0
 _KEYFRAMES, _KEYFRAME_SECONDS = 2, 30.0
 # A better tier is tried after this long without trouble. Each try that fails doubles it.
 _CALM_SECONDS, _MOST_CALM_SECONDS, _TRIAL_SECONDS = 20.0, 900.0, 20.0
+# REMB starts low, grows only to 1.5 times what is received, and drops to 0.85 of that at any jitter. So a low estimate
+# means a full link only if it is far below what is sent and has not grown, in so many windows running.
+_STARVED, _ESTIMATE_SECONDS, _STARVED_WINDOWS = 0.7, 2.0, 2
 
 
 class Reception:
@@ -25,6 +28,21 @@ class Reception:
         self._congested = False
         self._counts: tuple[float, int, int] | None = None
         self._keyframes = float(_KEYFRAMES)
+        self._estimate: tuple[float, int, int] | None = None
+        self._starved = 0
+
+    def estimated(self, bitrate: int, octets: int, now: float) -> None:
+        """The viewer's estimate of its link (REMB), and the running total of what it was sent."""
+        if self._estimate is None or now - self._changed_at < _SETTLING_SECONDS:
+            self._estimate, self._starved = (now, bitrate, octets), 0
+        since, bitrate_before, octets_before = self._estimate
+        if now - since < _ESTIMATE_SECONDS:
+            return
+        self._estimate = now, bitrate, octets
+        sent = 8 * (octets - octets_before) / (now - since)
+        self._starved = self._starved + 1 if bitrate <= bitrate_before and bitrate < _STARVED * sent else 0
+        if self._starved >= _STARVED_WINDOWS:
+            self.lower(now)
 
     def counted(self, sent: int, lost: int, now: float) -> None:
         """The viewer's running totals of packets. It reports with each loss, over far too few to judge by."""

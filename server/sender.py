@@ -2,13 +2,14 @@
 
 import secrets
 import struct
+from contextlib import suppress
 from dataclasses import dataclass
 
 from aiortc import rtp
 
 from .clock import Clock
 from .encoders import CLOCK_RATES, OPUS
-from .feed import ENGINE_KEYFRAME_SECONDS, Feed, Packet
+from .feed import Feed, Packet
 from .tiered import Tiered
 from .wire import Wire
 
@@ -37,8 +38,7 @@ class Sender(Tiered):
     def __init__(self, tiers: list[Feed], wire: Wire, agreement: Agreement, clock: Clock, *, person: bool) -> None:
         super().__init__(tiers, clock)
         self._wire, self._agreement, self.person = wire, agreement, person
-        if not person:
-            self.keyframe_seconds = ENGINE_KEYFRAME_SECONDS
+        self.regular_keyframes = not person
         self._marker = 0 if agreement.codec == OPUS else _MARKER
         self._timestamp_offset = secrets.randbits(32)
         # In the lower half: SRTP cannot recover if numbers wrap before the first packet has arrived.
@@ -78,6 +78,9 @@ class Sender(Tiered):
         elif isinstance(packet, rtp.RtcpPsfbPacket) and packet.fmt in (rtp.RTCP_PSFB_PLI, rtp.RTCP_PSFB_FIR):
             if reception.may_have_keyframe(self._clock.seconds()):
                 self._feed.report_loss()
+        elif isinstance(packet, rtp.RtcpPsfbPacket) and packet.fmt == rtp.RTCP_PSFB_APP:
+            with suppress(ValueError):  # It is not REMB.
+                reception.estimated(rtp.unpack_remb_fci(packet.fci)[0], self._octets, self._clock.seconds())
         elif isinstance(packet, rtp.RtcpRrPacket | rtp.RtcpSrPacket):
             for report in packet.reports:
                 if report.ssrc == self._agreement.ssrc:

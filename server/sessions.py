@@ -25,7 +25,7 @@ class Session:
     def __init__(self, channel: Channel, ice: Ice, *, person: bool = True) -> None:
         self._channel, self._person = channel, person
         self._senders: list[Sender] = []
-        self.peer = Peer(ice, self._start_stream, channel.meters.note_dropped)
+        self.peer = Peer(ice, self._start_stream, channel.meters.note_dropped, level=channel.level, offers=not person)
         self.on_connected: Callable[[], None] = lambda: None
 
     def _start_stream(self, wire: Wire, agreement: Agreement) -> Sender:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from .support import browser, network
+from .support import browser
 from .support.firefox import FIREFOX, firefox
 from .support.pages import plays_on, screenshot, shows
 from .support.serving import serving, until
@@ -75,6 +75,7 @@ def test_with_udp_blocked_the_stream_comes_over_a_socket_with_sound_and_through_
         page = visit(server.url)
         page.keyboard.press("m")
         assert shows(page, 45) and by_socket(page)
+        expect(page.locator("#facts")).to_contain_text("over a WebSocket")
         assert page.evaluate("document.querySelector('video').webkitAudioDecodedByteCount") > 5000
         source = page.evaluate("document.querySelector('video').src")
         server.http.post("/api/next")
@@ -84,9 +85,11 @@ def test_with_udp_blocked_the_stream_comes_over_a_socket_with_sound_and_through_
 
 def test_webrtc_takes_over_from_the_socket_when_it_gets_through(server, visit, firewall):
     with firewall(NO_UDP):
-        page = visit(server.url + "?kiosk")
+        page = visit(server.url)
         assert by_socket(page)
+        expect(page.locator("#facts")).to_contain_text("WebSocket")
     until(lambda: not by_socket(page))
+    expect(page.locator("#facts")).not_to_contain_text("WebSocket")
     assert shows(page)
 
 
@@ -122,7 +125,7 @@ def test_firefox_plays_by_webrtc_and_by_socket(steady, tmp_path, firewall):
         return np.mean([np.int_(each.split(",")) for each in seen if each]) > 100
 
     with (
-        serving("serve", steady.path, "--host", network.ADDRESS) as server,
+        serving("serve", steady.path) as server,
         firefox(tmp_path, server.url + "?kiosk") as evaluate,
     ):
         assert moves(evaluate, socket=False)

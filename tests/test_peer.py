@@ -1,17 +1,21 @@
 """The contract with aiortc's private names: each thing that server/peer.py takes from it, end to end."""
 
 import asyncio
+import socket
 from contextlib import asynccontextmanager
 
-from aiortc import rtp
+import pytest
+from aioice import stun
+from aiortc import rtp, sdp
 
 from neverloop.server import sessions as sessions_module
 from neverloop.server.access.seats import Seats
 from neverloop.server.ice import Ice
 from neverloop.server.sessions import Sessions
 
+from .support import network
 from .support.channels import playing
-from .support.viewer import Viewer
+from .support.viewer import Viewer, an_offer
 
 
 @asynccontextmanager
@@ -87,5 +91,40 @@ def test_a_viewer_that_never_connects_is_forgotten(steady, monkeypatch):
             while key in sessions:  # noqa: ASYNC110
                 await asyncio.sleep(0.1)
             assert channel.counts.frames == 0
+
+    asyncio.run(check())
+
+
+def test_only_firefox_gets_an_interface_address_which_answers_this_machine_alone(steady):
+    if not network.isolate():
+        pytest.skip("needs root, for a network of its own")
+    offer = an_offer()
+
+    def answered(port, source):
+        with socket.socket(type=socket.SOCK_DGRAM) as sock:
+            sock.bind((source, 0))
+            sock.settimeout(2)
+            sock.sendto(bytes(stun.Message(stun.Method.BINDING, stun.Class.REQUEST)), (network.ADDRESS, port))
+            try:
+                return bool(sock.recv(2000))
+            except TimeoutError:
+                return False
+
+    async def check():
+        async with playing(steady) as channel:
+            sessions = Sessions(channel, Ice(["127.0.0.1"], loopback_only=True), Seats(9))
+
+            async def candidates(offer):
+                _, answer = await sessions.open(offer, "127.0.0.1")
+                return {each.ip: each.port for each in sdp.SessionDescription.parse(answer).media[0].ice_candidates}
+
+            try:
+                assert list(await candidates(offer)) == ["127.0.0.1"]
+                port = (await candidates(offer.replace("o=- ", "o=mozilla...THIS_IS_SDPARTA-99.0 ")))[network.ADDRESS]
+                # The second stands for a stranger: it is no interface's address, and yet a reply would reach it.
+                replies = [await asyncio.to_thread(answered, port, each) for each in (network.ADDRESS, "127.0.0.9")]
+                assert replies == [True, False]
+            finally:
+                await sessions.close_all()
 
     asyncio.run(check())

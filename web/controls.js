@@ -95,6 +95,7 @@ export class Controls {
     if (state.coming) facts.push("more modes and variants are on their way");
     if (state.viewers > 1) facts.push(`${state.viewers} watching`);
     if (state.stepped_down) facts.push(`the server is busy: ${state.stepped_down}`);
+    if (this.#video.src && !this.#video.srcObject) facts.push("over a WebSocket, with more delay: WebRTC did not connect");
     element("facts").textContent = facts.join(" · ");
     const audible = this.#texture.sound || state.audio.source === "file";
     element("sound").disabled = !audible;
