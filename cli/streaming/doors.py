@@ -18,6 +18,7 @@ from ...server.desk.osc import osc_socket
 from ...server.ice import Ice, IceServer
 from ...server.listener import Listener
 from ...server.publishing.targets import target
+from ...server.publishing.tls import client_context
 from ...server.service import Doors
 from ..terminal import say
 from .options import Streaming
@@ -37,15 +38,17 @@ def open_doors(given: Streaming, owned: ExitStack) -> Doors:
     certificate = Certificate(given.tls_cert, given.tls_key) if given.tls_cert else None
     if given.tls and not certificate:
         certificate = self_signed([*listener.hosts, *machine_names(), *names])
+    if given.publish_ca:
+        client_context(given.publish_ca)
     servers = tuple(map(IceServer.parse, given.ice_server or ()))
     return Doors(
         listener=listener,
         access=Access(token, given.view_token, [*names, given.host, *(certificate.names if certificate else ())]),
-        ice=Ice(listener.media_addresses, given.ice_ports, given.public_ip, servers),
+        ice=Ice(listener.media_addresses, given.ice_ports, given.public_ip, servers, listener.local),
         max_viewers=given.max_viewers,
         certificate=certificate,
         osc=owned.enter_context(osc_socket(given.osc_host, given.osc_port)) if given.osc_port else None,
-        targets=[target(text, given.publish_token) for text in dict.fromkeys(given.publish or ())],
+        targets=[target(text, given.publish_token, given.publish_ca) for text in dict.fromkeys(given.publish or ())],
     )
 
 

@@ -120,3 +120,4 @@ class Streaming:
         ),
     ] = None
     publish_token: Annotated[str | None, _secret("The bearer token for WHIP.", "PUBLISH_TOKEN")] = None
+    publish_ca: Annotated[Path | None, _file("More certificates to trust for rtmps:// and https://, as PEM.")] = None

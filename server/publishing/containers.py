@@ -4,14 +4,16 @@ import asyncio
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import NoReturn
+from urllib.parse import urlsplit
 
 from ..channel import Channel
 from ..encoders import AAC, CLOCK_RATES, H264, Encoded
 from ..errors import PublishError
-from ..feed import ENGINE_KEYFRAME_SECONDS, Viewer
+from ..feed import Viewer
 from ..muxing import Timeline
 from ..worker import Job, Worker, worker
-from .targets import Target
+from .targets import Target, through_tunnel
+from .tls import tunnel
 from .writer import write
 
 # About ten seconds. An output that falls further behind starts again from the present.
@@ -19,12 +21,13 @@ _MAX_UNITS = 800
 _START_SECONDS, _WRITE_SECONDS, _RETRY_SECONDS = 60.0, 8.0, 1.0
 # RTMP counts milliseconds in 31 bits, which last 24.8 days. It connects anew before that.
 _RTMP_SECONDS = 24 * 86_400
+_RTMPS_PORT = 443
 _JOB = Job("publishes", PublishError)
 
 
 class _Gatherer(Viewer):
     person = False
-    keyframe_seconds = ENGINE_KEYFRAME_SECONDS
+    regular_keyframes = True
 
     def __init__(self) -> None:
         self.units: list[Encoded] = []
@@ -45,6 +48,14 @@ class _Gatherer(Viewer):
 async def send_container(
     channel: Channel, target: Target, began: Callable[[], None], failed: Callable[[str], None]
 ) -> NoReturn:
+    """Send until cancelled, or until the child is of no more use."""
+    if target.kind != "rtmp" or (parts := urlsplit(target.address)).scheme != "rtmps":
+        await _send(channel, target, began, failed)
+    async with tunnel(parts.hostname or "", parts.port or _RTMPS_PORT, target.ca) as tls:
+        await _send(channel, through_tunnel(target, tls.port), began, lambda why: failed(tls.failure or why))
+
+
+async def _send(channel: Channel, target: Target, began: Callable[[], None], failed: Callable[[str], None]) -> NoReturn:
     """The child is kept through failures that it reports itself, as it takes a second to start."""
     async with worker(_JOB, background=False) as child:
         await _write(child, target, [], _START_SECONDS, afresh=True)

@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 from urllib.parse import urlsplit
@@ -34,9 +34,13 @@ class Target:
     name: str
     """For messages. It has no password or stream key."""
     token: str | None = None
+    ca: Path | None = None
+    """Certificate authorities to trust, beside the usual ones."""
+    options: dict[str, str] = field(default_factory=dict)
+    """For FFmpeg."""
 
 
-def target(text: str, token: str | None) -> Target:
+def target(text: str, token: str | None, ca: Path | None = None) -> Target:
     """An HLS folder is made. Raises `SettingError`."""
     if not is_url(text):
         if not text or re.match(r"(localhost|[\w-]+(\.[\w-]+)+):\d+(/|$)", text):
@@ -54,7 +58,19 @@ def target(text: str, token: str | None) -> Target:
         raise SettingError(f"--publish has an address with no host, or with a space in it. {_FORMS}")
     if kind == "rtp" and not 0 < (port or 0) <= 65532:
         raise SettingError("--publish rtp:// needs a port up to 65532, as in rtp://127.0.0.1:5004.")
-    return Target(kind, text, f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}", token)
+    return Target(kind, text, f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}", token, ca)
+
+
+def through_tunnel(target: Target, port: int) -> Target:
+    """An rtmps:// `target` as plain RTMP to a `port` on loopback, which still tells the server its true address."""
+    parts = urlsplit(target.address)
+    user, at, host = parts.netloc.rpartition("@")
+    rest = target.address.partition(parts.netloc)[2]
+    # As FFmpeg reads it: /APP/KEY, or /APP/INSTANCE/KEY.
+    names = rest.removeprefix("/").split("/")
+    app = "/".join(names[: 2 if len(names) > 2 and ":" not in names[1] else 1])
+    address = f"rtmp://{user}{at}127.0.0.1:{port}{rest}"
+    return replace(target, address=address, options={"rtmp_tcurl": f"rtmps://{host}/{app}"})
 
 
 def _folder(path: Path) -> Target:

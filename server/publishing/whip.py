@@ -12,6 +12,7 @@ from ..errors import PublishError
 from ..ice import Ice
 from ..sessions import Session
 from .targets import Target
+from .tls import client_context, explained
 
 _ANSWER_SECONDS, _GOODBYE_SECONDS = 10.0, 1.0
 
@@ -19,9 +20,14 @@ _ANSWER_SECONDS, _GOODBYE_SECONDS = 10.0, 1.0
 async def send_whip(channel: Channel, target: Target, began: Callable[[], None], _: Callable[[str], None]) -> None:
     headers = {"Authorization": f"Bearer {target.token}"} if target.token else {}
     async with AsyncExitStack() as owned:
-        # Loading the certificate authorities takes a few frames' time.
+        tls = await asyncio.to_thread(client_context, target.ca)
         client = await asyncio.to_thread(
-            httpx.AsyncClient, headers=headers, timeout=_ANSWER_SECONDS, follow_redirects=True, trust_env=False
+            httpx.AsyncClient,
+            headers=headers,
+            verify=tls,
+            timeout=_ANSWER_SECONDS,
+            follow_redirects=True,
+            trust_env=False,
         )
         await owned.enter_async_context(client)
         session = Session(channel, Ice([*get_host_addresses(use_ipv4=True, use_ipv6=True), "127.0.0.1"]), person=False)
@@ -31,13 +37,17 @@ async def send_whip(channel: Channel, target: Target, began: Callable[[], None],
         try:
             response = await client.post(target.address, content=offer, headers={"Content-Type": "application/sdp"})
         except httpx.HTTPError as error:
-            raise PublishError(str(error)) from None
+            raise PublishError(explained(error)) from None
         if response.status_code in (401, 403):
             raise PublishError(f"it answers {response.status_code}, so it wants a valid --publish-token")
         if not response.is_success:
             raise PublishError(f"it answers {response.status_code} {response.reason_phrase}")
         if "location" in response.headers:
-            owned.push_async_callback(_leave, client, response.url.join(response.headers["location"]))
+            location = response.url.join(response.headers["location"])
+            # An engine behind a proxy may name an http address, to which the token must not go in the clear.
+            if response.url.scheme == "https":
+                location = location.copy_with(scheme="https")
+            owned.push_async_callback(_leave, client, location)
         await session.peer.accept(response.text)
         await session.run()
     raise PublishError("the connection has ended, or no UDP gets through")
