@@ -36,6 +36,7 @@ def build(
 ) -> None:
     """Turn a clip into a texture, or add what a texture lacks."""
     from .. import precompute
+    from ..player.manifest import UNUSED
     from ..player.report import describe
     from ..player.texture import contents
     from .inspect import summary
@@ -59,7 +60,10 @@ def build(
 
         compile_kernels()
         progress("Preparing the player", 1)
-    for line in summary(describe(contents(texture)) | {"notes": {}}):
+    facts = describe(contents(texture))
+    # The other notes were printed as they were made. This one must not scroll away.
+    notes = {name: note for name, note in facts["notes"].items() if name == UNUSED}
+    for line in summary(facts | {"notes": notes}):
         say(line)
     name = f"./{output}" if str(output).startswith("-") else str(output)
     say(f"Play it with: neverloop serve {shlex.quote(name)} --open")

@@ -22,6 +22,9 @@ class Part:
     ] = None
     fps: Annotated[float | None, typer.Option(help="The rate of a folder of images.  [default: 30]")] = None
     max_height: Annotated[int, typer.Option(help="Shrink a taller clip to this many lines.")] = 1080
+    background: Annotated[
+        str | None, typer.Option(metavar="COLOUR", help="What shows through a transparent clip.  [default: black]")
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -32,3 +35,10 @@ class Mended(Part):
     ] = True
     even_exposure: Annotated[bool, typer.Option(help="Even out exposure that drifts.")] = True
     reverse: Annotated[bool, typer.Option(help="Play a clip that never returns forward and back.")] = True
+    crop_bars: Annotated[bool, typer.Option(help="Crop black bars at the sides of the picture.")] = True
+    still: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MASK.png|WxH+X+Y", help="Hold this region still: a rectangle, or what a mask paints white."
+        ),
+    ] = None

@@ -38,6 +38,8 @@ class Compositor:
         else:
             self._playing.prepare(step.position + 1)
 
+        if step.cuts:
+            return joining.result()
         if step.elapsed == 0:
             self._morph.begin(step.jump.length)
         return self._morph.between(picture, joining.result(), step.blend) if step.elapsed >= 0 else picture

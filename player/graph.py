@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float32]
 
+CUT = 1
+"""The length of a jump between two frames that are the same. It shows its target, with no morph."""
+
 OF_JUMPS = ("source", "target", "length", "cost", "future")
 
 
@@ -84,10 +87,20 @@ class Graph:
         longest = (self.source - self.target)[self.source < self.stops[0]].max()
         return 60 * fps / float(longest), 60 * fps / float(self.length.min() + 1)
 
-    def find(self, source: Ints, target: Ints) -> Ints:
-        """The index of each of these jumps, or -1."""
-        known = {pair: index for index, pair in enumerate(zip(self.source.tolist(), self.target.tolist(), strict=True))}
-        return np.array([known.get(pair, -1) for pair in zip(source.tolist(), target.tolist(), strict=True)], np.int64)
+    @property
+    def wraps(self) -> bool:
+        """Whether the source already loops: its last frame is its first again, and a cut joins them."""
+        return bool(((self.source == self.stops[0] - 1) & (self.target == 0) & (self.length == CUT)).any())
+
+    def find(self, source: Ints, target: Ints, length: Ints | None = None) -> Ints:
+        """The index of each of these jumps, or -1.
+
+        Two jumps can differ in `length` alone. Without it the shorter is given, which fits wherever the other does.
+        """
+        columns = [source, target] if length is None else [source, target, length]
+        ours = np.column_stack([self.source, self.target, self.length][: len(columns)]).tolist()
+        known = {tuple(ours[index]): index for index in np.argsort(self.length, kind="stable")[::-1].tolist()}
+        return np.array([known.get(tuple(jump), -1) for jump in np.column_stack(columns).tolist()], np.int64)
 
     def save(self, path: Path, *, distances: Floats | None = None) -> None:
         """Write the graph, perhaps with a reduced distance matrix for `inspect --plot`."""

@@ -21,6 +21,10 @@ CONTRASTIVE, GENETIC = "contrastive", "genetic"
 
 TURNED = "turned"
 """The note of a clip that is stored forward and back."""
+LOOPS = "loops"
+"""The note of a clip that already loops. Its last stored frame is its first again."""
+UNUSED = "unused"
+"""The note of a clip of which less than half is played."""
 
 VIDEO_FILE, SOUND_FILE, MEAN_FILE, CLASSIC_FILE = "clip0.mp4", "clip0.wav", "clip0.mean.npz", "classic.npz"
 SOUND_INDEX_FILE, VGGISH_FILE = "sound.npz", "vggish.npz"
@@ -62,6 +66,8 @@ class Source(_Record):
     """The options that it was read with, where they are not the default."""
     trimmed_frames: int = 0
     """Left out before the first that is stored."""
+    kept_share: float = 1.0
+    """Of the frames that were read, the share that was not trimmed."""
     notes: dict[str, str] = {}
     """What was found in the footage and done about it, in words."""
 
@@ -134,7 +140,7 @@ class Manifest(_Record):
     backbone: str | None = None
     """What the contrastive model was trained on."""
     unmade: dict[str, str] = {}
-    """For each mode that this clip cannot have, why."""
+    """For each mode that the last build could not make, why."""
     comparison: Comparison | None = None
 
     @property

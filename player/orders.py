@@ -40,17 +40,24 @@ class Orders:
         return np.split(self.jumps, np.flatnonzero(np.diff(self.order)) + 1)
 
     def save(self, path: Path, graph: Graph) -> None:
-        source, target = graph.source[self.jumps], graph.target[self.jumps]
+        jumps = {name: getattr(graph, name)[self.jumps] for name in ("source", "target", "length")}
         with path.open("wb") as file:
-            np.savez_compressed(file, source=source, target=target, order=self.order, clips=self.clips)
+            np.savez_compressed(file, order=self.order, clips=self.clips, **jumps)
 
     @classmethod
-    def load(cls, path: Path, graph: Graph) -> "Orders":
-        """Raises `ValueError` or `KeyError` unless the file holds paths through `graph`."""
+    def load(cls, path: Path, graph: Graph, places: Ints | None = None) -> "Orders":
+        """Raises `ValueError` or `KeyError` unless the file holds paths through `graph`.
+
+        `places` is where each stored frame is in `graph`. Paths through frames whose place is -1 are left out.
+        """
         with np.load(path, allow_pickle=False) as arrays:
-            orders = cls(graph.find(arrays["source"], arrays["target"]), arrays["order"], int(arrays["clips"]))
-        fits = orders.order.shape == orders.jumps.shape and (orders.jumps >= 0).all()
-        if not fits or not all(len(each) > 1 and is_path(graph, each) for each in orders.paths):
+            source, target, order, clips = (arrays[name] for name in ("source", "target", "order", "clips"))
+            length = arrays.get("length")
+        if places is not None:
+            source, target = places[source], places[target]
+        whole = ~np.isin(order, order[(source < 0) | (target < 0)])
+        orders = cls(graph.find(source, target, length)[whole], order[whole], int(clips))
+        if (orders.jumps < 0).any() or not all(len(each) > 1 and is_path(graph, each) for each in orders.paths):
             raise ValueError("its orders do not fit its graph")
         return orders
 

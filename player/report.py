@@ -30,6 +30,8 @@ def describe(texture: Contents) -> dict[str, Any]:
     # The ends of variants cost nothing, and would hide how good the other jumps are.
     mean_cost = float(np.mean([cost for cost in played if cost] or [0]))
     _, quality, meaning = next(verdict for verdict in _VERDICTS if mean_cost <= verdict[0])
+    if graph.wraps and not mean_cost:
+        meaning = "the clip already loops, and plays as it is"
     if TURNED in manifest.source.notes:
         quality, meaning = (
             "poor",
@@ -40,7 +42,8 @@ def describe(texture: Contents) -> dict[str, Any]:
         "source": manifest.source.name,
         "notes": manifest.source.notes,
         "trimmed_frames": manifest.source.trimmed_frames,
-        "stages": list(manifest.stages),
+        "stages": [stage for stage in manifest.stages if stage not in texture.faults],
+        "damaged_stages": texture.faults,
         "bytes": sum(seal.bytes for files in manifest.stages.values() for seal in files.values()),
         "width": video.width,
         "height": video.height,
@@ -53,7 +56,7 @@ def describe(texture: Contents) -> dict[str, Any]:
         "usable": {
             "start": graph.usable.start,
             "stop": graph.usable.stop,
-            "share": round(len(graph.usable) / texture.frames, 3),
+            "share": round(len(graph.usable) / (texture.frames - graph.wraps), 3),
         },
         "jumps": {
             "count": len(graph),
@@ -72,6 +75,7 @@ def describe(texture: Contents) -> dict[str, Any]:
                 "jumps": len(variant.links),
             }
             for number, (clip, variant) in enumerate(zip(manifest.clips[1:], texture.variants, strict=True), 1)
+            if len(variant.heard)
         ],
         "dropped_variants": [each.reason for each in manifest.dropped],
         "trial": {

@@ -10,11 +10,14 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
+from .crossfade import MAX_SHIFT, correlation, cross_faded, in_phase
 from .graph import locate
 from .manifest import clip_file, damaged
 from .step import Step
 
 SAMPLE_RATE = 48000
+# A cut's fade only keeps it from clicking. A longer one would blunt a beat on the first frame.
+_CUT_SAMPLES = SAMPLE_RATE // 200
 
 Samples = NDArray[np.float32]
 """Stereo at `SAMPLE_RATE` from -1 to 1, shape (samples, 2)."""
@@ -49,6 +52,11 @@ class SoundFile:
         samples[: len(stored)] = stored / 32768
         return samples
 
+    def meeting(self, leaving: Samples, due: int) -> int:
+        """The sample at or near `due` from which this sound is in phase with `leaving`."""
+        first = max(0, due - MAX_SHIFT)
+        return first + in_phase(leaving, self.read(first, len(leaving) + 2 * MAX_SHIFT), due - first)
+
     def during(self, frame: int, fps: Fraction) -> Samples:
         start = sample_at(frame, fps)
         return self.read(start, sample_at(frame + 1, fps) - start)
@@ -76,15 +84,14 @@ class Soundtrack:
 
     def __init__(self, folder: Path, fps: Fraction, starts: tuple[int, ...]) -> None:
         with ExitStack() as owned:
-            paths = (folder / clip_file(clip, "wav") for clip in range(len(starts)))
-            self._files = [owned.enter_context(closing(SoundFile(path))) for path in paths]
+            self._files = {0: owned.enter_context(closing(SoundFile(folder / clip_file(0, "wav"))))}
             self._owned = owned.pop_all()
-        self._fps, self._starts = fps, starts
+        self._folder, self._fps, self._starts = folder, fps, starts
         self._frames = 0
         self._playing: _Cursor | None = None
         self._other = self._at(0)
         self._faded = self._fade_length = 0
-        self._likeness = 0.0
+        self._correlation = np.zeros(2, np.float32)
 
     def restart(self, frames: int) -> None:
         """Take up the next step afresh, as the output's frame number `frames`. It must not be within a jump."""
@@ -97,33 +104,30 @@ class Soundtrack:
         if step.elapsed == 0:
             self._other, self._faded = self._at(step.other), 0
             self._fade_length = sample_at(self._frames + step.jump.length, self._fps) - start
-            self._likeness = likeness(
-                *(side.file.read(side.sample, self._fade_length) for side in (self._playing, self._other))
-            )
+            leaving, other = self._playing.file.read(self._playing.sample, self._fade_length), self._other
+            other.sample = other.file.meeting(leaving, other.sample)
+            self._fade_length = min(self._fade_length, _CUT_SAMPLES) if step.cuts else self._fade_length
+            self._correlation = correlation(leaving, other.file.read(other.sample, len(leaving)))
         samples = self._playing.take(count)
         if step.elapsed >= 0:
-            blends = (self._faded + np.arange(count, dtype=np.float32)) / self._fade_length
-            samples = cross_faded(samples, self._other.take(count), blends, self._likeness)
+            blends = np.minimum((self._faded + np.arange(count, dtype=np.float32)) / self._fade_length, 1)
+            samples = cross_faded(samples, self._other.take(count), blends, self._correlation)
             self._faded += count
             if step.lands:
                 self._playing = self._other
         self._frames += 1
         return np.asarray(np.clip(samples, -1, 1), np.float32)
 
+    def run_on(self, frame: int) -> tuple[int, Samples]:
+        """How many samples past the start of `frame` the sound has come, and a little more of it."""
+        playing = self._playing or self._at(frame)
+        return playing.sample - self._at(frame).sample, playing.file.read(playing.sample, 2 * MAX_SHIFT)
+
     def _at(self, frame: int) -> _Cursor:
         clip, position = locate(self._starts, frame)
+        if clip not in self._files:
+            self._files[clip] = self._owned.enter_context(closing(SoundFile(self._folder / clip_file(clip, "wav"))))
         return _Cursor(self._files[clip], sample_at(position, self._fps))
 
     def close(self) -> None:
         self._owned.close()
-
-
-def likeness(a: Samples, b: Samples) -> float:
-    """From 0 for unrelated sounds to 1 for the same, as where a variant leaves the source."""
-    return max(0.0, float(np.vdot(a, b) / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-9)))
-
-
-def cross_faded(a: Samples, b: Samples, blends: NDArray[np.floating], alike: float) -> Samples:
-    """At equal power, for sides whose `likeness` is `alike`."""
-    angle = blends[:, None] * np.float32(np.pi / 2)
-    return np.asarray((a * np.cos(angle) + b * np.sin(angle)) / np.sqrt(1 + alike * np.sin(2 * angle)), np.float32)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .graph import Jump
+from .graph import CUT, Jump
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,9 +25,14 @@ class Step:
         return self.jump.target + self.elapsed
 
     @property
+    def cuts(self) -> bool:
+        """Whether it is a plain cut, which shows `other` alone."""
+        return self.elapsed == 0 and self.jump.length == CUT
+
+    @property
     def blend(self) -> float:
-        """The weight of `other`: 0 outside a jump, strictly between 0 and 1 within."""
-        if self.elapsed < 0:
+        """The weight of `other`: 0 outside a jump, strictly between 0 and 1 within. A cut has none."""
+        if self.elapsed < 0 or self.cuts:
             return 0.0
         # Half eased: a linear ramp starts with a jolt, and a fully eased one rushes in the middle.
         t = (self.elapsed + 0.5) / self.jump.length
@@ -36,7 +41,7 @@ class Step:
     @property
     def heavier(self) -> int:
         """The frame on the side that weighs more."""
-        return self.other if self.blend > 0.5 else self.position
+        return self.other if self.blend > 0.5 or self.cuts else self.position
 
     @property
     def lands(self) -> bool:
@@ -47,4 +52,4 @@ class Step:
         """`heavier` and `blend` for a picture `phase` of the way to `following`, which is `steps` later."""
         reached = following.blend if following.jump == self.jump and following.elapsed > self.elapsed else 1.0
         blend = self.blend + phase * (reached - self.blend) if self.blend else 0.0
-        return (self.other if blend > 0.5 else self.position) + phase * steps, blend
+        return (self.other if blend > 0.5 or self.cuts else self.position) + phase * steps, blend

@@ -14,11 +14,13 @@ from .settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY, Settings, check_se
 class Texture:
     """The texture in the folder `path`. It holds no file open, so it needs no closing.
 
-    Raises `TextureError` if the texture is missing, unfinished, damaged or of a newer format.
+    Raises `TextureError` if the texture is missing, unfinished, of a newer format, or too damaged to play.
+    A damaged mode, variant or sound index is left out, with a warning.
     """
 
     def __init__(self, path: AnyPath) -> None:
         self._contents = Contents(Path(path))
+        self._contents.warn_of_damage()
 
     def __repr__(self) -> str:
         return f"Texture({str(self.path)!r})"

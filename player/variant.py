@@ -19,6 +19,17 @@ class Variant:
     looks: Floats
     """As in `SoundIndex`; no columns for a silent clip."""
 
+    @classmethod
+    def missing(cls) -> "Variant":
+        """One with no frames. It stands in for a damaged one, so that later variants keep their numbers."""
+        ints, floats = np.zeros(0, np.int64), np.zeros(0, np.float32)
+        return cls(Graph(ints, ints, ints, floats, floats, floats), ints, floats, floats[:, None])
+
+    def placed(self, places: Ints) -> "Variant":
+        """With its jumps' frames moved to their `places`, and without those whose place is -1."""
+        links = replace(self.links, source=places[self.links.source], target=places[self.links.target])
+        return replace(self, links=links.only(np.minimum(links.source, links.target) >= 0))
+
     def save(self, path: Path) -> None:
         jumps = {name: getattr(self.links, name) for name in (*OF_JUMPS, "activity")}
         with path.open("wb") as file:

@@ -78,7 +78,7 @@ class Walk:
         self._taken_at = np.full(len(graph), -math.inf)
         self._seen = np.zeros(len(graph.activity))
         self._owed = 0.0
-        self.position = int(self._landing.min())
+        self.position = 0 if graph.wraps else int(self._landing.min())
         """Of the coming step."""
         self._since_jump = 0
         self.next_jump = self._choose()
@@ -201,7 +201,8 @@ class Walk:
         which = np.flatnonzero((self.graph.source == taken.source) & (self.graph.target == taken.target))
         self._taken_at[which] = self._now
         if self.guide:
-            self.guide.note(int(which[0]) if len(which) else -1)
+            exact = which[self.graph.length[which] == taken.length]
+            self.guide.note(int(exact[0]) if len(exact) else -1)
         self.position, self._since_jump = position, 0
         self.jumps += 1
         self.next_jump = self._choose()

@@ -6,12 +6,13 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+from ..player.contents import Contents
 from ..player.errors import OutputError, TextureError, reason
 from ..player.files import cache_folder
 from ..player.hearing.models import SPECTRAL
 from ..player.manifest import CLASSIC, SOUND, VERSION
 from ..player.progress import Progress
-from ..player.texture import Texture, contents
+from ..player.texture import Texture
 from .contrastive.weights import PIXELS
 from .demo import write_demo_clip
 from .device import AUTO
@@ -22,7 +23,7 @@ from .stages import VARIANTS, add_slow_stages, build
 
 # Raise this when the demo's clip changes, so that caches make it anew.
 _DEMO_EDITION = 2
-_FLAWLESS = Choices(trim=False, stabilise=False, even_exposure=False, reverse=False)
+_FLAWLESS = Choices(trim=False, stabilise=False, even_exposure=False, reverse=False, crop_bars=False)
 
 
 def cached_texture(clip: Path, choices: Choices, mode: str | None, progress: Progress) -> Texture:
@@ -64,15 +65,16 @@ def _with_demo_stages(variants: int, progress: Progress) -> Texture:
 
 def _open(folder: Path, mode: str | None) -> Texture | None:
     try:
-        texture = Texture(folder)
+        opened = Contents(folder)
     except TextureError:
         return None
-    manifest = contents(texture).manifest
-    return texture if SOUND in manifest.stages and mode in (None, *manifest.stages, *manifest.unmade) else None
+    whole = SOUND in opened.manifest.stages and not opened.faults
+    return Texture(folder) if whole and mode in (None, *opened.graphs) else None
 
 
 def _build(clip: Path, choices: Choices, folder: Path, mode: str | None, progress: Progress) -> Texture:
-    make = partial(build, clip, folder, quick=mode in (None, CLASSIC), variants=0, audio_model=SPECTRAL, **choices.made)
+    quick = mode in (None, CLASSIC)
+    make = partial(build, clip, folder, quick=quick, variants=0, audio_model=SPECTRAL, **vars(choices))
     try:
         return make(progress=progress)
     except (TextureError, OutputError):

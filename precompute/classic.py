@@ -6,12 +6,15 @@ from ..player.graph import Floats, Graph
 from ..player.progress import Progress
 from .distances import find_candidates
 from .pricing import Pricing
+from .pruning import with_wrap
 from .spacing import Spacing
 from .thumbnails import Thumbnails
 
 
-def classic_graph(thumbnails: Thumbnails, fps: float, seed: int, progress: Progress) -> tuple[Graph, Floats]:
-    """The graph, and the distance matrix reduced to at most 512 x 512."""
+def classic_graph(
+    thumbnails: Thumbnails, fps: float, seed: int, progress: Progress, *, wraps: bool = False
+) -> tuple[Graph, Floats]:
+    """The graph, and the distance matrix reduced to at most 512 x 512. One that `wraps` ends on its first frame."""
     spacing = Spacing(len(thumbnails), fps)
     shortest, longest = spacing.morphs
     pricing = Pricing(thumbnails, shortest=shortest, longest=longest)
@@ -29,4 +32,5 @@ def classic_graph(thumbnails: Thumbnails, fps: float, seed: int, progress: Progr
         costs[index], lengths[index] = pricing.price(*pair)
         progress("Judging jumps", (index + 1) / len(costs))
 
-    return spacing.graph(found.early, found.late, lengths, costs, pricing.activity), found.overview
+    graph = spacing.graph(found.early, found.late, lengths, costs, pricing.activity)
+    return with_wrap(graph, graph.cost) if wraps else graph, found.overview

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from ..player.contents import Contents
-from ..player.graph import Jump
+from ..player.graph import CUT, Jump
 from ..player.manifest import Comparison, Seams
 from ..player.progress import Progress
 from ..player.settings import Mode
@@ -28,17 +28,19 @@ def compare(texture: Contents, thumbnails: Thumbnails, progress: Progress) -> Co
 
         @cache
         def measured(jump: Jump) -> tuple[float, float]:
+            if jump.length == CUT:
+                return 1.0, 1.0
             early, late = sorted(side + jump.length // 2 for side in (jump.source, jump.target))
             return pricing.price(early, late)[0], flow_break.of(jump)
 
         for done, mode in enumerate(texture.graphs, 1):
             played = [jump for jump in tried(texture, mode, variant_share=0).jumps if max(jump[:2]) < texture.frames]
-            mismatch, broken = np.mean([measured(jump) for jump in played], axis=0).round(3).tolist()
+            mismatch, broken = np.mean([measured(jump) for jump in played] or [(1, 1)], axis=0).round(3).tolist()
             seams[mode] = Seams(mismatch=mismatch, flow_break=broken)
             progress("Comparing the modes", done / len(texture.graphs))
 
     def fault(mode: Mode) -> float:
-        reach = tried(texture, mode).minute_coverage * mode_diversity(texture, mode)
+        reach = tried(texture, mode).minute_coverage * max(mode_diversity(texture, mode), 1)
         return math.sqrt(seams[mode].mismatch * seams[mode].flow_break) / reach
 
     best = min(seams, key=fault)

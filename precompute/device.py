@@ -5,6 +5,7 @@ import platform
 import sys
 import warnings
 
+from ..player import pytorch
 from ..player.errors import SettingError
 
 AUTO, CPU, CUDA, MPS = "auto", "cpu", "cuda", "mps"
@@ -16,6 +17,8 @@ def chosen_device(name: str) -> str:
         raise SettingError(f"There is no device called {name!r}. Set --device to auto, cpu, cuda or mps.")
     if name == AUTO:
         return next((gpu for gpu in (CUDA, MPS) if _has_driver(gpu) and _works(gpu)), CPU)
+    if name != CPU and not pytorch.installed():
+        raise SettingError(f"--device {name} needs PyTorch. {pytorch.INSTALL_IT}, or use --device cpu.")
     if name != CPU and not _works(name):
         needs = "an NVIDIA GPU, its driver and a CUDA build of torch" if name == CUDA else "a Mac with Apple silicon"
         raise SettingError(f"--device {name} needs {needs}, and torch finds no such GPU here. Use --device cpu.")
@@ -34,7 +37,9 @@ def _has_driver(gpu: str) -> bool:
 
 
 def _works(gpu: str) -> bool:
-    import torch
-
+    try:
+        import torch
+    except (ImportError, OSError):
+        return False
     with warnings.catch_warnings(action="ignore"):
         return bool(torch.cuda.is_available() if gpu == CUDA else torch.backends.mps.is_available())

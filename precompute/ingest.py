@@ -3,8 +3,9 @@
 import itertools
 import logging
 import shutil
-from collections.abc import Iterable
-from contextlib import ExitStack, closing
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,17 +14,20 @@ import numpy as np
 
 from ..player.errors import ClipError, OutputError
 from ..player.manifest import MEAN_FILE, SOUND_FILE, TURNED, VIDEO_FILE, clip_file
-from ..player.picture import Picture, VideoFormat, planes
+from ..player.picture import Image, Picture, VideoFormat, planes
 from ..player.progress import Progress
-from ..player.sound import sample_at
+from ..player.sound import SAMPLE_RATE, sample_at
 from ..player.store import KEYFRAME_INTERVAL, FrameReader
 from ..player.writer import VideoWriter, steady_quality
+from .mending.bars import cropped, find_picture
 from .mending.plan import make_plan
+from .mending.still import still_region
 from .mending.turning import never_returns, pictures_at, there_and_back
+from .mending.wrap import loop_period
 from .reading.choices import Choices
 from .reading.source import SourceClip
 from .reading.timing import MIN_FRAMES
-from .soundtrack import SoundtrackWriter, keep_part
+from .soundtrack import SoundtrackWriter, fit, overlap
 from .thumbnails import Pile, Thumbnails, thumbnail
 
 # No B-frames, so that a frame waits for no later one. `fastdecode` files are a tenth larger and
@@ -31,6 +35,9 @@ from .thumbnails import Pile, Thumbnails, thumbnail
 _X264 = {"preset": "superfast", "tune": "fastdecode", "g": str(KEYFRAME_INTERVAL)}
 # What a stored pixel usually takes, and a frame's thumbnail and sound.
 _PIXEL_BYTES, _FRAME_BYTES = 0.06, 35_000
+# A loop's sound goes on for this long, so that the cut has something to fade from.
+_LOOP_RUN_ON = SAMPLE_RATE // 5
+_NOTED_SAMPLES = SAMPLE_RATE // 4
 _log = logging.getLogger("neverloop")
 
 
@@ -39,6 +46,8 @@ class Ingested(NamedTuple):
     thumbnails: Thumbnails
     first: int
     """How many frames were trimmed from the start."""
+    kept_share: float
+    """Of the frames that were read, the share that was not trimmed."""
     notes: dict[str, str]
 
 
@@ -63,9 +72,9 @@ def check_clip(clip: Path, choices: Choices, output: Path | None) -> None:
         return
 
 
-def ingest(clip: Path, choices: Choices, folder: Path, progress: Progress) -> Ingested:
+def ingest(clip: Path, choices: Choices, folder: Path, scratch: Path, progress: Progress) -> Ingested:
     """Write the stage's files into `folder`, holding only a few full-size frames at a time."""
-    store, track = folder / VIDEO_FILE, folder / SOUND_FILE
+    store, track, notes = folder / VIDEO_FILE, folder / SOUND_FILE, {}
     with (
         closing(SourceClip(clip, choices)) as source,
         closing(SoundtrackWriter(track, source.start_seconds)) as sound,
@@ -74,53 +83,91 @@ def ingest(clip: Path, choices: Choices, folder: Path, progress: Progress) -> In
         opening = list(itertools.islice(pictures, MIN_FRAMES))
         _check_length(clip, len(opening), choices)
         video, rest = opening[0][0], (picture for _, picture in itertools.chain(opening, pictures))
-        thumbnails = _store(rest, video, folder, "Reading the clip", source.frames or 1800, progress)
+        still = None if choices.still is None else still_region(choices, source.shown_size, (video.width, video.height))
+        write = partial(_store, folder=folder, scratch=scratch, progress=progress)
+        stored = write(rest, video, "Reading the clip", source.frames or 1800, close_loop=True)
+    read = stored.given
+    box = find_picture(stored.mean, stored.peak) if choices.crop_bars and not choices.crop else None
 
-    plan = make_plan(store, video, thumbnails, choices, progress)
-    kept, fps = plan.frames, float(video.fps)
-    trimmed = len(kept) < len(thumbnails)
-    if trimmed or plan.steadying or plan.exposure:
-        del thumbnails
+    def read_again() -> Iterator[Picture]:
         with closing(SourceClip(clip, choices)) as source:
-            wanted = itertools.islice(source.pictures(), kept.start, kept.stop)
-            mended = (plan.apply(picture, frame) for frame, (_, picture) in enumerate(wanted))
-            thumbnails = _store(mended, video, folder, "Mending the clip", len(kept), progress)
-    audible = sound.audible
-    if audible and (trimmed or choices.end):
-        audible = keep_part(track, range(sample_at(kept.start, video.fps), sample_at(kept.stop, video.fps)))
+            yield from (cropped(picture, box) if box else picture for _, picture in source.pictures())
+
+    if box:
+        video = video.model_copy(update={"width": box.width, "height": box.height, "matrix": video.assumed_matrix})
+        still = None if still is None else still[box.top :, box.left :][: box.height, : box.width].copy()
+        stored = write(read_again(), video, "Cropping the bars", read, close_loop=True)
+        notes["bars"] = (
+            f"Its black bars are cropped, which leaves {box.width}x{box.height} (--no-crop-bars keeps them)."
+        )
+
+    plan = make_plan(store, video, stored.thumbnails[:read], still, choices, progress)
+    kept, fps, notes = plan.frames, float(video.fps), notes | plan.notes
+    if plan.changes_pictures or kept.start or len(kept) + plan.loops != len(stored.thumbnails):
+        del stored
+        stored = write(plan.applied(read_again()), video, "Mending the clip", len(kept))
+    wanted = range(sample_at(kept.start, video.fps), sample_at(kept.stop, video.fps))
+    audible = sound.audible and fit(track, wanted, sound.recorded, beyond=plan.loops * _LOOP_RUN_ON)
     if not audible:
         track.unlink()
+    elif (missing := len(wanted) - len(overlap(wanted, sound.recorded))) > _NOTED_SAMPLES:
+        notes["sound"] = (
+            f"Its sound is {missing / SAMPLE_RATE:.1f} s shorter than its picture, and is filled from itself."
+        )
 
     # Sound cannot be played backward, and where there is some, things are happening that cannot either.
-    if choices.reverse and not audible and never_returns(thumbnails, fps):
+    if choices.reverse and not (audible or plan.loops) and never_returns(stored.thumbnails, fps):
         forward, positions = store.rename(folder / "forward.mp4"), there_and_back(len(kept), fps)
         with closing(FrameReader(forward, video)) as reader:
-            turned = pictures_at(positions, reader.read, len(kept))
-            thumbnails = _store(turned, video, folder, "Adding the way back", len(positions), progress)
+            stored = write(pictures_at(positions, reader.read, len(kept)), video, "Adding the way back", len(positions))
         forward.unlink()
-        plan.notes[TURNED] = (
+        notes[TURNED] = (
             "The clip never returns to an earlier look, so it plays forward and back (--no-reverse dissolves instead)."
         )
-    for note in plan.notes.values():
+    np.savez_compressed(folder / MEAN_FILE, luma=stored.mean)
+    for note in notes.values():
         _log.warning("%s: %s", clip.name, note)
-    return Ingested(video, thumbnails, kept.start, plan.notes)
+    return Ingested(video, stored.thumbnails, kept.start, len(kept) / read, notes)
+
+
+class _Stored(NamedTuple):
+    thumbnails: Thumbnails
+    given: int
+    """How many pictures there were."""
+    mean: Image
+    peak: Image
+    """Each pixel's mean and highest luma."""
 
 
 def _store(
-    pictures: Iterable[Picture], video: VideoFormat, folder: Path, work: str, expected: int, progress: Progress
-) -> Thumbnails:
-    total = np.zeros((video.height, video.width), np.float64)
-    with ExitStack() as owned:
-        store, pile = owned.enter_context(store_writer(folder / VIDEO_FILE, video)), owned.enter_context(Pile(folder))
+    pictures: Iterable[Picture],
+    video: VideoFormat,
+    work: str,
+    expected: int,
+    *,
+    folder: Path,
+    scratch: Path,
+    progress: Progress,
+    close_loop: bool = False,
+) -> _Stored:
+    """With `close_loop`, pictures that loop get their first again at the end, which spares reading them twice."""
+    total, peak = (np.zeros((video.height, video.width), kind) for kind in (np.float64, np.uint8))
+    with store_writer(folder / VIDEO_FILE, video) as store, Pile(scratch) as pile:
         for picture in pictures:
+            if not store.frames:
+                first = picture
             store.write(picture)
-            cv2.accumulate(planes(picture)[0], total)
+            cv2.accumulate(luma := planes(picture)[0], total)
+            cv2.max(luma, peak, peak)
             pile.add(thumbnail(picture, video))
             progress(work, min(0.99, store.frames / expected))
-        thumbnails = pile.whole()
-    np.savez_compressed(folder / MEAN_FILE, luma=np.rint(total / len(thumbnails)).astype(np.uint8))
+        given, thumbnails = store.frames, pile.whole()
+        if close_loop and loop_period(thumbnails) == given:
+            store.write(first)
+            pile.add(thumbnails[0])
+            thumbnails = pile.whole()
     progress(work, 1)
-    return thumbnails
+    return _Stored(thumbnails, given, np.rint(total / given).astype(np.uint8), peak)
 
 
 def _check_length(clip: Path, frames: int, choices: Choices) -> None:

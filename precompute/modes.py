@@ -4,8 +4,9 @@ import logging
 from collections.abc import Callable
 from pathlib import Path
 
+from ..player import pytorch
 from ..player.contents import Contents
-from ..player.manifest import CONTRASTIVE, CONTRASTIVE_FILE, GENETIC, GENETIC_FILE
+from ..player.manifest import CONTRASTIVE, CONTRASTIVE_FILE, GENETIC, GENETIC_FILE, Manifest
 from ..player.progress import Progress
 from .comparison import compare
 from .contrastive.segments import Segments
@@ -21,13 +22,14 @@ def add_contrastive(
     """Unless it is there. One that was trained on pixels is made again once the backbone can be had."""
     texture = Contents(shop.folder)
     manifest, fps = texture.manifest, float(texture.video.fps)
-    if texture.frames < (least := Segments.at(fps).least_frames):
-        why = f"Its clip is too short to train on: {texture.frames / fps:.1f} s, and {least / fps:.1f} s are needed."
-        logging.getLogger("neverloop").warning("The texture gets no contrastive mode. %s", why)
-        manifest.unmade[CONTRASTIVE] = why
-        shop.note(manifest)
-        return
     made_with = manifest.backbone if CONTRASTIVE in manifest.stages else None
+    if texture.frames < (least := Segments.at(fps).least_frames):
+        why = f"{texture.frames / fps:.1f} s, and {least / fps:.1f} s are needed. Use a longer clip."
+        return _leave_out(shop, manifest, f"Its clip is too short to train on: {why}")
+    if not pytorch.installed():
+        unmatched = " Nor can VGGish match its sound; the spectral model does." * texture.matches_sound
+        why = f"PyTorch is not installed.{unmatched} {pytorch.INSTALL_IT}, and build again."
+        return None if made_with else _leave_out(shop, manifest, why)
     if made_with == (PIXELS if choice == PIXELS else RESNET):
         return
     weights = backbone_weights(choice, progress)
@@ -41,9 +43,16 @@ def add_contrastive(
     network = backbone(weights, device)
     graph = trained_graph(texture, thumbnails(), network, device, seed, progress)
     manifest.backbone, manifest.comparison = network.name, None
+    manifest.unmade.pop(CONTRASTIVE, None)
     shop.forget(CONTRASTIVE, manifest)
     graph.save(shop.drafts / CONTRASTIVE_FILE)
     shop.finish(CONTRASTIVE, manifest)
+
+
+def _leave_out(shop: Workshop, manifest: Manifest, why: str) -> None:
+    logging.getLogger("neverloop").warning("The texture gets no contrastive mode. %s", why)
+    manifest.unmade[CONTRASTIVE] = why
+    shop.note(manifest)
 
 
 def add_genetic(shop: Workshop, seed: int, progress: Progress) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..player.graph import Floats, Graph
+from ..player.graph import CUT, OF_JUMPS, Floats, Graph
 
 # Jumps up to the first cost are always kept. Up to the second they pass for ordinary motion, unless
 # the clip has far better ones: then it repeats, and they are off the beat.
@@ -50,6 +50,19 @@ def future_costs(graph: Graph) -> Floats:
         onward = (1 - _ALPHA) * graph.cost + _ALPHA * future
         future = np.minimum.accumulate(onward[::-1])[::-1][first_exit]
     return np.asarray(future - future.min(), np.float32)
+
+
+def with_wrap(graph: Graph, prices: Floats) -> Graph:
+    """For a clip that ends with its first frame: the cut between the two, and the jumps that pass for ordinary motion.
+
+    Such a clip needs no other jump, so none may make it worse. `prices` are those of `Pricing`.
+    """
+    frames = len(graph.activity)
+    kept = graph.only(prices <= _PASSABLE)
+    cut = zip(OF_JUMPS, (frames - 1, 0, CUT, 0, 0), strict=True)
+    source, target, length, cost, future = (np.insert(getattr(kept, name), len(kept), value) for name, value in cut)
+    whole = Graph(source, target, length, cost, future, kept.activity)
+    return dataclasses.replace(whole, future=future_costs(whole))
 
 
 def prune(graph: Graph, frames: int, *, long_span: int, run: int, power: float = 1.0) -> Graph:

@@ -1,6 +1,7 @@
 """Small copies of a clip's frames, from which the graph is made."""
 
 import math
+import os
 import tempfile
 from pathlib import Path
 from typing import Self
@@ -42,10 +43,12 @@ class Pile:
         self._file.write(small.data)
 
     def whole(self) -> Thumbnails:
-        size = self._file.tell()
-        self._file.seek(0)
+        """All so far. More may be added."""
+        size = self._file.seek(0, os.SEEK_END)
         if size > _HELD_BYTES:
+            self._file.flush()
             return np.asarray(np.memmap(self._file, np.uint8, "r+")).reshape(-1, *self._shape)
+        self._file.seek(0)
         self._file.readinto((joined := np.empty(size, np.uint8)).data)
         return joined.reshape(-1, *self._shape)
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ..player.errors import SoundError
 from ..player.graph import Floats
+from ..player.hearing.downmix import Downmix
 
 _RETRY_SECONDS = 1.0
 
@@ -70,11 +71,11 @@ def record(wanted: str) -> Iterator[Recorded | str]:
     while True:
         try:
             device = find(input_devices(), wanted)
-            block = device.rate // 100
+            block, downmix = device.rate // 100, Downmix(device.rate)
             options = {"samplerate": device.rate, "channels": min(device.channels, 2), "dtype": "float32"}
             with portaudio.InputStream(device=device.number, blocksize=block, latency=0.03, **options) as stream:
                 while True:
-                    yield Recorded(device.name, device.rate, stream.read(block)[0].mean(axis=1))
+                    yield Recorded(device.name, device.rate, downmix(stream.read(block)[0]))
         except SoundError as error:
             yield str(error)
         except portaudio.PortAudioError as error:

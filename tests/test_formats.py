@@ -72,7 +72,7 @@ def test_interlaced_video_loses_its_combs(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["webm", "mov", "png", "webp"])
-def test_alpha_goes_over_black(tmp_path, kind):
+def test_alpha_goes_over_the_background(tmp_path, kind):
     rgba = np.full((3, 48, 96, 4), (200, 100, 60, 255), np.uint8)
     rgba[:, :, :32, 3], rgba[:, :, 32:64, 3], rgba[1, 0, -1, 0] = 0, 128, 0
     frames, path = [av.VideoFrame.from_ndarray(each, format="rgba") for each in rgba], tmp_path / f"a.{kind}"
@@ -82,6 +82,10 @@ def test_alpha_goes_over_black(tmp_path, kind):
     else:
         write_frames(path, frames, *{"webm": ("libvpx-vp9", "yuva420p"), "mov": ("prores_ks", "yuva444p10le")}[kind])
     assert read(path)[1][0, 24, 16::32] == pytest.approx(np.outer([0, 0.5, 1], (200, 100, 60)), abs=5)
+    over_blue = [(32, 96, 255), (116, 98, 157), (200, 100, 60)]
+    assert read(path, background="2060ff")[1][0, 24, 16::32] == pytest.approx(np.array(over_blue), abs=5)
+    with pytest.raises(SettingError, match="not a colour"):
+        read(path, background="blurple")
 
 
 @pytest.mark.parametrize("transfer", [16, 18], ids=["pq", "hlg"])

@@ -4,9 +4,11 @@ import cv2
 import numpy as np
 import pytest
 
+from neverloop.player import SettingError
 from neverloop.player.report import describe
 from neverloop.player.texture import contents
 from neverloop.precompute import build, thumbnails
+from neverloop.precompute.mending.shots import shots
 
 from .support import clips
 
@@ -26,7 +28,7 @@ def mixed(a, b):
 
 
 def test_good_footage_is_left_alone(steady, performer):
-    assert [contents(each).manifest.source.notes for each in (steady, performer)] == [{}, {}]
+    assert [set(contents(each).manifest.source.notes) for each in (steady, performer)] == [set(), {"loops"}]
 
 
 @pytest.mark.parametrize(
@@ -55,6 +57,90 @@ def test_a_flash_is_no_cut_and_trimming_can_be_refused(tmp_path):
     flashed[40] = cv2.add(flashed[40], (90, 90, 90, 0))
     assert built(tmp_path, flashed)[0]["notes"] == {}
     assert built(tmp_path, [*CLOCK, *WATER], "b", trim=False)[0]["frames"] == 135
+
+
+def lamp(period, radius=55):
+    wall = np.zeros_like(CLOCK[0]) if radius > 60 else CLOCK[0] // 3
+    lit = cv2.circle(wall.copy(), (128, 72), radius, (250, 250, 250), -1)
+    return [cv2.add(lit if n % period < period / 2 else wall, WATER[n % 90] // 30) for n in range(5 * period // 2 + 60)]
+
+
+def growing_cloud():
+    rng = np.random.default_rng(0)
+    stages = [clips.grain(rng, (clips.HEIGHT, clips.WIDTH), 5) for _ in range(5)]
+    for place in np.arange(240) / 60:
+        turn, first = np.pi / 2 * (place % 1), int(place)
+        yield clips.tinted(128 + 35 * (np.cos(turn) * stages[first] + np.sin(turn) * stages[first + 1]), (1, 1, 1))
+
+
+@pytest.mark.parametrize(
+    "pictures",
+    [
+        lambda: [
+            *WATER[:40],
+            *np.full_like(WATER[:10], 255),
+            *mixed(np.full_like(WATER[:3], 255), WATER[50:53]),
+            *WATER[53:],
+        ],
+        lambda: lamp(12),
+        lambda: lamp(100),
+        lambda: lamp(100, 70),
+        growing_cloud,
+    ],
+    ids=["white flash", "quick lamp", "slow lamp", "lamp on black", "growth"],
+)
+def test_light_and_growth_are_no_cuts(pictures):
+    small = np.stack(
+        [
+            cv2.resize(cv2.cvtColor(each, cv2.COLOR_RGB2YUV), (128, 72), interpolation=cv2.INTER_AREA)
+            for each in pictures()
+        ]
+    )
+    assert shots(small, 30) == [range(len(small))]
+
+
+def test_a_flash_between_two_scenes_is_a_cut_and_losing_most_of_a_clip_is_said_loudly(tmp_path, caplog):
+    facts, stored = built(tmp_path, [*CLOCK[:40], *np.full_like(WATER[:6], 255), *WATER[:50], *CLOCK[:30]])
+    assert (facts["trimmed_frames"], len(stored)) == (46, 50)
+    assert "MORE THAN HALF" in facts["notes"]["unused"] and facts["notes"]["unused"] in caplog.text
+
+
+@pytest.mark.parametrize("bars", [((24, 24), (0, 0)), ((0, 0), (40, 42)), ((16, 16), (32, 32))])
+def test_black_bars_are_cropped_unless_refused(tmp_path, bars):
+    boxed = np.pad(WATER[:30], ((0, 0), *bars, (0, 0)))
+    facts, stored = built(tmp_path, boxed)
+    assert "--no-crop-bars" in facts["notes"]["bars"] and np.abs(stored - WATER[:30]).mean() < 4
+    assert built(tmp_path, boxed, "b", crop_bars=False)[1].shape == boxed.shape
+
+
+def test_a_subject_on_black_has_no_bars(tmp_path):
+    glow = cv2.GaussianBlur(cv2.circle(np.zeros((144, 256)), (128, 72), 40, 1, -1), (0, 0), 3)
+    assert built(tmp_path, np.uint8(WATER[:30] * glow[..., None]))[1].shape == WATER[:30].shape
+
+
+@pytest.mark.parametrize("given", ["rectangle", "mask", "cropped", "hand-held"])
+def test_a_still_region_is_held_and_costs_nothing(tmp_path, given):
+    scene = np.stack(list(clips.hand_held(WATER))) if given == "hand-held" else WATER
+    timed = [cv2.putText(each.copy(), f"{n:03}", (4, 26), 0, 0.8, (255, 255, 255), 2) for n, each in enumerate(scene)]
+    mask = cv2.rectangle(np.zeros((72, 128), np.uint8), (0, 0, 30, 16), 255, -1)
+    cv2.imwrite(str(tmp_path / "mask.png"), mask)
+    choices = {"still": tmp_path / "mask.png" if given == "mask" else "60x32+0+0"}
+    choices |= {"crop": "200x120+20+10"} if given == "cropped" else {}
+    facts, stored = built(tmp_path, timed, **choices)
+    assert stored[:, :20, :38].std(axis=0).max() < 2.5 < stored[:, 60:, 100:150].std(axis=0).min()
+    plain = built(tmp_path, scene, "b", crop=choices.get("crop"))[0]
+    assert facts["jumps"]["cost"]["median"] < 1.15 * plain["jumps"]["cost"]["median"]
+    assert str(tmp_path) not in (tmp_path / "a.loop/manifest.json").read_text()
+
+
+def test_a_still_region_that_cannot_be_used_is_explained(short_clip, tmp_path):
+    cv2.imwrite(str(tmp_path / "square.png"), np.eye(50, dtype=np.uint8) * 255)
+    cv2.imwrite(str(tmp_path / "black.png"), np.zeros((144, 256), np.uint8))
+    faults = {"corner": "neither", "9x9+900+0": "nothing", "999x999+0+0": "covers all", short_clip: "not an image"}
+    for still, message in (faults | {tmp_path / "square.png": "is 50x50", tmp_path / "black.png": "nothing"}).items():
+        with pytest.raises(SettingError, match=message):
+            build(short_clip, tmp_path / "a.loop", quick=True, still=still)
+    assert not (tmp_path / "a.loop").exists()
 
 
 def test_shake_drift_and_exposure_are_taken_out_unless_refused(tmp_path, caplog):

@@ -108,9 +108,12 @@ def flip_a_byte(path):
 )
 def test_damage_is_named_and_a_build_mends_it(steady_clip, copy, name, damage):
     damage(copy / name)
-    with pytest.raises(TextureError, match=f"damaged: {name}"):
-        Texture(copy)
-    assert build(steady_clip, copy, quick=True).has_sound
+    if name == "sound.npz":
+        assert name in contents(copy).faults["sound"]
+    else:
+        with pytest.raises(TextureError, match=f"damaged: {name}"):
+            Texture(copy)
+    assert contents(build(steady_clip, copy, quick=True)).matches_sound
 
 
 @pytest.mark.parametrize("text", ["", "{", "[]", '{"version": 1}', '{"version": "x"}'])

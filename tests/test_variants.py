@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from neverloop.player import SettingError, Texture, TextureError, render
+from neverloop.player import SettingError, Texture, render
 from neverloop.player.picture import planes
 from neverloop.player.report import describe
 from neverloop.player.settings import Settings
@@ -144,8 +144,7 @@ def test_an_interruption_keeps_the_finished_variants(varied_clip, varied, tmp_pa
 def test_a_damaged_variant_is_named_and_made_again_alike(varied_clip, varied, tmp_path):
     copy = shutil.copytree(varied.path, tmp_path / "copy.loop")
     (copy / "clip2.mp4").write_bytes(b"")
-    with pytest.raises(TextureError, match=r"clip2\.mp4"):
-        Texture(copy)
+    assert "clip2.mp4" in contents(copy).faults["variant2"]
     assert np.array_equal(stored(build(varied_clip, copy, quick=True, variants=2), 2), stored(varied, 2))
 
 

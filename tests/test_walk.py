@@ -86,7 +86,7 @@ def assert_continuous(steps, frames):
         assert step.position == (before.other if landed else before.position) + 1
         assert step.jump == before.jump or step.elapsed < 0
         assert 0 <= step.position < frames
-        assert step.blend == 0 if step.elapsed < 0 else 0 < step.blend < 1 and 0 <= step.other < frames
+        assert step.blend == 0 if step.elapsed < 0 or step.cuts else 0 < step.blend < 1 and 0 <= step.other < frames
 
 
 @given(

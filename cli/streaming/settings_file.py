@@ -16,6 +16,7 @@ from tomlkit.exceptions import TOMLKitError
 
 from ...player.errors import SettingError, reason
 from ...player.files import replacing
+from ...precompute.reading.choices import is_rectangle
 from ...server.publishing.targets import is_url
 from ...server.show.settings import LiveSettings
 
@@ -110,7 +111,8 @@ class SettingsFile:
         values = value if several and isinstance(value, list) else [value]
         if any(type(each) not in (str, int, float) for each in values):
             raise SettingError(f"Write a number, or text in quotes{', or a list of them' if several else ''}.")
-        texts = [self._located(str(each)) if parameter.name in _PATHS else str(each) for each in values]
+        is_path = parameter.name in _PATHS or (parameter.name == "still" and not is_rectangle(str(value)))
+        texts = [self._located(str(each)) if is_path else str(each) for each in values]
         return texts if several else texts[0]
 
     def _located(self, text: str) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .. import pytorch
 from ..errors import SettingError, SoundError, reason
 from ..files import AnyPath, cache_folder
 from ..graph import Floats
@@ -82,6 +83,12 @@ class ModelChoice:
     def weights(self, fetch: Callable[[Weights], None] = _not_downloaded) -> Weights | None:
         """VGGish's weights, or None to use `spectral`. `fetch` gets the published ones, or raises `SoundError`."""
         if self.name == SPECTRAL:
+            return None
+        if not pytorch.installed():
+            lack = "VGGish needs PyTorch, which is not installed"
+            if self.name == VGGISH or self.file:
+                raise SoundError(f"{lack}. {pytorch.INSTALL_IT}, or use --audio-model spectral.")
+            logging.getLogger("neverloop").warning("%s, so sound is matched with the spectral model.", lack)
             return None
         if self.file:
             return Weights.in_file(self.file)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..graph import Floats
 from .decoding import decode
+from .downmix import Downmix
 from .loudness import Loudness
 from .room import HOPS_A_BLOCK, Room
 from .series import grouped
@@ -48,10 +49,10 @@ def passages(path: Path, name: str, seconds: int = _PASSAGE_SECONDS) -> Iterator
 
 def _pieces(path: Path, name: str, seconds: int) -> Iterator[Floats]:
     parts: list[Floats] = []
-    count, whole = 0, seconds * RATE
+    count, whole, downmix = 0, seconds * RATE, Downmix(RATE)
     # Mixed down here: FFmpeg's mono is 3 dB louder than the two channels are.
     for part in decode(path, name, rate=RATE, channels=2):
-        parts.append((part[:, 0] + part[:, 1]) / 2)
+        parts.append(downmix(part))
         count += len(part)
         if count >= whole:
             joined = np.concatenate(parts)

@@ -10,6 +10,7 @@ from ...player.graph import Floats, Graph, Ints
 from ...player.progress import Progress
 from ..distances import best_pairs
 from ..pricing import PROBES, Pricing
+from ..pruning import with_wrap
 from ..spacing import Spacing
 from ..thumbnails import Thumbnails, in_even_light
 from .model import Model
@@ -49,7 +50,11 @@ def contrastive_graph(
     if len(graph) < _FEW_JUMPS:
         graph = spacing.graph(early, late, lengths, costs, classic.activity, 1 + morph_power)
     scale = np.float32((np.median(classic.cost) + 0.01) / (np.median(graph.cost) + 0.01))
-    return replace(graph, cost=graph.cost * scale, future=graph.future * scale)
+    graph = replace(graph, cost=graph.cost * scale, future=graph.future * scale)
+    if classic.wraps:
+        middles = np.sort([graph.source, graph.target], axis=0) + graph.length // 2
+        return with_wrap(graph, np.array([as_filmed.price(*pair)[0] for pair in middles.T.tolist()], np.float32))
+    return graph
 
 
 class _Odds:

@@ -52,9 +52,11 @@ def breed(graph: Graph, fps: float, seed: int, progress: Progress) -> Orders:
 def reachable_aim(graph: Graph, fps: float, variety: float, share: float) -> Aim:
     """The pace and the share that the free walk reaches at these settings. A short clip cannot meet them all."""
     walk = Walk(graph, fps=fps, rng=np.random.default_rng(0), variety=variety, variant_share=share)
-    source, target, _ = np.array(Trial.of(walk, fps).jumps).T
-    run, share = pace_of(graph, graph.find(source, target))
     wanted = 60 * fps / variety
+    jumps = Trial.of(walk, fps).jumps
+    while len(jumps) < 2:  # A long clip with few jumps plays for minutes between them.
+        jumps += Trial.of(walk, fps).jumps
+    run, share = pace_of(graph, graph.find(*np.array(jumps).T))
     return aim_for(graph, fps, run=wanted if abs(math.log(run / wanted)) < _SAME_PACE / 2 else run, share=share)
 
 

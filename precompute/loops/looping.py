@@ -17,10 +17,11 @@ from ...player.picture import resize
 from ...player.progress import Progress, silent
 from ...player.rendering import keep_out_of
 from ...player.settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY, check_seed
-from ...player.sound import Soundtrack
+from ...player.sound import sample_at
 from ...player.step import Step
 from ...player.texture import Texture, contents
 from .formats import LoopFile
+from .sound import loop_sound
 
 OPTIMAL, GENETIC = "optimal", "genetic"
 _MAX_SECONDS = 600
@@ -70,6 +71,8 @@ def chosen_loop(texture: Contents, seconds: float, method: str, seed: int) -> tu
 
     fps = float(texture.video.fps)
     frames, lengths = max(1, round(seconds * fps)), []
+    if len(jumps := _own_loop(texture.classic, frames, method)):
+        return texture.classic, jumps
     graphs = list(dict.fromkeys([texture.graphs[texture.mode(None)], *texture.graphs.values()]))
     if method == GENETIC and len(jumps := _bred(graphs[0], fps, frames, seed)):
         return graphs[0], jumps
@@ -88,6 +91,17 @@ def chosen_loop(texture: Contents, seconds: float, method: str, seed: int) -> tu
         f"No loop of {seconds:g} s can be made from this texture's jumps. "
         f"The nearest that can is --seconds {nearest}{''.join(f', and the next {each}' for each in other)}."
     )
+
+
+def _own_loop(graph: Graph, frames: int, method: str) -> Ints:
+    """For a clip that already loops, its cut once for each time that it fits into `frames`, if it does so exactly.
+
+    Its own length may be given with the last frame, which repeats the first.
+    """
+    period = len(graph.activity) - 1
+    turns, left = divmod(frames, period)
+    fits = graph.wraps and (left == 0 or frames == period + 1) and (turns == 1 or method == OPTIMAL)
+    return np.full(turns if fits else 0, len(graph) - 1, np.int64)
 
 
 def _lengths_near(graph: Graph, frames: int, shorter: Ints, most: int) -> list[int]:
@@ -136,10 +150,13 @@ def _write(texture: Contents, steps: list[Step], file: LoopFile, draft: Path, pr
     with ExitStack() as owned:
         mean = resize(texture.mean, (video.width, video.height))
         compositor = owned.enter_context(closing(Compositor(texture.folder, video, mean, starts)))
-        sound = None
-        if texture.has_sound and file.has_sound:
-            sound = owned.enter_context(closing(Soundtrack(texture.folder, video.fps, starts)))
+        sound = loop_sound(texture, steps) if texture.has_sound and file.has_sound else None
         owned.enter_context(writer := file.writer(draft, texture, steps, sound=sound is not None))
-        for number, step in enumerate(steps, 1):
-            writer.write(compositor.draw(step), sound.play(step) if sound else None)
-            progress("Rendering", number / len(steps))
+        # A clip's own loop begins at its first frame.
+        first = next(at for at, step in enumerate(steps) if step.cuts) if all(not s.blend for s in steps) else 0
+        if sound is not None:
+            sound = np.roll(sound, -sample_at(first, video.fps), axis=0)
+        for number, step in enumerate(steps[first:] + steps[:first]):
+            during = slice(sample_at(number, video.fps), sample_at(number + 1, video.fps))
+            writer.write(compositor.draw(step), None if sound is None else sound[during])
+            progress("Rendering", (number + 1) / len(steps))

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ...player.manifest import LOOPS
 from ...player.picture import Image, Picture, VideoFormat, planes
 from ...player.progress import Progress
 from ...player.store import FrameReader
@@ -15,6 +16,8 @@ from ..thumbnails import Thumbnails
 from .exposure import Exposure, find_exposure
 from .shots import shots
 from .steadying import MOST_ZOOM, TRACKED_SIDE, Steadying, find_steadying
+from .still import held, hold_thumbnails
+from .wrap import loop_period
 
 _LEAST_SHOT_SECONDS = 0.8
 
@@ -25,20 +28,47 @@ class Plan:
     """Those that are kept."""
     steadying: Steadying | None = None
     exposure: Exposure | None = None
+    still: Image | None = None
+    """The region to hold at the first frame."""
+    loops: bool = False
+    """Whether the frames lead back into the first, which is then stored again after them."""
     notes: dict[str, str] = field(default_factory=dict)
     """What was found and done, in words."""
 
-    def apply(self, picture: Picture, frame: int) -> Picture:
-        """`frame` counts those that are kept."""
+    @property
+    def changes_pictures(self) -> bool:
+        return bool(self.steadying or self.exposure or self.still is not None)
+
+    def applied(self, pictures: Iterable[Picture]) -> Iterator[Picture]:
+        """The frames to store, from all that the clip has."""
+        kept = itertools.islice(pictures, self.frames.start, self.frames.stop)
+        mended: Iterator[Picture] = map(self._mended, kept, itertools.count())
+        if self.still is not None:
+            mended = held(mended, self.steadying.reach_of(self.still) if self.steadying else self.still)
+        yield (first := next(mended))
+        yield from mended
+        if self.loops:
+            yield first
+
+    def _mended(self, picture: Picture, frame: int) -> Picture:
         for mend in (self.steadying, self.exposure):
             picture = mend.apply(picture, frame) if mend else picture
         return picture
 
 
-def make_plan(store: Path, video: VideoFormat, thumbnails: Thumbnails, choices: Choices, progress: Progress) -> Plan:
-    plan, fps = Plan(range(len(thumbnails))), float(video.fps)
+def make_plan(
+    store: Path, video: VideoFormat, thumbnails: Thumbnails, still: Image | None, choices: Choices, progress: Progress
+) -> Plan:
+    """`thumbnails` are changed within the region `still`."""
+    plan, fps = Plan(range(len(thumbnails)), still=still), float(video.fps)
+    if still is not None:
+        hold_thumbnails(thumbnails, still)
     if choices.trim:
         _trim(plan, shots(thumbnails, fps), fps, choices.start)
+    # Whoever made a loop meant its motion and its light, and mending either could part its ends.
+    if len(plan.frames) == len(thumbnails) and (period := loop_period(thumbnails)):
+        note = "The clip already loops, so its end is joined to its start with a plain cut."
+        return Plan(range(period), still=still, loops=True, notes={LOOPS: note})
     if choices.stabilise:
         _steady(plan, store, video, progress)
     lumas: Iterable[Image] = (thumbnails[frame, ..., 0] for frame in plan.frames)

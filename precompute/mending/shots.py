@@ -1,7 +1,7 @@
 """Cuts, dissolves, fades and blank leaders, which must not be played as if they were motion.
 
 Two pictures are of one scene if their detail correlates, whatever the light. The scene has changed where that is
-low, and is high on either side.
+low, and is high on either side. A flash, a lamp and slow growth are no change of scene.
 """
 
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...player.picture import Image, resize
 from ..thumbnails import Thumbnails
+from .flashes import blinks, flashes
 
 _SIZE = 48, 32
 # A cut is at most this alike, by this much less than any step nearby, or else this many times their difference.
@@ -25,6 +26,10 @@ _SLOW_LIKENESS, _SLOW_MARGIN, _STEADY, _UNMIXED = 0.4, 0.3, 0.9, 0.3
 _FLAT, _BLANK = 2.0, 0.12
 # In levels of luma: what is not black, and the least difference between two scenes.
 _LIT, _LEVELS = 24, 4.0
+# A change is no cut if this share of the picture, in blocks of this side, has detail that stays exactly in place.
+_SCENERY_SHARE, _SCENERY_BLOCK = 0.3, 4
+# Half way through a dissolve, detail has half the energy that it has at the ends. Growth keeps more than this share.
+_DISSOLVED = 0.8
 
 
 def shots(thumbnails: Thumbnails, fps: float) -> list[range]:
@@ -36,17 +41,33 @@ def shots(thumbnails: Thumbnails, fps: float) -> list[range]:
     still = np.mean([cv2.norm(a, b, cv2.NORM_INF) == 0 for a, b in pairwise(small[contrast > _FLAT])] or [False])
     if usual < 2 * _FLAT or still > _SCREEN:
         return [range(len(small))]
-    bad = _blank(small, contrast < _BLANK * usual)
+    bad, unlit = _blank(small, contrast < _BLANK * usual), small.copy()
     cuts = [cut for cut in _cuts(small, fps) if contrast[cut - 1 : cut + 1].max() > _FLAT]
+    switches = blinks(small, cuts)
+    for flash in flashes(small, fps):
+        unlit[flash], bad[flash] = small[flash.start - 1], bad[flash.start - 1]
+        cuts = [cut for cut in cuts if not flash.start <= cut <= flash.stop]
+    for start, stop in pairwise([0, *(np.flatnonzero(np.diff(bad)) + 1).tolist(), len(bad)]):
+        bad[start:stop] &= start not in switches and stop not in switches
+    cuts = [cut for cut in cuts if cut not in switches and not _scenery_stays(*small[cut - 1 : cut + 1])]
 
     def stretches() -> list[range]:
         edges = sorted({0, len(small), *cuts, *(np.flatnonzero(np.diff(bad)) + 1).tolist()})
         return [range(start, stop) for start, stop in pairwise(edges) if not bad[start]]
 
     for each in stretches():
-        for dissolve in _dissolves(small[each.start : each.stop], fps):
+        for dissolve in _dissolves(unlit[each.start : each.stop], fps):
             bad[each.start : each.stop][dissolve] = True
-    return [shot for each in stretches() if (shot := _without_fades(each, contrast, fps))]
+    return [shot for each in stretches() if (shot := _without_fades(each, small, contrast, fps))]
+
+
+def _scenery_stays(a: Image, b: Image) -> bool:
+    def spread(image: Image) -> Image:
+        side = _SCENERY_BLOCK
+        return np.asarray(image.reshape(len(image) // side, side, -1, side).std(axis=(1, 3)))
+
+    detail = np.minimum(spread(a), spread(b))
+    return bool(((detail > _FLAT) & (spread(a.astype(np.int16) - b) < detail / 3)).mean() > _SCENERY_SHARE)
 
 
 def _blank(small: Image, blank: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -95,8 +116,10 @@ def _dissolves(small: Image, fps: float) -> Iterator[slice]:
             differ = np.median(np.abs(means[before] - means[after])) > _LEVELS
             unlike = across < min(_SLOW_LIKENESS, less - _SLOW_MARGIN) and more > _STEADY
             if differ and unlike and _mixed(means[before], means[(before + after) // 2], means[after]):
-                found[before + flank : after] = True
-                yield _transition(small, starts[before - flank], starts[after + flank] + flank * size, flank * size)
+                span_frames = starts[before - flank], starts[after + flank] + flank * size
+                if transition := _transition(small, *span_frames, flank * size):
+                    found[before + flank : after] = True
+                    yield transition
 
 
 def _mixed(a: Image, between: Image, b: Image) -> bool:
@@ -105,8 +128,8 @@ def _mixed(a: Image, between: Image, b: Image) -> bool:
     return bool(np.linalg.norm(gone - way * (gone @ way) / (way @ way)) < _UNMIXED * np.linalg.norm(way))
 
 
-def _transition(small: Image, start: int, stop: int, flank: int) -> slice:
-    """The frames between that are neither the scene at `start` nor the one at `stop`."""
+def _transition(small: Image, start: int, stop: int, flank: int) -> slice | None:
+    """The frames between that are neither the scene at `start` nor the one at `stop`. None unless they mix the two."""
     frames = small[start:stop].reshape(stop - start, -1).astype(np.float32)
     first, last = frames[:flank].mean(axis=0), frames[-flank:].mean(axis=0)
     # By the pixels that keep still at both ends.
@@ -115,18 +138,26 @@ def _transition(small: Image, start: int, stop: int, flank: int) -> slice:
     middle = int(np.argmax(done > 0.5))
     begun, ended = middle - int(np.argmax(done[middle::-1] < 0.2)), middle + int(np.argmax(done[middle:] > 0.8))
     margin = 2 + (ended - begun) // 2
+    energy = np.array([np.square(cv2.Laplacian(frame, cv2.CV_32F)).mean() for frame in small[start:stop]])
+    share = np.clip(done[begun : ended + 1], 0, 1)
+    undimmed = (1 - share) * np.median(energy[:flank]) + share * np.median(energy[-flank:])
+    if ended - begun > 2 and (energy[begun : ended + 1] > _DISSOLVED * undimmed).all():
+        return None
     return slice(max(start + begun - margin, 0), start + ended + margin)
 
 
-def _without_fades(shot: range, contrast: Image, fps: float) -> range:
-    def ramp(levels: Image) -> int:
+def _without_fades(shot: range, small: Image, contrast: Image, fps: float) -> range:
+    def ramp(frames: Image, levels: Image) -> int:
         """How many frames it takes to come up from next to nothing."""
         reach, count = max(2, round(fps / 3)), 0
         if levels[0] > 0.45 * np.quantile(levels, 0.75):
             return 0
         while count + 1 < len(levels) and levels[count] < 0.98 * np.median(levels[count + 1 : count + 1 + reach]):
             count += 1
-        return count
+        # A lamp comes on in one step, and a thing that grows is as bright when it is small.
+        sudden = count > 1 and np.diff(levels[: count + 1]).max() > 0.8 * (levels[count] - levels[0])
+        grows = np.ptp(frames[0]) > 0.7 * np.ptp(frames[count])
+        return 0 if sudden or grows else count
 
-    levels = contrast[shot.start : shot.stop]
-    return range(shot.start + ramp(levels), shot.stop - ramp(levels[::-1]))
+    frames, levels = small[shot.start : shot.stop], contrast[shot.start : shot.stop]
+    return range(shot.start + ramp(frames, levels), shot.stop - ramp(frames[::-1], levels[::-1]))

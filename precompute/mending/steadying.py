@@ -1,6 +1,7 @@
 """Hand-held shake and slow drift. Every frame is locked to one view, which both sides of a jump then share."""
 
 from collections.abc import Callable, Iterable
+from functools import reduce
 from typing import NamedTuple
 
 import cv2
@@ -9,7 +10,7 @@ import numpy as np
 from ...player.picture import Image, Picture, from_planes, planes, resize
 
 TRACKED_SIDE = 480
-_SAMPLES = 24
+_SAMPLES, _REGION_SAMPLES = 24, 300
 # A corner keeps to the scenery if it is within this many tracked pixels of where the camera puts it.
 _TOLERANCE, _LEAST_CORNERS = 0.7, 16
 # The scenery must span this share of the picture, or it may be the subject that is being followed.
@@ -35,6 +36,11 @@ class Steadying(NamedTuple):
         shares = _to_shares(*plane.shape[::-1])
         matrix = np.linalg.inv(shares) @ np.vstack([self.maps[frame], (0, 0, 1)]) @ shares
         return _aligned(plane, matrix, interpolation)
+
+    def reach_of(self, region: Image) -> Image:
+        """Wherever in the locked view a region of the frames comes to lie."""
+        frames = np.unique(np.linspace(0, len(self.maps) - 1, _REGION_SAMPLES).astype(int))
+        return np.asarray(np.uint8(255) * (reduce(cv2.max, (self.plane(region, frame) for frame in frames)) > 0))
 
 
 def _to_shares(width: int, height: int) -> Image:

@@ -1,14 +1,19 @@
 """Which part of a clip is read, and what may be done to it."""
 
 import math
+import os
 import re
 from dataclasses import asdict, dataclass, fields
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from ...player.errors import SettingError
+from .files import fingerprint
 
 MAX_FPS, LEAST_SIDE = 120, 16
 _TALLEST = 2160
+_GEOMETRY = re.compile(r"\d{1,6}[xX:]\d{1,6}([+:]\d{1,6}[+:]\d{1,6})?")
+_MASK = "mask "
 
 
 class Box(NamedTuple):
@@ -32,6 +37,10 @@ class Choices:
     stabilise: bool = True
     even_exposure: bool = True
     reverse: bool = True
+    crop_bars: bool = True
+    still: str | None = None
+    """A rectangle, or the path of a mask."""
+    background: str | None = None
 
     def __post_init__(self) -> None:
         if not 0 <= self.start < math.inf:
@@ -43,20 +52,59 @@ class Choices:
         if not LEAST_SIDE <= self.max_height <= _TALLEST:
             raise SettingError(f"--max-height must be from {LEAST_SIDE} to {_TALLEST}, not {self.max_height}.")
         self._crop_numbers()
+        self.background_rgb()
+        if (mask := self.still_mask) and not os.path.isfile(mask):  # noqa: PTH113 (it never raises)
+            raise SettingError(
+                f"--still {self.still!r} is neither a file nor a rectangle. "
+                "Give a mask's PNG file, or WIDTHxHEIGHT+LEFT+TOP, like 200x40+0+0."
+            )
 
     @classmethod
     def stored(cls, made: dict[str, Any]) -> Self:
+        """Raises `SettingError` if a mask is among them, as a texture does not keep it."""
+        if str(made.get("still")).startswith(_MASK):
+            raise SettingError("The clip has to be read again. Give the same --still mask, and the same other options.")
         return cls(**{field.name: made[field.name] for field in fields(cls) if field.name in made})
 
     @property
     def made(self) -> dict[str, Any]:
-        """Those that are not the default."""
-        return {name: value for name, value in asdict(self).items() if value != getattr(Choices, name)}
+        """Those that are not the default. A mask is known by its content, and a colour by its value."""
+        made = {name: value for name, value in asdict(self).items() if value != getattr(Choices, name)}
+        if mask := self.still_mask:
+            made["still"] = _MASK + fingerprint(mask)[:16]
+        if made.pop("background", None) and any(colour := self.background_rgb()):
+            made["background"] = f"#{bytes(colour).hex()}"
+        return made
+
+    @property
+    def still_mask(self) -> Path | None:
+        return None if self.still is None or is_rectangle(self.still) else Path(self.still)
+
+    def still_box(self, width: int, height: int) -> Box:
+        """The rectangle to hold still in a picture of this size. It may reach over the edges."""
+        box = _placed([int(number) for number in re.findall(r"\d+", self.still or "")], width, height)
+        if box.left >= width or box.top >= height or not (box.width and box.height):
+            raise SettingError(f"--still {self.still} covers nothing of the picture. Keep it within {width}x{height}.")
+        return box
+
+    def background_rgb(self) -> tuple[int, ...]:
+        if self.background is None:
+            return 0, 0, 0
+        from PIL import ImageColor
+
+        text = self.background.strip()
+        try:  # A shell takes a bare # for a comment, so it may be left out.
+            colour = ImageColor.getrgb(f"#{text}" if re.fullmatch(r"([0-9a-fA-F]{3}){1,2}", text) else text)
+            return tuple(bytes(colour[:3]))
+        except ValueError:
+            raise SettingError(
+                f"--background {self.background!r} is not a colour. Write a name like white, or a code like 2060a0."
+            ) from None
 
     def _crop_numbers(self) -> list[int]:
         if self.crop is None:
             return []
-        if not re.fullmatch(r"\d{1,6}[xX:]\d{1,6}([+:]\d{1,6}[+:]\d{1,6})?", self.crop.strip()):
+        if not is_rectangle(self.crop):
             raise SettingError(f"{self.crop!r} is not a crop. Write WIDTHxHEIGHT+LEFT+TOP, like 1280x720+320+0.")
         numbers = [int(number) for number in re.findall(r"\d+", self.crop)]
         if min(numbers[:2]) < LEAST_SIDE:
@@ -65,11 +113,20 @@ class Choices:
 
     def box(self, width: int, height: int) -> Box:
         """The part of a picture of this size that is kept. Without a corner, a crop is in the middle."""
-        wide, tall, *corner = self._crop_numbers() or (width, height)
-        left, top = corner or ((width - wide) // 2, (height - tall) // 2)
+        left, top, wide, tall = _placed(self._crop_numbers() or [width, height], width, height)
         if min(left, top) < 0 or left + wide > width or top + tall > height:
             raise SettingError(f"The crop {self.crop} reaches outside the picture. Keep it within {width}x{height}.")
         return Box(left, top, wide, tall)
+
+
+def is_rectangle(text: str) -> bool:
+    return bool(_GEOMETRY.fullmatch(text.strip()))
+
+
+def _placed(numbers: list[int], width: int, height: int) -> Box:
+    wide, tall, *corner = numbers
+    left, top = corner or ((width - wide) // 2, (height - tall) // 2)
+    return Box(left, top, wide, tall)
 
 
 AS_IT_COMES = Choices()

@@ -1,4 +1,4 @@
-"""A decoded frame as a player shows it: upright, with square pixels, over black and in ordinary colours."""
+"""A decoded frame as a player shows it: upright, with square pixels, over a background and in ordinary colours."""
 
 import math
 from fractions import Fraction
@@ -57,7 +57,9 @@ class Converter:
         # Resampling loses a little, so pixels that are nearly square may stay as they are, and be tagged.
         tag = pixel_aspect if faithful and not choices.crop and abs(pixel_aspect - 1) < 0.1 else Fraction(1)
         shown = self._orientation.size(max(1, round(first.width * pixel_aspect / tag)), first.height)
-        box = choices.box(*shown)
+        box, self._background = choices.box(*shown), choices.background_rgb()
+        self.shown_size = shown
+        """Of the whole upright picture."""
         self.filmed_size = box.width, box.height
         """Of the crop, before any shrinking."""
         scale, hdr = shrinking(*self.filmed_size, choices.max_height), first.color_trc in (PQ, HLG)
@@ -92,7 +94,7 @@ class Converter:
         self._tone_mapper = ToneMapper(first, self._orientation.size(*self._whole)) if hdr else None
 
     def __call__(self, frame: av.VideoFrame) -> Sampled:
-        frame = _over_black(frame)
+        frame = _opaque(frame, self._background, self.video.assumed_matrix)
         frame = self._tone_mapper(frame) if self._tone_mapper else frame
         size, layout = self._orientation.size(*self._whole), self._layout
         full_range = frame.color_range == ColorRange.JPEG or frame.format.name.startswith("yuvj")
@@ -124,19 +126,30 @@ def _tags(frame: av.VideoFrame) -> tuple[int, int, int]:
     return matrix or UNSPECIFIED, frame.color_primaries or UNSPECIFIED, frame.color_trc or UNSPECIFIED
 
 
-def _over_black(frame: av.VideoFrame) -> av.VideoFrame:
+def _opaque(frame: av.VideoFrame, background: tuple[int, ...], matrix: int) -> av.VideoFrame:
+    """`frame` over the RGB colour `background`."""
     if not (frame.format.has_palette or any(part.is_alpha for part in frame.format.components)):
         return frame
     if _is_rgb(frame):
         dimmed = cv2.cvtColor(frame.to_ndarray(format="rgba"), cv2.COLOR_RGBA2mRGBA)
+        if any(background):
+            shades = np.outer(np.arange(255, -1, -1), [*background, 255]) / 255
+            clear = cv2.cvtColor(cv2.extractChannel(dimmed, 3), cv2.COLOR_GRAY2RGBA)
+            dimmed = cv2.add(dimmed, cv2.LUT(clear, np.rint(shades).astype(np.uint8)[None]))
         return av.VideoFrame.from_ndarray(np.asarray(dimmed, np.uint8), format="rgba")
     halved = frame.format.chroma_height(2) == 1
     *colours, alpha = Sampled.of(frame.reformat(format="yuva420p" if halved else "yuva444p")).planes
-    blacks = 0 if frame.color_range == ColorRange.JPEG else 16, 128, 128
+    patch = np.full((2, 2, 3), background, np.uint8)
+    swatch = av.VideoFrame.from_ndarray(patch, format="rgb24").reformat(
+        format=FULL_CHROMA,
+        dst_colorspace=scaler_matrix(matrix),
+        dst_color_range=ColorRange.JPEG if frame.color_range == ColorRange.JPEG else ColorRange.MPEG,
+    )
+    levels = [int(plane[0, 0]) for plane in Sampled.of(swatch).planes]
     dimmed_planes = []
-    for plane, black in zip(colours, blacks, strict=True):
+    for plane, level in zip(colours, levels, strict=True):
         share = resize(alpha, plane.shape[::-1])
-        behind = cv2.convertScaleAbs(share, alpha=-black / 255, beta=black)
+        behind = cv2.convertScaleAbs(share, alpha=-level / 255, beta=level)
         dimmed_planes.append(cv2.add(cv2.multiply(plane, share, scale=1 / 255), behind))
     opaque = Sampled(HALF_CHROMA if halved else FULL_CHROMA, dimmed_planes).frame()
     opaque.color_range = frame.color_range

@@ -41,8 +41,8 @@ class SourceClip:
         """The time of the first picture, on the sound's clock."""
         self.seconds = min(clip.seconds or choices.end or 0, choices.end or math.inf) - choices.start
         """How much is to be read, or 0 or less if the file does not say."""
-        self.filmed_size = 0, 0
-        """Upright, before any shrinking; known from the first picture on."""
+        self.filmed_size = self.shown_size = 0, 0
+        """Upright and before any shrinking, with the crop and without; known from the first picture on."""
         try:
             self._check()
         except BaseException:
@@ -94,7 +94,7 @@ class SourceClip:
         def make(frame: av.VideoFrame) -> tuple[VideoFormat, Sampled]:
             nonlocal convert
             convert = convert or Converter(frame, clip.fps, clip.pixel_aspect, choices, faithful=faithful)
-            self.filmed_size = convert.filmed_size
+            self.filmed_size, self.shown_size = convert.filmed_size, convert.shown_size
             return convert.video, convert(frame)
 
         frames = clip.frames(choices.start, on_sound)

@@ -11,7 +11,7 @@ from ...player.graph import Floats
 from ...player.manifest import SOUND_FILE, Clip, Dropped, clip_file, variant_stage
 from ...player.picture import planes
 from ...player.progress import Progress
-from ...player.variant import Variant, joined_graph
+from ...player.variant import Variant
 from ..accents import visual_accents
 from ..ingest import store_writer, stored_thumbnails
 from ..sound_index import looks_like
@@ -123,7 +123,6 @@ class _Try:
         known = texture.sound_index.looks
         looks = np.zeros((len(made), 0), np.float32) if known is None else looks_like(made, self._source, known)
         variant = Variant(links, heard, visual_accents(made, links.activity, self._fps, lambda *_: None), looks)
-        joined_graph(texture.classic, [*texture.variants, variant])  # What would not open must never land.
         variant.save(self._drafts / clip_file(self._number, "npz"))
 
     @cached_property

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ...player.crossfade import joined
 from ...player.graph import Floats, Ints
-from ...player.sound import SAMPLE_RATE, SoundFile, cross_faded, likeness, sample_at
+from ...player.sound import SAMPLE_RATE, SoundFile, sample_at
 from .ends import Ends
 
 # A change of run must gain this many seconds of agreeing wholly with the picture.
@@ -46,10 +47,10 @@ def write_sound(source: Path, path: Path, heard: Ints, fps: Fraction) -> None:
         samples = np.zeros((edges[-1], 2), np.float32)
         onward = samples[:0]
         for frame, (start, stop) in zip(starts, itertools.pairwise(edges), strict=False):
-            run = file.read(sample_at(int(heard[frame]), fps), stop - start + round(_FADE_SECONDS * SAMPLE_RATE))
-            if fade := min(len(onward), stop - start):
-                blends = np.arange(fade, dtype=np.float32) / fade
-                run[:fade] = cross_faded(onward[:fade], run[:fade], blends, likeness(onward[:fade], run[:fade]))
+            onward = onward[: stop - start]
+            first = sample_at(int(heard[frame]), fps)
+            first = file.meeting(onward, first) if len(onward) else first
+            run = joined(onward, file.read(first, stop - start + round(_FADE_SECONDS * SAMPLE_RATE)))
             samples[start:stop], onward = run[: stop - start], run[stop - start :]
     with wave.Wave_write(str(path)) as out:
         out.setparams((2, 2, SAMPLE_RATE, 0, "NONE", ""))
