@@ -8,17 +8,17 @@ import numpy as np
 import torch
 from safetensors.torch import load_file
 
-from neverloop.player.contents import Contents
-from neverloop.player.graph import Floats, Ints, Jump
-from neverloop.player.manifest import VIDEO_FILE
-from neverloop.player.picture import resize
+from neverloop.player.format.contents import Contents
+from neverloop.player.format.frame_store import FrameReader
+from neverloop.player.format.graph import Floats, Ints, Jump
+from neverloop.player.format.manifest import VIDEO_FILE
 from neverloop.player.progress import silent
-from neverloop.player.store import FrameReader
-from neverloop.player.trial import DIVERSITY_VARIETY, MINUTES, Trial
+from neverloop.player.report.simulation import DIVERSITY_VARIETY, MINUTES, Trial
+from neverloop.player.video.picture import resize
 from neverloop.precompute.contrastive.backbones import ResNet
 from neverloop.precompute.contrastive.segments import Segments
 from neverloop.precompute.contrastive.weights import RESNET, backbone_weights
-from neverloop.precompute.thumbnails import Thumbnails
+from neverloop.precompute.ingest.thumbnails import Thumbnails
 
 _TAPS, _ALPHA = np.array([1, 4, 6, 4, 1]) / 16, 0.995
 # Jumps less likely than this share of a frame's likeliest jump are dropped.

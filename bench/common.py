@@ -15,11 +15,11 @@ import av
 import numpy as np
 import psutil
 
-from neverloop.player.picture import VideoFormat
+from neverloop.player.audio.soundtrack import Samples, sample_at
 from neverloop.player.progress import silent
-from neverloop.player.sound import Samples, sample_at
-from neverloop.player.writer import VideoWriter
-from neverloop.precompute.demo import write_demo_clip
+from neverloop.player.video.picture import VideoFormat
+from neverloop.player.video.writer import VideoWriter
+from neverloop.precompute.demo.clip import write_demo_clip
 
 _TRANSCODE = """
 import sys, av

@@ -14,11 +14,11 @@ from pathlib import Path
 
 from neverloop.cli.tuning import tune_process
 from neverloop.player import ClipError, SettingError, Texture, render
-from neverloop.player.report import describe
+from neverloop.player.report.summary import describe
 from neverloop.player.settings import MODES
 from neverloop.player.texture import contents
 from neverloop.precompute import build, loop
-from neverloop.precompute.reading.files import numbered_images
+from neverloop.precompute.ingest.files import numbered_images
 
 _NOT_VIDEO = {".mp3", ".m4a", ".wav", ".ogg", ".opus", ".flac", ".txt", ".tsv", ".csv", ".md", ".json", ".beats"}
 

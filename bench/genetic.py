@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from numba import njit
 
-from neverloop.player.graph import Floats, Ints
-from neverloop.player.orders import pace_of
+from neverloop.player.format.graph import Floats, Ints
+from neverloop.player.format.orders import pace_of
 from neverloop.player.progress import silent
 from neverloop.player.settings import DEFAULT_VARIETY
 from neverloop.player.texture import contents
 from neverloop.precompute import build
-from neverloop.precompute.demo import write_demo_clip
+from neverloop.precompute.demo.clip import write_demo_clip
 from neverloop.precompute.genetic.breeding import reachable_aim
 from neverloop.precompute.genetic.evolution import GENERATIONS, POPULATION, evolve
 from neverloop.precompute.genetic.fitness import Aim, traits

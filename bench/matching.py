@@ -14,7 +14,7 @@ import librosa
 import numpy as np
 
 from neverloop.player import Texture
-from neverloop.player.hearing.spectra import RATE
+from neverloop.player.audio.analysis.spectra import RATE
 from neverloop.player.texture import contents
 from neverloop.precompute import build
 from tests.support import sounds

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from neverloop.player.contents import Contents
-from neverloop.player.graph import Graph, Jump
-from neverloop.player.orders import Orders
+from neverloop.player.format.contents import Contents
+from neverloop.player.format.graph import Graph, Jump
+from neverloop.player.format.orders import Orders
 from neverloop.player.progress import silent
+from neverloop.player.report.simulation import DIVERSITY_VARIETY, MINUTES, Trial, diversity
 from neverloop.player.texture import contents
-from neverloop.player.trial import DIVERSITY_VARIETY, MINUTES, Trial, diversity
-from neverloop.player.walk import Walk
+from neverloop.player.walk.random_walk import Walk
 from neverloop.precompute import build
 from neverloop.precompute.contrastive.backbones import backbone
 from neverloop.precompute.contrastive.features import describe_frames
@@ -24,9 +24,9 @@ from neverloop.precompute.contrastive.jumps import contrastive_graph
 from neverloop.precompute.contrastive.model import Model
 from neverloop.precompute.contrastive.segments import Segments
 from neverloop.precompute.contrastive.weights import RESNET, backbone_weights
-from neverloop.precompute.flow_break import FlowBreak
 from neverloop.precompute.genetic.breeding import breed
-from neverloop.precompute.ingest import stored_thumbnails
+from neverloop.precompute.pipeline.flow_break import FlowBreak
+from neverloop.precompute.pipeline.frames_stage import stored_thumbnails
 from tests.support import clips, figure
 
 from .baselines import baselines

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from neverloop.player.report.simulation import tried
 from neverloop.player.texture import contents
-from neverloop.player.trial import tried
 from neverloop.precompute import build
 from tests.support import clips, figure
 

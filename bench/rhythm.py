@@ -11,7 +11,7 @@ from pathlib import Path
 import librosa
 import numpy as np
 
-from neverloop.player.hearing.spectra import RATE
+from neverloop.player.audio.analysis.spectra import RATE
 from neverloop.precompute import build
 from tests.support import rhythm
 from tests.support.seams import grey_frames, judge

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from neverloop.player import render
-from neverloop.player.report import describe
+from neverloop.player.report.summary import describe
 from neverloop.player.texture import contents
 from neverloop.precompute import build
 from tests.support.seams import grey_frames, judge

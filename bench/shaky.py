@@ -9,7 +9,7 @@ import av
 import numpy as np
 
 from neverloop.player import render
-from neverloop.player.report import describe
+from neverloop.player.report.summary import describe
 from neverloop.player.texture import contents
 from neverloop.precompute import build
 from tests.support import clips

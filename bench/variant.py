@@ -1,6 +1,6 @@
 """Adding one 4 s variant to a texture at 720p, beside x264 encoding the clip. Both are whole processes."""
 
-from neverloop.player.report import describe
+from neverloop.player.report.summary import describe
 from neverloop.player.texture import contents
 from neverloop.precompute import build
 from tests.support.serving import COMMAND

@@ -36,8 +36,8 @@ def build(
 ) -> None:
     """Turn a clip into a texture, or add what a texture lacks."""
     from .. import precompute
-    from ..player.manifest import UNUSED
-    from ..player.report import describe
+    from ..player.format.manifest import UNUSED
+    from ..player.report.summary import describe
     from ..player.texture import contents
     from .inspect import summary
 

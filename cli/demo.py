@@ -12,8 +12,8 @@ def demo(given: Streaming) -> None:
     with compiling_kernels() as wait:
         from ..player.progress import Progress
         from ..player.texture import contents
-        from ..precompute.cache import demo_texture, finish_demo
-        from ..server.show.playlist import Entry
+        from ..precompute.pipeline.cache import demo_texture, finish_demo
+        from ..server.channel.playlist import Entry
         from .streaming.run import stream
 
         def load(progress: Progress) -> list[Entry]:

@@ -5,7 +5,7 @@ from .terminal import say
 
 def devices() -> None:
     """List this machine's microphones and loopback devices, for `serve --mic NAME`."""
-    from ..server.devices import input_devices
+    from ..server.audio.devices import input_devices
 
     found = input_devices()
     for device in found:

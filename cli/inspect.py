@@ -16,8 +16,8 @@ def inspect(
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the distances and the jumps.")] = None,
 ) -> None:
     """Say what a texture holds and how well it will play."""
-    from ..player import plot as plotting
-    from ..player.report import describe
+    from ..player.report import plot as plotting
+    from ..player.report.summary import describe
     from ..player.texture import contents
 
     opened = contents(texture)

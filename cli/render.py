@@ -28,10 +28,10 @@ def render(
 ) -> None:
     """Play a texture into a video file."""
     from .. import player
-    from ..player.hearing.decoding import stated_seconds
-    from ..player.hearing.models import SPECTRAL, VGGISH, ModelChoice
+    from ..player.audio.analysis.models import SPECTRAL, VGGISH, ModelChoice
+    from ..player.audio.decoding import stated_seconds
     from ..player.texture import contents
-    from ..precompute.download import fetched_weights
+    from ..precompute.audio.vggish_download import fetched_weights
 
     seed = secrets.randbelow(1_000_000) if seed is None else seed
     with progress_bars() as progress:

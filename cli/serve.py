@@ -23,7 +23,7 @@ def serve(
     """Stream a texture to browsers, or several in turn. A video file is built once, into your cache folder."""
     if not sources:
         raise typer.BadParameter("Name a texture, a video or a folder, here or as `sources` in --config.")
-    from ..precompute.reading.choices import Choices
+    from ..precompute.ingest.clip_options import Choices
     from .streaming.run import stream
     from .streaming.sources import entries
 

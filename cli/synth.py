@@ -97,7 +97,7 @@ def inpaint(
 
 def _run(make: Callable[..., None], output: Path, seed: int | None, device: str, part: Part) -> None:
     from ..precompute.device import chosen_device
-    from ..precompute.reading.choices import Choices
+    from ..precompute.ingest.clip_options import Choices
     from ..precompute.vgpnn.backend import backend
 
     seed = secrets.randbelow(1_000_000) if seed is None else seed

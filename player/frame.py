@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from .picture import Picture, VideoFormat
-from .sound import Samples
+from .audio.soundtrack import Samples
+from .video.picture import Picture, VideoFormat
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .morph import Morph
-from .steering.values import load_kernels
+from .steering.dynamic_program import load_kernels
+from .transitions.morph import Morph
 
 
 def compile_kernels() -> None:

@@ -9,23 +9,23 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
-from .compositor import Compositor
-from .contents import Contents
+from .audio.mixer import Mixer
+from .audio.soundtrack import Soundtrack
+from .format.contents import Contents
+from .format.graph import locate
+from .format.repeated_frames import repeated_frames
+from .format.sound_index import VggishIndex
+from .format.variant import heard_frames
 from .frame import Frame
-from .graph import locate
-from .mixer import Mixer
-from .picture import Picture, VideoFormat, resize, scaled
 from .priority import give_way
-from .repeats import repeated_frames
 from .settings import Mode, Settings
-from .sound import Soundtrack
-from .steering.index import VggishIndex
-from .steering.outlook import Source
-from .steering.pilot import Pilot, Reading
-from .step import Step
-from .tween import Pair, Tween
-from .variant import heard_frames
-from .walk import Walk
+from .steering.audio_features import Source
+from .steering.controller import Pilot, Reading
+from .transitions.compositor import Compositor
+from .transitions.interpolator import Pair, Tween
+from .video.picture import Picture, VideoFormat, resize, scaled
+from .walk.random_walk import Walk
+from .walk.step import Step
 
 # Steps are drawn this far beyond the two that a picture lies between, to carry it through the dear steps of
 # a jump; but only for one more frame while a live sound may ask for a jump at any moment.

@@ -6,16 +6,16 @@ import math
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from .audio.analysis.models import ModelChoice
+from .audio.decoding import stated_seconds
 from .errors import OutputError, SettingError
 from .files import AnyPath, replacing
-from .hearing.decoding import stated_seconds
-from .hearing.models import ModelChoice
 from .progress import Progress, silent
 from .settings import DEFAULT_FOLLOW, DEFAULT_SENSITIVITY, DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY, Settings, check_seed
-from .steering.score import analyse
 from .steering.track import PatientTrack
+from .steering.track_analysis import analyse
 from .texture import Texture, contents
-from .writer import VideoWriter, container_for, steady_quality
+from .video.writer import VideoWriter, container_for, steady_quality
 
 _MAX_SECONDS = 24 * 3600
 

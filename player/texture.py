@@ -5,8 +5,8 @@ from contextlib import closing
 from fractions import Fraction
 from pathlib import Path
 
-from .contents import Contents
 from .files import AnyPath
+from .format.contents import Contents
 from .frame import Frame
 from .settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY, Settings, check_seed
 

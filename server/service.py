@@ -15,29 +15,29 @@ import cv2
 import uvicorn
 from starlette.types import ASGIApp
 
-from ..player.hearing.models import Weights
+from ..player.audio.analysis.models import Weights
+from ..player.format.sound_index import Recogniser
 from ..player.priority import short_switch_interval
-from ..player.steering.index import Recogniser
-from .access.connections import MAX_IDLE, limited_protocol
+from .access.connection_limit import Seats
+from .access.request_timeout import MAX_IDLE, limited_protocol
 from .access.rules import Access
-from .access.seats import Seats
 from .access.tls import Certificate
-from .app import make_app
-from .bodies import MAX_BODY_BYTES
-from .builds import Builder, Builds
-from .channel import Channel
-from .desk.desk import Desk
-from .desk.osc import Osc
-from .finishing import finish
-from .ice import Ice
-from .inputs import Inputs
-from .listener import Listener
-from .publishing.outlet import Outlet
+from .audio.inputs import Inputs
+from .channel.channel import Channel
+from .channel.playlist import Playlist
+from .channel.settings import LiveSettings
+from .control.controller import Desk
+from .control.osc import Osc
+from .http.app import make_app
+from .http.listener import Listener
+from .http.request_bodies import MAX_BODY_BYTES
+from .jobs.background_stages import finish
+from .jobs.upload_builds import Builder, Builds
+from .jobs.upload_folders import remove_abandoned
+from .publishing.publisher import Outlet
 from .publishing.targets import Target
-from .scratch import remove_abandoned
-from .sessions import Sessions
-from .show.playlist import Playlist
-from .show.settings import LiveSettings
+from .webrtc.ice import Ice
+from .webrtc.sessions import Sessions
 
 
 @dataclass(frozen=True)

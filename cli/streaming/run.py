@@ -5,17 +5,17 @@ import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 
+from ...player.audio.analysis.models import AUTO, SPECTRAL, ModelChoice, Weights
+from ...player.audio.decoding import stated_seconds
 from ...player.errors import SettingError
 from ...player.files import cache_folder
-from ...player.hearing.decoding import stated_seconds
-from ...player.hearing.models import AUTO, SPECTRAL, ModelChoice, Weights
 from ...player.progress import Progress
 from ...player.texture import Texture, contents
+from ...server.channel.playlist import Entry, Playlist
+from ...server.channel.settings import LiveSettings
 from ...server.service import Programme, serve
-from ...server.show.playlist import Entry, Playlist
-from ...server.show.settings import LiveSettings
 from ..terminal import progress_bars, say
-from .doors import announce, open_doors
+from .network import announce, open_doors
 from .options import Streaming
 from .settings_file import SettingsFile
 from .sources import build_upload, uploaded
@@ -80,8 +80,8 @@ def _add_vggish(entries: list[Entry], choice: ModelChoice, progress: Progress) -
     matching = [entry for entry in entries if entry.texture.matches_sound]
     if choice.name == SPECTRAL or not matching:
         return None
-    from ...precompute.download import fetched_weights
-    from ...precompute.stages import with_vggish
+    from ...precompute.audio.vggish_download import fetched_weights
+    from ...precompute.pipeline.build import with_vggish
 
     weights = fetched_weights(choice, progress)
     for entry in matching:

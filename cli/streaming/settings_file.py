@@ -16,9 +16,9 @@ from tomlkit.exceptions import TOMLKitError
 
 from ...player.errors import SettingError, reason
 from ...player.files import replacing
-from ...precompute.reading.choices import is_rectangle
+from ...precompute.ingest.clip_options import is_rectangle
+from ...server.channel.settings import LiveSettings
 from ...server.publishing.targets import is_url
-from ...server.show.settings import LiveSettings
 
 _MAX_BYTES = 1 << 20
 _PATHS = {"sources", "uploads", "audio", "vggish_weights", "tls_cert", "tls_key", "publish", "publish_ca"}

@@ -7,15 +7,15 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from ...player import manifest
+from ...player.audio.analysis.models import SPECTRAL
 from ...player.errors import ClipError, NeverloopError, OutputError, TextureError, reason
 from ...player.files import in_natural_order
-from ...player.hearing.models import SPECTRAL
+from ...player.format import manifest
 from ...player.progress import Progress, silent
 from ...player.texture import contents
-from ...precompute.reading.choices import AS_IT_COMES, Choices
-from ...precompute.reading.files import numbered_images
-from ...server.show.playlist import Entry
+from ...precompute.ingest.clip_options import AS_IT_COMES, Choices
+from ...precompute.ingest.files import numbered_images
+from ...server.channel.playlist import Entry
 
 # What lies beside clips in a folder, and is passed over without a word.
 _NOT_CLIPS = {".toml", ".txt", ".md", ".json", ".csv", ".ini", ".db", ".log", ".pem", ".srt", ".xml", ".xmp"}
@@ -74,7 +74,7 @@ def _entry(path: Path, choices: Choices, mode: str | None, progress: Progress) -
         texture = contents(path)
         clip, own = texture.manifest.source.name, path.absolute().stem
         return Entry(texture, clip if Path(clip).stem == own else own)
-    from ...precompute.cache import cached_texture
+    from ...precompute.pipeline.cache import cached_texture
 
     return Entry(contents(cached_texture(path, choices, mode, progress)), path.absolute().name)
 

@@ -6,7 +6,7 @@ goes from any frame to any other, and is priced on the spot from how the two loo
 
 import numpy as np
 
-from ..graph import Floats, Graph, Ints, Jump
+from ..format.graph import Floats, Graph, Ints, Jump
 
 _SECONDS = 0.27
 # Comparing the frames before and after as well tells the direction of a motion.

@@ -5,12 +5,12 @@ from collections import deque
 
 import numpy as np
 
-from ..graph import Floats, Graph, Ints
-from ..hearing.series import ramp, recent_mean, unit
-from ..hearing.spectral import LAG_SECONDS
-from .gaps import Gaps
-from .index import SoundIndex, VggishIndex
-from .outlook import Outlook
+from ..audio.analysis.series import ramp, recent_mean, unit
+from ..audio.analysis.spectral import LAG_SECONDS
+from ..format.graph import Floats, Graph, Ints
+from ..format.sound_index import SoundIndex, VggishIndex
+from .audio_features import Outlook
+from .hangover import Gaps
 
 # This share of what all the clip's sounds have in common is taken away before they are compared.
 _CENTRING = 0.75

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..graph import Floats, Graph, Ints, Jump
-from ..step import Step
-from ..walk import Walk
-from .arena import Arena
+from ..format.graph import Floats, Graph, Ints, Jump
+from ..walk.random_walk import Walk
+from ..walk.step import Step
+from .audio_features import Outlook
 from .bridges import Bridges
+from .dynamic_program import DEAD_END, Moves, coming_values, diagonal_sums, first_jump_values, lasting_values
 from .matching import Matcher
-from .outlook import Outlook
-from .values import DEAD_END, Moves, coming_values, diagonal_sums, first_jump_values, lasting_values
+from .search_window import Arena
 
 # How far a plan looks in detail, and the time over which the future comes to count for 1/e.
 _FILE_SECONDS, _FILE_PATIENCE = 3.2, 6.0

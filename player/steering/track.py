@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..audio.decoding import decode
+from ..audio.soundtrack import SAMPLE_RATE, Samples
 from ..errors import SoundError
-from ..hearing.decoding import decode
 from ..settings import Settings
-from ..sound import SAMPLE_RATE, Samples
-from .outlook import Outlook
-from .score import Heard, Part, Score
+from .audio_features import Outlook
+from .track_analysis import Heard, Part, Score
 
 _AHEAD_SECONDS, _BEHIND_SECONDS = 20, 5
 _FADE_SAMPLES = SAMPLE_RATE // 200

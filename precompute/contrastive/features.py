@@ -11,12 +11,12 @@ from scipy.linalg import block_diag
 from torch import Tensor
 from torch.nn import functional
 
-from ...player.contents import Contents
-from ...player.manifest import VIDEO_FILE
-from ...player.picture import Image, planes, resize
+from ...player.format.contents import Contents
+from ...player.format.frame_store import FrameReader
+from ...player.format.manifest import VIDEO_FILE
 from ...player.progress import Progress
-from ...player.store import FrameReader
-from ..thumbnails import Thumbnails
+from ...player.video.picture import Image, planes, resize
+from ..ingest.thumbnails import Thumbnails
 from .backbones import STRIDE, Backbone
 
 _PLACES = 144

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from ...player.graph import Floats, Graph, Ints
+from ...player.format.graph import Floats, Graph, Ints
 from ...player.progress import Progress
-from ..distances import best_pairs
-from ..pricing import PROBES, Pricing
-from ..pruning import with_wrap
-from ..spacing import Spacing
-from ..thumbnails import Thumbnails, in_even_light
+from ..classic.distances import best_pairs
+from ..classic.pruning import with_wrap
+from ..classic.spacing import Spacing
+from ..classic.transition_cost import PROBES, Pricing
+from ..ingest.thumbnails import Thumbnails, in_even_light
 from .model import Model
 
 _BLOCK = 256

@@ -1,9 +1,9 @@
 """From a texture's frames to its contrastive graph."""
 
-from ...player.contents import Contents
-from ...player.graph import Graph
+from ...player.format.contents import Contents
+from ...player.format.graph import Graph
 from ...player.progress import Progress
-from ..thumbnails import Thumbnails
+from ..ingest.thumbnails import Thumbnails
 from .backbones import Backbone
 from .features import describe_frames
 from .jumps import contrastive_graph

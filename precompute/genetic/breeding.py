@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...player.graph import Graph, Ints
-from ...player.orders import Orders, pace_of
+from ...player.format.graph import Graph, Ints
+from ...player.format.orders import Orders, pace_of
 from ...player.progress import Progress
+from ...player.report.simulation import Trial
 from ...player.settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY
-from ...player.trial import Trial
-from ...player.walk import Walk
+from ...player.walk.random_walk import Walk
 from .evolution import GENERATIONS, aim_for, evolve
 from .fitness import Aim, traits
 from .genes import Terrain, terrain_of

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ...player.graph import Floats, Graph, Ints
+from ...player.format.graph import Floats, Graph, Ints
 from .fitness import Aim, badness, traits
 from .genes import Terrain, cross, mutate, wander
 

@@ -9,7 +9,7 @@ import numpy as np
 from numba import njit
 from scipy.spatial import KDTree
 
-from ...player.graph import Floats, Graph, Ints
+from ...player.format.graph import Floats, Graph, Ints
 
 _NEIGHBOURS, _TRIES, _RIVALS = 24, 12, 3
 # This share of the mutations change two jumps in a row: one alone can seldom move without spoiling the pace.

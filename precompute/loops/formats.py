@@ -3,12 +3,12 @@
 from contextlib import closing
 from pathlib import Path
 
-from ...player.contents import Contents
 from ...player.errors import OutputError, SettingError
-from ...player.picture import VideoFormat
-from ...player.step import Step
-from ...player.store import Prefetcher
-from ...player.writer import WEBM, VideoWriter, container_for, steady_quality
+from ...player.format.contents import Contents
+from ...player.format.frame_store import Prefetcher
+from ...player.video.picture import VideoFormat
+from ...player.video.writer import WEBM, VideoWriter, container_for, steady_quality
+from ...player.walk.step import Step
 from .gif import GifWriter
 
 _GIF = "gif"

@@ -8,8 +8,8 @@ import av
 import av.filter
 import numpy as np
 
-from ...player.picture import Picture, VideoFormat
-from ...player.sound import Samples
+from ...player.audio.soundtrack import Samples
+from ...player.video.picture import Picture, VideoFormat
 
 # A GIF counts in hundredths of a second, and browsers slow down a frame that lasts fewer than two.
 _TICK, _LEAST_TICKS = Fraction(1, 100), 2

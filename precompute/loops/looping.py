@@ -9,19 +9,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ...player.contents import Contents
+from ...player.audio.soundtrack import sample_at
 from ...player.errors import SettingError
 from ...player.files import AnyPath, replacing
-from ...player.graph import Graph, Ints
-from ...player.picture import resize
+from ...player.format.contents import Contents
+from ...player.format.graph import Graph, Ints
 from ...player.progress import Progress, silent
 from ...player.rendering import keep_out_of
 from ...player.settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY, check_seed
-from ...player.sound import sample_at
-from ...player.step import Step
 from ...player.texture import Texture, contents
+from ...player.video.picture import resize
+from ...player.walk.step import Step
+from .audio import loop_sound
 from .formats import LoopFile
-from .sound import loop_sound
 
 OPTIMAL, GENETIC = "optimal", "genetic"
 _MAX_SECONDS = 600
@@ -144,7 +144,7 @@ def loop_steps(graph: Graph, jumps: Ints) -> list[Step]:
 
 
 def _write(texture: Contents, steps: list[Step], file: LoopFile, draft: Path, progress: Progress) -> None:
-    from ...player.compositor import Compositor  # Imports numba.
+    from ...player.transitions.compositor import Compositor  # Imports numba.
 
     video, starts = file.video, texture.graph.starts
     with ExitStack() as owned:

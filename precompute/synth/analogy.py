@@ -13,16 +13,16 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from ...player.flow import Flow, small_size
-from ...player.picture import resize
 from ...player.progress import Progress
-from ..reading.choices import AS_IT_COMES, Choices
+from ...player.transitions.flow import Flow, small_size
+from ...player.video.picture import resize
+from ..ingest.clip_options import AS_IT_COMES, Choices
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Task
 from ..vgpnn.volumes import Shape, Volume
+from .chunks import Piece, made_in_pieces
 from .footage import Footage
 from .output import output_file
-from .pieces import Piece, made_in_pieces
 
 _FILMED = Recipe(
     Shape(3, 5, 5), time=0.85, space=0.78, frames=8, side=28, iterations=2, alpha=0.05, cohesion=(0.02, 0.2)

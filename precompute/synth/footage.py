@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...player.errors import ClipError
-from ...player.picture import resize
 from ...player.progress import Progress
-from ..reading.choices import Choices
-from ..reading.source import SourceClip
-from ..sampled import FULL_CHROMA, HALF_CHROMA, Sampled, plane_sizes
-from ..soundtrack import SoundtrackWriter
+from ...player.video.picture import resize
+from ..audio.soundtrack import SoundtrackWriter
+from ..ingest.clip_options import Choices
+from ..ingest.clip_reader import SourceClip
+from ..ingest.planar import FULL_CHROMA, HALF_CHROMA, Sampled, plane_sizes
 from ..vgpnn.enlarge import Planes
 from ..vgpnn.volumes import Shape, Volume
 

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from ...player.progress import Progress
-from ..reading.choices import AS_IT_COMES, Choices
+from ..ingest.clip_options import AS_IT_COMES, Choices
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Task, synthesise
 from ..vgpnn.volumes import Shape, Volume, resized
+from .chunks import Piece, made_in_pieces
 from .footage import PATCH, Footage
 from .lengthen import lengthened
 from .limits import checked_frames, checked_noise
 from .output import output_file
-from .pieces import Piece, made_in_pieces
 
 # A little shorter than the source, so that different places take their motion from different times.
 _LENGTH = 0.9

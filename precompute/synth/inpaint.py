@@ -11,17 +11,17 @@ import cv2
 import numpy as np
 
 from ...player.errors import ClipError
-from ...player.picture import Image, resize
 from ...player.progress import Progress
-from ..reading.choices import AS_IT_COMES, Choices
-from ..sampled import Sampled
+from ...player.video.picture import Image, resize
+from ..ingest.clip_options import AS_IT_COMES, Choices
+from ..ingest.planar import Sampled
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import NothingToMatchError, Recipe, Task
 from ..vgpnn.volumes import Shape
+from .chunks import Piece, made_in_pieces, search_size
 from .footage import PATCH, Footage
 from .mask import Marks, Mask
 from .output import output_file
-from .pieces import Piece, made_in_pieces, search_size
 
 _RECIPE = Recipe(time=0.93, frames=8, cohesion=(0.05, 0.2))
 # At the coarsest level the hole is about this many pixels thick, so that a patch sees across it.

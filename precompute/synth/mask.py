@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 
 from ...player.errors import ClipError
-from ...player.picture import Image
-from ..reading.files import check_readable
+from ...player.video.picture import Image
+from ..ingest.files import check_readable
 from .footage import Footage
 
 # Channels that differ by less than this are grey, and one above the second is paint: JPEG blurs both.

@@ -8,12 +8,12 @@ from pathlib import Path
 import av
 from av.video.reformatter import ColorRange
 
+from ...player.audio.soundtrack import SoundFile
 from ...player.errors import OutputError
 from ...player.files import replacing
-from ...player.picture import VideoFormat, scaler_matrix
-from ...player.sound import SoundFile
-from ...player.writer import VideoWriter, container_for, steady_quality
-from ..sampled import HALF_CHROMA, RGB, Sampled
+from ...player.video.picture import VideoFormat, scaler_matrix
+from ...player.video.writer import VideoWriter, container_for, steady_quality
+from ..ingest.planar import HALF_CHROMA, RGB, Sampled
 
 
 class Output:

@@ -10,15 +10,15 @@ import numpy as np
 
 from ...player.errors import SettingError
 from ...player.progress import Progress
-from ..reading.choices import AS_IT_COMES, Choices
+from ..ingest.clip_options import AS_IT_COMES, Choices
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Task, synthesise
 from ..vgpnn.volumes import Shape, Volume, resized
+from .chunks import Piece, made_in_pieces
 from .footage import PATCH, Footage
 from .lengthen import lengthened
 from .limits import check_ratio, checked_frames, checked_size
 from .output import output_file
-from .pieces import Piece, made_in_pieces
 
 _RECIPE = Recipe(side=18, frames=12, alpha=0.02, cohesion=(0.05, 0.2), in_step=True)
 # The coarsest level is led to its shape by at most this factor at a time.

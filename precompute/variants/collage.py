@@ -5,8 +5,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ...player.graph import Floats, Ints
-from ...player.picture import Image, resize
+from ...player.format.graph import Floats, Ints
+from ...player.video.picture import Image, resize
 from ..vgpnn.fields import Offsets
 from .pool import Pool
 

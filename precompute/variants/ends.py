@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...player.graph import Floats, Graph, Ints
-from ...player.manifest import Clip
-from ..thumbnails import CELL, Thumbnails
+from ...player.format.graph import Floats, Graph, Ints
+from ...player.format.manifest import Clip
+from ..ingest.thumbnails import CELL, Thumbnails
 
 _SECONDS, _PINNED_SECONDS = 4.0, 0.2
 # A variant is made of at most this much of the source, which is held in memory at full size.

@@ -9,9 +9,9 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
-from ...player.flow import Flow, small_size, warp
-from ...player.graph import Ints
-from ...player.picture import Image, resize
+from ...player.format.graph import Ints
+from ...player.transitions.flow import Flow, small_size, warp
+from ...player.video.picture import Image, resize
 from ..vgpnn.volumes import Volume
 
 _LAG = 3

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...player.graph import Graph, Ints
-from ..distances import last_rows
-from ..pricing import Pricing
-from ..spacing import morph_lengths
-from ..thumbnails import Thumbnails
+from ...player.format.graph import Graph, Ints
+from ..classic.distances import last_rows
+from ..classic.spacing import morph_lengths
+from ..classic.transition_cost import Pricing
+from ..ingest.thumbnails import Thumbnails
 from .ends import Ends
 
 # The two sides of an end are the same frames, coded twice.

@@ -7,13 +7,13 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from ...player.contents import Contents
-from ...player.manifest import VIDEO_FILE
-from ...player.picture import Image, Picture, from_planes, planes
-from ...player.repeats import repeated_frames
-from ...player.store import FrameReader
-from ..sampled import HALF_CHROMA, Sampled
-from ..thumbnails import Thumbnails
+from ...player.format.contents import Contents
+from ...player.format.frame_store import FrameReader
+from ...player.format.manifest import VIDEO_FILE
+from ...player.format.repeated_frames import repeated_frames
+from ...player.video.picture import Image, Picture, from_planes, planes
+from ..ingest.planar import HALF_CHROMA, Sampled
+from ..ingest.thumbnails import Thumbnails
 from ..vgpnn.threads import in_parallel
 from ..vgpnn.volumes import Shape, Volume
 

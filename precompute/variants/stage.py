@@ -6,26 +6,26 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...player.contents import Contents
-from ...player.graph import Floats
-from ...player.manifest import SOUND_FILE, Clip, Dropped, clip_file, variant_stage
-from ...player.picture import planes
+from ...player.format.contents import Contents
+from ...player.format.graph import Floats
+from ...player.format.manifest import SOUND_FILE, Clip, Dropped, clip_file, variant_stage
+from ...player.format.variant import Variant
 from ...player.progress import Progress
-from ...player.variant import Variant
-from ..accents import visual_accents
-from ..ingest import store_writer, stored_thumbnails
-from ..sound_index import looks_like
-from ..thumbnails import Thumbnails, thumbnail
+from ...player.video.picture import planes
+from ..audio.accents import visual_accents
+from ..audio.sound_index import looks_like
+from ..ingest.thumbnails import Thumbnails, thumbnail
+from ..pipeline.build_directory import Workshop
+from ..pipeline.frames_stage import store_writer, stored_thumbnails
 from ..vgpnn.backend import Backend
-from ..workshop import Workshop
+from .audio import heard_frames, write_sound
 from .ends import Ends, choose_ends
-from .judge import Fault, Judge
 from .links import LINKED_VARIANTS, link
-from .mend import mended
 from .pool import Pool
-from .voice import heard_frames, write_sound
-from .weave import Weave
-from .yardstick import Yardstick
+from .quality_check import Fault, Judge
+from .repair import mended
+from .source_statistics import Yardstick
+from .synthesis import Weave
 
 # Tries for each variant that is wanted. A fault that is in the clip's nature counts for several.
 _TRIES = 4

@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from ...player.picture import Image, resize
+from ...player.video.picture import Image, resize
 from .fields import Offsets
 from .volumes import Shape
 

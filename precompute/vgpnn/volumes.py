@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from ...player.picture import resize
+from ...player.video.picture import resize
 
 Volume = NDArray[np.uint8]
 """Shape (frames, height, width, channels)."""

@@ -6,12 +6,12 @@ from contextlib import ExitStack
 from typing import NoReturn
 from urllib.parse import urlsplit
 
-from ..channel import Channel
-from ..encoders import AAC, CLOCK_RATES, H264, Encoded
+from ..channel.channel import Channel
 from ..errors import PublishError
-from ..feed import Viewer
-from ..muxing import Timeline
-from ..worker import Job, Worker, worker
+from ..jobs.worker import Job, Worker, worker
+from ..stream.encoded_stream import Viewer
+from ..stream.encoders import AAC, CLOCK_RATES, H264, Encoded
+from ..stream.muxing import Timeline
 from .targets import Target, through_tunnel
 from .tls import tunnel
 from .writer import write

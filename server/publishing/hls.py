@@ -16,9 +16,9 @@ import av
 from av.container import OutputContainer
 from av.stream import Stream
 
-from ..encoders import CLOCK_RATES, H264, Encoded
-from ..feed import ENGINE_KEYFRAME_SECONDS
-from ..muxing import add_sound, add_video, mux
+from ..stream.encoded_stream import ENGINE_KEYFRAME_SECONDS
+from ..stream.encoders import CLOCK_RATES, H264, Encoded
+from ..stream.muxing import add_sound, add_video, mux
 
 _TARGET = f"#EXT-X-TARGETDURATION:{round(ENGINE_KEYFRAME_SECONDS)}"
 _LISTED = 6

@@ -8,11 +8,11 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from urllib.parse import urlsplit
 
-from ..channel import Channel
-from ..encoders import H264, OPUS
-from ..sender import Agreement, Sender
-from ..sessions import REPORT_SECONDS
-from ..wire import Route, Wire
+from ..channel.channel import Channel
+from ..stream.encoders import H264, OPUS
+from ..webrtc.rtp_sender import Agreement, Sender
+from ..webrtc.sessions import REPORT_SECONDS
+from ..webrtc.srtp_transport import Route, Wire
 from .targets import Target
 
 _PAYLOAD_TYPES = {H264: 96, OPUS: 111}

@@ -7,10 +7,10 @@ from contextlib import AsyncExitStack, suppress
 import httpx
 from aioice.ice import get_host_addresses
 
-from ..channel import Channel
+from ..channel.channel import Channel
 from ..errors import PublishError
-from ..ice import Ice
-from ..sessions import Session
+from ..webrtc.ice import Ice
+from ..webrtc.sessions import Session
 from .targets import Target
 from .tls import client_context, explained
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import av
 
 from ...player.errors import reason
-from ..encoders import Encoded
 from ..errors import PublishError
-from ..muxing import add_sound, add_video, mux
+from ..stream.encoders import Encoded
+from ..stream.muxing import add_sound, add_video, mux
 from .hls import HlsWriter
 from .targets import Target
 

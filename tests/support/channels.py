@@ -6,11 +6,11 @@ from contextlib import asynccontextmanager
 import av
 
 from neverloop.player.texture import contents
-from neverloop.server.channel import Channel
-from neverloop.server.encoders import H264
-from neverloop.server.feed import Viewer
-from neverloop.server.show.playlist import Entry, Playlist
-from neverloop.server.show.settings import LiveSettings
+from neverloop.server.channel.channel import Channel
+from neverloop.server.channel.playlist import Entry, Playlist
+from neverloop.server.channel.settings import LiveSettings
+from neverloop.server.stream.encoded_stream import Viewer
+from neverloop.server.stream.encoders import H264
 
 
 @asynccontextmanager

@@ -5,7 +5,7 @@ import itertools
 import cv2
 import numpy as np
 
-from neverloop.player.picture import planes
+from neverloop.player.video.picture import planes
 
 PASSAGE_SECONDS, QUIETER_DB = 8, 26
 _SETTLING_SECONDS = 1

@@ -5,13 +5,13 @@ from contextlib import closing
 
 import numpy as np
 
-from neverloop.player.hearing.decoding import decode
-from neverloop.player.hearing.spectra import RATE
+from neverloop.player.audio.analysis.spectra import RATE
+from neverloop.player.audio.decoding import decode
 from neverloop.player.playback import Playback
 from neverloop.player.settings import Settings
-from neverloop.player.steering.ear import Ear
-from neverloop.player.steering.score import analyse
+from neverloop.player.steering.live_analyser import Ear
 from neverloop.player.steering.track import PatientTrack
+from neverloop.player.steering.track_analysis import analyse
 from neverloop.player.texture import contents
 
 

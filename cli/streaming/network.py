@@ -1,0 +1,94 @@
+"""Claiming a server's ports, and telling the user how to get in."""
+
+import io
+import os
+import secrets
+import sys
+import threading
+import webbrowser
+from contextlib import ExitStack, closing, suppress
+from urllib.parse import urlencode
+
+import segno
+
+from ...player.errors import SettingError
+from ...server.access.rules import Access, machine_names
+from ...server.access.tls import Certificate, self_signed
+from ...server.control.osc import osc_socket
+from ...server.http.listener import Listener
+from ...server.publishing.targets import target
+from ...server.publishing.tls import client_context
+from ...server.service import Doors
+from ...server.webrtc.ice import Ice, IceServer
+from ..terminal import say
+from .options import Streaming
+
+
+def open_doors(given: Streaming, owned: ExitStack) -> Doors:
+    """Raises `NeverloopError`. What has to be closed is added to `owned`."""
+    listener = owned.enter_context(closing(Listener(given.host, given.port)))
+    names = [*(given.allow_host or ()), *([given.public_ip] if given.public_ip else [])]
+    # A name or a public address means that a proxy or a tunnel lets others in, even to loopback.
+    shared = not listener.local or names or given.view_token
+    token = given.token or (secrets.token_urlsafe(16) if shared else None)
+    if token and token == given.view_token:
+        raise SettingError("--token and --view-token are the same, so every viewer could steer. Change one.")
+    if given.tls_key and not given.tls_cert:
+        raise SettingError("--tls-key needs its certificate. Add --tls-cert FILE.")
+    certificate = Certificate(given.tls_cert, given.tls_key) if given.tls_cert else None
+    if given.tls and not certificate:
+        certificate = self_signed([*listener.hosts, *machine_names(), *names])
+    if given.publish_ca:
+        client_context(given.publish_ca)
+    servers = tuple(map(IceServer.parse, given.ice_server or ()))
+    return Doors(
+        listener=listener,
+        access=Access(token, given.view_token, [*names, given.host, *(certificate.names if certificate else ())]),
+        ice=Ice(listener.media_addresses, given.ice_ports, given.public_ip, servers, listener.local),
+        max_viewers=given.max_viewers,
+        certificate=certificate,
+        osc=owned.enter_context(osc_socket(given.osc_host, given.osc_port)) if given.osc_port else None,
+        targets=[target(text, given.publish_token, given.publish_ca) for text in dict.fromkeys(given.publish or ())],
+    )
+
+
+def announce(playing: str, doors: Doors, given: Streaming) -> None:
+    def link(host: str, token: str | None) -> str:
+        place = f"[{host}]" if ":" in host else host
+        query = f"?{urlencode({'token': token})}" if token else ""
+        return f"http{'s' if doors.certificate else ''}://{place}:{doors.listener.port}/{query}"
+
+    access, (here, *others) = doors.access, doors.listener.hosts
+    if not doors.listener.local:
+        named = [host for host in given.allow_host or () if ":" not in host]
+        others = list(dict.fromkeys([*named, *filter(None, [given.public_ip]), *others]))
+    say(f"Playing {playing} at {link(here, access.view_token)} (Ctrl-C stops it)")
+    for host in others:
+        say(f"On the network: {link(host, access.view_token)}")
+    if doors.osc:
+        say(f"OSC: {given.osc_host} port {given.osc_port}, addresses under /neverloop/")
+    if given.tls and not given.tls_cert:
+        say("The certificate is self-signed, so each browser warns once. Choose to go on.")
+    if access.token:
+        controls = link([*others, here][0], access.token)
+        say(f"With the controls (keep this link to yourself): {controls}")
+        if not doors.listener.local:
+            _show_qr_code(controls)
+    if given.open:
+        _open_browser(link(here, access.token))
+
+
+def _show_qr_code(link: str) -> None:
+    # The blocks are the light squares, so on a terminal the colours are set, whatever its theme.
+    start, end = ("\x1b[97;40m", "\x1b[0m") if sys.stdout.isatty() else ("", "")
+    with suppress(UnicodeError, segno.DataOverflowError):
+        segno.make_qr(link).terminal(drawn := io.StringIO(), compact=True)
+        print("\n".join(start + line + end for line in drawn.getvalue().splitlines()), flush=True)
+
+
+def _open_browser(url: str) -> None:
+    # With no screen, `webbrowser` would start a text browser in this terminal.
+    if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))):
+        say("There is no screen to open a browser on. Open the address yourself.")
+    else:
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -1,0 +1,81 @@
+"""Reading the sound of a user's file."""
+
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import av
+import numpy as np
+from av.container import InputContainer
+
+from ..errors import SoundError, reason
+from ..format.graph import Floats
+
+MAX_HOURS = 6
+_GIVE_SOUND = "Give a sound file, such as an MP3, WAV, FLAC or Ogg, or a video with sound."
+# Formats that hold their own sound. Playlists are left out: they would have FFmpeg open other files.
+FORMATS = (
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dts,dv,eac3,flac,flv,matroska,mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,ogg,"
+    "tta,w64,wav,wv"
+)
+
+
+@contextmanager
+def _opened(path: Path, name: str) -> Iterator[InputContainer]:
+    try:
+        if path.is_dir():
+            raise SoundError(f"{name} is a folder. {_GIVE_SOUND}")
+        if path.stat().st_size == 0:
+            raise SoundError(f"{name} is empty. Copy or download it again.")
+        options = {"protocol_whitelist": "file", "format_whitelist": FORMATS}
+        container = av.open(str(path.absolute()), options=options, metadata_errors="ignore")
+    except FileNotFoundError:
+        raise SoundError(f"There is no file at {name}. Check the name.") from None
+    except PermissionError as error:
+        raise SoundError(f"Cannot read {name}: {reason(error)}. Check its permissions.") from None
+    except (av.FFmpegError, OSError):
+        raise SoundError(f"{name} is not audio, or is damaged. {_GIVE_SOUND}") from None
+    with container:
+        if not any(stream.codec_context for stream in container.streams.audio):
+            raise SoundError(f"{name} has no sound that can be decoded. {_GIVE_SOUND}")
+        yield container
+
+
+def stated_seconds(path: Path, name: str) -> float:
+    """How long the file says that it is, or 0. Raises `SoundError`, whose message calls it `name`."""
+    with _opened(path, name) as container:
+        seconds = (container.duration or 0) / av.time_base
+    if seconds > MAX_HOURS * 3600:
+        raise SoundError(f"{name} lasts {seconds / 3600:.1f} hours, and the limit is {MAX_HOURS}. Split it in parts.")
+    return seconds
+
+
+def decode(path: Path, name: str, *, rate: int, channels: int) -> Generator[Floats, None, None]:
+    """The sound in pieces of shape (samples, channels), as far as it can be read. Raises `SoundError`."""
+    layout = "mono" if channels == 1 else "stereo"
+    with _opened(path, name) as container:
+        resampler, kind, left = None, None, MAX_HOURS * 3600 * rate
+        for frame in _frames(container):
+            if frame and kind != (kind := (frame.format.name, frame.layout.name, frame.sample_rate)):
+                resampler = av.AudioResampler("flt", layout, rate, frame_size=rate // 10)
+            if frame:
+                frame.pts = None
+            for part in resampler.resample(frame) if resampler else ():
+                samples = part.to_ndarray().reshape(-1, channels)[:left]
+                yield np.clip(np.nan_to_num(samples), -4, 4).astype(np.float32)
+                if (left := left - len(samples)) == 0:
+                    return
+
+
+def _frames(container: InputContainer) -> Iterator[av.AudioFrame | None]:
+    """Decoded frames, then None. As in a player, a bad packet is skipped and a broken end is the end."""
+    stream = next(stream for stream in container.streams.audio if stream.codec_context)
+    try:
+        for packet in container.demux(stream):
+            try:
+                yield from packet.decode()
+            except av.FFmpegError:
+                continue
+    except av.FFmpegError:
+        pass
+    yield None

@@ -1,0 +1,1 @@
+"""What a texture stores, and reading it: docs/texture-format.md is the specification."""

@@ -1,0 +1,201 @@
+"""`manifest.json`: what a texture holds. docs/texture-format.md is its specification."""
+
+import json
+import zlib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, PositiveInt, ValidationError
+
+from ..errors import TextureError, reason
+from ..video.picture import VideoFormat
+
+NAME = "manifest.json"
+VERSION = 1
+WORK_FOLDER = ".build"
+"""Holds a running build's drafts. A folder with this and no manifest is an unfinished texture."""
+
+FRAMES, CLASSIC, SOUND, VGGISH = "frames", "classic", "sound", "vggish"
+CONTRASTIVE, GENETIC = "contrastive", "genetic"
+"""The stages of a build. A texture plays with the first two alone. Each variant is a further one."""
+
+TURNED = "turned"
+"""The note of a clip that is stored forward and back."""
+LOOPS = "loops"
+"""The note of a clip that already loops. Its last stored frame is its first again."""
+UNUSED = "unused"
+"""The note of a clip of which less than half is played."""
+
+VIDEO_FILE, SOUND_FILE, MEAN_FILE, CLASSIC_FILE = "clip0.mp4", "clip0.wav", "clip0.mean.npz", "classic.npz"
+SOUND_INDEX_FILE, VGGISH_FILE = "sound.npz", "vggish.npz"
+CONTRASTIVE_FILE, GENETIC_FILE = "contrastive.npz", "genetic.npz"
+_REQUIRED = {
+    FRAMES: (VIDEO_FILE, MEAN_FILE),
+    CLASSIC: (CLASSIC_FILE,),
+    SOUND: (SOUND_INDEX_FILE,),
+    VGGISH: (VGGISH_FILE,),
+    CONTRASTIVE: (CONTRASTIVE_FILE,),
+    GENETIC: (GENETIC_FILE,),
+}
+
+
+def variant_stage(clip: int) -> str:
+    return f"variant{clip}"
+
+
+def clip_file(clip: int, kind: str) -> str:
+    """`kind` is mp4, wav, or for a variant npz."""
+    return f"clip{clip}.{kind}"
+
+
+# Larger files are checked by size alone, so that a long texture still opens at once.
+_CHECKSUM_LIMIT_BYTES = 512 << 20
+
+_FileName = Annotated[str, Field(pattern=r"^\w[\w.-]*$")]
+
+
+class _Record(BaseModel):
+    # Keys that a later release adds survive being read and written by this one.
+    model_config = ConfigDict(extra="allow")
+
+
+class Source(_Record):
+    name: str
+    sha256: str
+    choices: dict[str, Any] = {}
+    """The options that it was read with, where they are not the default."""
+    trimmed_frames: int = 0
+    """Left out before the first that is stored."""
+    kept_share: float = 1.0
+    """Of the frames that were read, the share that was not trimmed."""
+    notes: dict[str, str] = {}
+    """What was found in the footage and done about it, in words."""
+
+
+class Clip(_Record):
+    frames: PositiveInt
+    leaves: int | None = None
+    returns: int | None = None
+    """The frames of the source that are a variant's first and last."""
+
+
+class Dropped(_Record):
+    """A variant that was not good enough, so that it is not made again."""
+
+    seed: int
+    fault: str
+    reason: str
+
+
+class Seams(_Record):
+    """The mean of two measures over the jumps that one mode plays. Both are 1 where the clip simply plays on."""
+
+    mismatch: float
+    flow_break: float
+
+
+class Comparison(_Record):
+    best: str
+    seams: dict[str, Seams]
+
+
+class Seal(_Record):
+    """What a file was like when it was written."""
+
+    bytes: int
+    crc32: int
+
+    @classmethod
+    def of(cls, path: Path) -> "Seal":
+        crc = 0
+        with path.open("rb") as file:
+            while block := file.read(1 << 20):
+                crc = zlib.crc32(block, crc)
+            return cls(bytes=file.tell(), crc32=crc)
+
+    def broken(self, path: Path) -> str | None:
+        """How `path` departs from this seal, or None if it does not."""
+        try:
+            size = path.stat().st_size
+            if size != self.bytes:
+                return f"has {size} bytes instead of {self.bytes}"
+            if size <= _CHECKSUM_LIMIT_BYTES and Seal.of(path).crc32 != self.crc32:
+                return "has changed since it was built"
+        except FileNotFoundError:
+            return "is missing"
+        except OSError as error:
+            return f"cannot be read ({reason(error)})"
+        return None
+
+
+class Manifest(_Record):
+    format: Literal["neverloop-texture"] = "neverloop-texture"
+    version: PositiveInt = VERSION
+    source: Source
+    seed: int
+    video: VideoFormat
+    clips: list[Clip] = Field(min_length=1)
+    stages: dict[str, dict[_FileName, Seal]] = {}
+    dropped: list[Dropped] = []
+    backbone: str | None = None
+    """What the contrastive model was trained on."""
+    unmade: dict[str, str] = {}
+    """For each mode that the last build could not make, why."""
+    comparison: Comparison | None = None
+
+    @property
+    def variant_stages(self) -> dict[str, int]:
+        """With the number of each one's clip."""
+        return {variant_stage(clip): clip for clip in range(1, len(self.clips))}
+
+    def fault(self, folder: Path, stage: str) -> str | None:
+        """Why `stage` cannot be used, or None if it is whole."""
+        files = self.stages.get(stage, {})
+        required = _REQUIRED.get(stage) or [clip_file(self.variant_stages[stage], kind) for kind in ("mp4", "npz")]
+        if not all(name in files for name in required):
+            return f"its {stage} stage was never finished"
+        for name, seal in files.items():
+            if how := seal.broken(folder / name):
+                return f"{name} {how}"
+        return None
+
+
+def damaged(folder: Path, fault: str) -> TextureError:
+    return TextureError(
+        f"The texture {folder} is damaged: {fault}. "
+        "Run `neverloop build` with its clip and this folder as -o to mend it."
+    )
+
+
+def read_manifest(folder: Path) -> Manifest:
+    """Raises `TextureError` unless `folder` has a valid manifest of a format that we know."""
+    make_one = "Make one with `neverloop build CLIP -o NAME.loop`."
+    start_again = "Delete the folder and run `neverloop build` again."
+    try:
+        fields = json.loads((folder / NAME).read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        if (folder / WORK_FOLDER).is_dir():
+            message = f"The texture {folder} is unfinished. Run the same `neverloop build` again."
+        elif folder.is_dir():
+            message = f"{folder} is not a texture: it has no {NAME}. {make_one}"
+        elif folder.exists():
+            message = f"{folder} is a file, and a texture is a folder. {make_one}"
+        else:
+            message = f"There is no texture at {folder}. Check the name. {make_one}"
+        raise TextureError(message) from None
+    except OSError as error:
+        raise TextureError(f"Cannot read {folder}: {reason(error)}. Check its name and permissions.") from None
+    except (ValueError, RecursionError):
+        raise TextureError(f"The texture {folder} is damaged: {NAME} is not JSON. {start_again}") from None
+
+    version = fields.get("version") if isinstance(fields, dict) else None
+    if isinstance(version, int) and version > VERSION:
+        raise TextureError(
+            f"The texture {folder} has format version {version}, newer than this neverloop "
+            f"reads (up to {VERSION}). Upgrade neverloop."
+        )
+    try:
+        return Manifest.model_validate(fields)
+    except ValidationError as error:
+        where = ".".join(str(part) for part in error.errors()[0]["loc"]) or "content"
+        raise TextureError(f"The texture {folder} is damaged: {NAME} has no valid {where}. {start_again}") from None

@@ -1,0 +1,95 @@
+"""What a texture stores about a variant, besides its pictures and sound. docs/texture-format.md specifies it."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from .graph import OF_JUMPS, Floats, Graph, Ints
+from .sound_index import SoundIndex
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    links: Graph
+    """Its `activity`, and its jumps to and from earlier clips, which count frames through the clips laid end to end."""
+    heard: Ints
+    """For each frame, that of the source whose sound it has."""
+    accents: Floats
+    looks: Floats
+    """As in `SoundIndex`; no columns for a silent clip."""
+
+    @classmethod
+    def missing(cls) -> "Variant":
+        """One with no frames. It stands in for a damaged one, so that later variants keep their numbers."""
+        ints, floats = np.zeros(0, np.int64), np.zeros(0, np.float32)
+        return cls(Graph(ints, ints, ints, floats, floats, floats), ints, floats, floats[:, None])
+
+    def placed(self, places: Ints) -> "Variant":
+        """With its jumps' frames moved to their `places`, and without those whose place is -1."""
+        links = replace(self.links, source=places[self.links.source], target=places[self.links.target])
+        return replace(self, links=links.only(np.minimum(links.source, links.target) >= 0))
+
+    def save(self, path: Path) -> None:
+        jumps = {name: getattr(self.links, name) for name in (*OF_JUMPS, "activity")}
+        with path.open("wb") as file:
+            np.savez_compressed(file, heard=self.heard, accents=self.accents, looks=self.looks, **jumps)
+
+    @classmethod
+    def load(cls, path: Path, *, frames: int, source_frames: int) -> "Variant":
+        """Raises `ValueError` or `KeyError` unless the file is that of a variant of `frames` frames."""
+        with np.load(path, allow_pickle=False) as arrays:
+            links = Graph(*(arrays[name] for name in (*OF_JUMPS, "activity")))
+            variant = cls(links, arrays["heard"], arrays["accents"], arrays["looks"])
+        shapes = {links.activity.shape, variant.heard.shape, variant.accents.shape, variant.looks.shape[:-1]}
+        if shapes != {(frames,)} or variant.heard.min() < 0 or variant.heard.max() >= source_frames:
+            raise ValueError(f"{path.name} does not fit its clip")
+        return variant
+
+
+def joined_graph(graph: Graph, variants: list[Variant]) -> Graph:
+    """`graph` with the variants laid after its clip. Raises `ValueError` if that would have a dead end."""
+    parts = [graph, *(variant.links for variant in variants)]
+    arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in (*OF_JUMPS, "activity")}
+    starts = np.cumsum([0, *(len(part.activity) for part in parts[:-1])])
+    joined = Graph(**arrays, starts=tuple(starts.tolist()))
+    return joined.only(np.lexsort((joined.target, joined.source))).checked()
+
+
+def reaching(graph: Graph, classic: Graph, variants: list[Variant]) -> Graph:
+    """`graph`, with those of `classic`'s jumps that it needs where variants leave or rejoin the source beyond it."""
+    frames, first, last = len(graph.activity), graph.landing.min(), graph.last_exits[0]
+    borrowed = np.zeros(len(classic), bool)
+    for links in (variant.links for variant in variants):
+        if (links.source <= first).any():
+            borrowed |= classic.landing < first
+        if ((links.landing >= last) & (links.target < frames)).any():
+            borrowed |= classic.source > last
+    if (classic.landing[borrowed] >= last).any():
+        borrowed |= classic.source > last
+    both = {name: np.concatenate([getattr(graph, name), getattr(classic, name)[borrowed]]) for name in OF_JUMPS}
+    return Graph(**both, activity=graph.activity, starts=graph.starts)
+
+
+def joined_index(index: SoundIndex, variants: list[Variant]) -> SoundIndex:
+    """`index` with rows for the variants' frames."""
+    joined = SoundIndex(np.concatenate([index.accents, *(variant.accents for variant in variants)]))
+    if index.sounding is None or index.gaps is None or index.spectral is None or index.looks is None:
+        return joined
+    rows = heard_frames(len(index.accents), variants)
+    # A variant that was made while the texture lacked its sound index has no looks of its own.
+    looks = [
+        each.looks if each.looks.shape[1:] == index.looks.shape[1:] else index.looks[each.heard] for each in variants
+    ]
+    return replace(
+        joined,
+        sounding=index.sounding[rows],
+        gaps=index.gaps[rows],
+        spectral=index.spectral[rows],
+        looks=np.vstack([index.looks, *looks]),
+    )
+
+
+def heard_frames(source_frames: int, variants: list[Variant]) -> Ints:
+    """For each frame of the clips laid end to end, that of the source whose sound it has."""
+    return np.concatenate([np.arange(source_frames), *(variant.heard for variant in variants)])

@@ -1,0 +1,1 @@
+"""What `neverloop inspect` says and draws."""

@@ -1,0 +1,116 @@
+"""What a texture holds and how well it will play."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from ..audio.analysis.models import SPECTRAL, VGGISH
+from ..format.contents import Contents
+from ..format.manifest import TURNED
+from ..settings import Mode
+from .simulation import MINUTES, Trial, mode_diversity, tried
+
+# The mean cost of the jumps that are played, and what a viewer makes of it.
+_VERDICTS = (
+    (2.5, "excellent", "jumps are hard to tell from ordinary motion"),
+    (5.0, "good", "a close look can find some jumps"),
+    (9.0, "fair", "some things fade in or out at jumps; a longer or steadier clip would help"),
+    (float("inf"), "poor", "the clip never returns to an earlier look, so jumps show as slow dissolves"),
+)
+
+
+def describe(texture: Contents) -> dict[str, Any]:
+    """The facts that `inspect --json` prints; docs/commands.md explains them."""
+    default, video, fps = texture.mode(None), texture.video, float(texture.video.fps)
+    trials = {mode: tried(texture, mode) for mode in texture.graphs}
+    graph, trial, manifest = texture.graphs[default], trials[default], texture.manifest
+    costs = {graph[index]: float(graph.cost[index]) for index in range(len(graph))}
+    played = [costs[jump] for jump in trial.jumps] or list(costs.values())
+    # The ends of variants cost nothing, and would hide how good the other jumps are.
+    mean_cost = float(np.mean([cost for cost in played if cost] or [0]))
+    _, quality, meaning = next(verdict for verdict in _VERDICTS if mean_cost <= verdict[0])
+    if graph.wraps and not mean_cost:
+        meaning = "the clip already loops, and plays as it is"
+    if TURNED in manifest.source.notes:
+        quality, meaning = (
+            "poor",
+            "the clip never returns to an earlier look, so it plays forward and back, which repeats",
+        )
+    return {
+        "format_version": manifest.version,
+        "source": manifest.source.name,
+        "notes": manifest.source.notes,
+        "trimmed_frames": manifest.source.trimmed_frames,
+        "stages": [stage for stage in manifest.stages if stage not in texture.faults],
+        "damaged_stages": texture.faults,
+        "bytes": sum(seal.bytes for files in manifest.stages.values() for seal in files.values()),
+        "width": video.width,
+        "height": video.height,
+        "fps": round(fps, 3),
+        "frames": texture.frames,
+        "seconds": round(texture.frames / fps, 2),
+        "sound": texture.has_sound,
+        "audio_model": _audio_model(texture),
+        "accents": int((texture.sound_index.accents > 0.5).sum()),
+        "usable": {
+            "start": graph.usable.start,
+            "stop": graph.usable.stop,
+            "share": round(len(graph.usable) / (texture.frames - graph.wraps), 3),
+        },
+        "jumps": {
+            "count": len(graph),
+            "quality": quality,
+            "meaning": meaning,
+            "cost": _spread(graph.cost),
+            "seconds": _spread(graph.length / fps),
+            "least_variety": round(graph.variety_range(fps)[0], 1),
+        },
+        "variants": [
+            {
+                "clip": number,
+                "frames": clip.frames,
+                "leaves": clip.leaves,
+                "returns": clip.returns,
+                "jumps": len(variant.links),
+            }
+            for number, (clip, variant) in enumerate(zip(manifest.clips[1:], texture.variants, strict=True), 1)
+            if len(variant.heard)
+        ],
+        "dropped_variants": [each.reason for each in manifest.dropped],
+        "trial": {
+            "minutes": MINUTES,
+            "jumps_a_minute": round(len(played) / MINUTES, 1),
+            "mean_cost": round(mean_cost, 2),
+            "coverage": round(trial.coverage, 3),
+            "variant_share": round(trial.variant_share, 3),
+        },
+        "default_mode": default,
+        "modes": {mode: _mode(texture, mode, each) for mode, each in trials.items()},
+        "unmade_modes": manifest.unmade,
+        "backbone": manifest.backbone if "contrastive" in trials else None,
+    }
+
+
+def _mode(texture: Contents, mode: Mode, trial: Trial) -> dict[str, Any]:
+    comparison = texture.manifest.comparison
+    seams = comparison.seams.get(mode) if comparison else None
+    return {
+        "jumps": len(texture.graphs[mode]),
+        "mismatch": round(seams.mismatch, 2) if seams else None,
+        "flow_break": round(seams.flow_break, 2) if seams else None,
+        "jumps_a_minute": round(len(trial.jumps) / MINUTES, 1),
+        "coverage": round(trial.minute_coverage, 3),
+        "diversity": round(mode_diversity(texture, mode), 2),
+    }
+
+
+def _audio_model(texture: Contents) -> str | None:
+    if not texture.matches_sound:
+        return None
+    return VGGISH if texture.vggish_index and os.environ.get("NEVERLOOP_AUDIO_MODEL") != SPECTRAL else SPECTRAL
+
+
+def _spread(values: Any) -> dict[str, float]:
+    quantiles = np.quantile(values, [0, 0.5, 1])
+    return {name: round(float(value), 2) for name, value in zip(("min", "median", "max"), quantiles, strict=True)}

@@ -1,0 +1,119 @@
+"""A live source: samples come in as they are recorded, and are kept for a few seconds, in memory only."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from ..audio.analysis.beats import Tempo
+from ..audio.analysis.gain_and_gate import HOPS_A_BLOCK, Room
+from ..audio.analysis.loudness import Loudness, ringing
+from ..audio.analysis.series import ramp, unit
+from ..audio.analysis.spectra import HOP, HOPS_A_SECOND, RATE, SEMITONES, SLICE, band_power, pitch_power
+from ..audio.analysis.spectral import DIMENSIONS, Description
+from ..audio.analysis.vggish import EXAMPLE_SAMPLES
+from ..format.graph import Floats
+from ..settings import MAX_DELAY_MS, Settings
+from .audio_features import Outlook
+
+# Each frame looks afresh at the latest sound, so it never waits for a hop to fill.
+_WINDOW, _LEAD_IN = 20 * SLICE, 3 * HOP
+_DESCRIBED_SLICES, _PITCH_ROWS = 13, 4
+_KEPT = RATE * (MAX_DELAY_MS // 1000 + 2)
+_BLOCK = HOPS_A_BLOCK * HOP
+# The gain follows a source that is turned down within this time. A quiet passage is shorter.
+_ROOM_SECONDS = 45
+_TEMPO_SECONDS = 6
+_FORESIGHT_SECONDS = 2.0
+# A microphone that has sent nothing for this long is heard as silence.
+_STALE_SECONDS = 0.3
+_VGGISH_STALE_SECONDS = 1.0
+
+
+class Ear:
+    """One thread may `feed` it while another calls `hear`. `clock` gives seconds.
+
+    Unless it is to `describe` the sound, it hears only loudness and beats, which is all that a silent clip can use.
+    """
+
+    def __init__(self, clock: Callable[[], float], *, describe: bool = True) -> None:
+        self._clock, self._describe = clock, describe
+        self._recent: tuple[Floats, float] = np.zeros(_KEPT, np.float32), clock()
+        self._unblocked = 0
+        self._started = False
+        self._blocks: deque[Floats] = deque(maxlen=_ROOM_SECONDS * RATE // _BLOCK)
+        self._onsets: deque[Floats] = deque(maxlen=_TEMPO_SECONDS * RATE // _BLOCK)
+        self._room = Room.unknown()
+        self._tempo: Tempo | None = None
+        self._vggish: tuple[Floats, Floats, float] | None = None
+
+    def feed(self, samples: Floats) -> None:
+        """Take mono samples at 16 kHz. Costs about a millisecond in every 0.2 s."""
+        samples = np.clip(np.nan_to_num(samples[-_KEPT // 2 :]), -4, 4)
+        self._recent = recent, now = np.concatenate([self._recent[0][len(samples) :], samples]), self._clock()
+        # Devices start with digital silence, which is not their background.
+        if self._started:
+            self._unblocked += len(samples)
+        self._started = self._started or bool(samples.any())
+        while self._unblocked >= _BLOCK:
+            self._unblocked -= _BLOCK
+            end = len(recent) - self._unblocked
+            power = band_power(recent[end - 2 * _BLOCK : end])
+            self._blocks.append(power[-HOPS_A_BLOCK:].mean(axis=0))
+            self._room = Room.of(np.array(self._blocks))
+            self._onsets.append(Loudness.of(power[3:], self._room).onsets(0.5)[-HOPS_A_BLOCK:])
+            self._tempo = Tempo.of(np.concatenate(self._onsets), now - self._unblocked / RATE)
+
+    def example(self, settings: Settings) -> tuple[Floats, Floats] | None:
+        """The last second for VGGish, and a mark to give `recognise` with its answer. None in a rest."""
+        samples = self._latest(RATE, settings)
+        described = Description.of(band_power(samples), pitch_power(samples), self._room)
+        if described.sounding[-1] == 0:
+            return None
+        return samples[-EXAMPLE_SAMPLES:], unit(described.sounding @ described.vectors)
+
+    def recognise(self, vector: Floats, mark: Floats) -> None:
+        self._vggish = vector, mark, self._clock()
+
+    def hear(self, settings: Settings) -> Outlook:
+        samples, room, sensitivity = self._latest(_WINDOW + _LEAD_IN, settings), self._room, settings.sensitivity
+        power = band_power(samples)[_LEAD_IN // HOP :]
+        loudness = Loudness.of(power, room)
+        described = self._described(samples, power, room)
+        gate, now = loudness.gate(sensitivity)[-1:], self._clock()
+
+        vggish = None
+        if (latest := self._vggish) and now - latest[2] < _VGGISH_STALE_SECONDS:
+            # VGGish speaks of the last second, which is of no use once the sound has changed.
+            vggish = latest[0] * ramp(described.vectors @ latest[1], 0.75, 0.9)[:, None]
+        tempo, delay = self._tempo, max(settings.delay_ms, 0) / 1000
+        onsets = loudness.onsets(sensitivity)
+        if tempo:
+            onsets = np.minimum(onsets * tempo.stress(now - delay - np.arange(len(onsets))[::-1] / HOPS_A_SECOND), 1)
+        return Outlook(
+            energy=loudness.energy(sensitivity)[-1:],
+            pulse=ringing(onsets)[-1:],
+            sounding=described.sounding * gate,
+            spectral=described.vectors,
+            vggish=vggish,
+            beats=tempo.coming(now - delay + 3 / HOPS_A_SECOND, _FORESIGHT_SECONDS) if tempo and gate else np.zeros(0),
+            live=True,
+        )
+
+    def _described(self, samples: Floats, power: Floats, room: Room) -> Description:
+        if not self._describe:
+            return Description(np.zeros(1, np.float32), np.zeros((1, DIMENSIONS), np.float32))
+        # Only the last row is wanted, and it needs only the last few pitches.
+        pitches = np.zeros((_DESCRIBED_SLICES, SEMITONES), np.float32)
+        pitches[-_PITCH_ROWS:] = pitch_power(samples, last=_PITCH_ROWS)
+        return Description.of(power[-_DESCRIBED_SLICES * SLICE // HOP :], pitches, room)[-1:]
+
+    def play(self, count: int) -> None:
+        """What a microphone hears is never passed on."""
+
+    def _latest(self, count: int, settings: Settings) -> Floats:
+        recent, fed = self._recent
+        if self._clock() - fed > _STALE_SECONDS:
+            return np.zeros(count, np.float32)
+        end = len(recent) - round(max(settings.delay_ms, 0) * RATE / 1000)
+        return recent[end - count : end]

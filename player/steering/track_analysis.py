@@ -1,0 +1,165 @@
+"""What is known of a file's sound. It arrives in parts, so that playing need not wait for all of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..audio.analysis.beats import Times, tracked_beats
+from ..audio.analysis.loudness import Loudness, ringing
+from ..audio.analysis.models import EXAMPLES_A_SECOND
+from ..audio.analysis.passages import passages
+from ..audio.analysis.series import lagged, ramp
+from ..audio.analysis.spectra import HOPS_A_SECOND, SLICES_A_SECOND
+from ..audio.analysis.spectral import LAG_SECONDS, Description
+from ..errors import SoundError
+from ..format.graph import Floats
+from ..format.sound_index import Recogniser
+from ..settings import Settings
+from .audio_features import Outlook
+
+# -72 dB. A file that never rises above this is silence.
+_AUDIBLE = 2.5e-4
+_PREVIEW_SECONDS = 20
+_FORESIGHT_SECONDS = 6.0
+# With the whole track known, the picture gathers speed over this many hops, so that it peaks on the beat.
+_RUN_UP_HOPS = 9
+_LEVEL_LAG_HOPS = 2
+# Between tracked beats, an onset counts for this much.
+_OFF_BEAT = 0.25
+
+
+class Heard(NamedTuple):
+    """The next passage, or from `start` 0, a better hearing of the first."""
+
+    loudness: Loudness
+    description: Description
+    start: int
+
+
+class Beats(NamedTuple):
+    """The tracked beats up to the hop `stop`."""
+
+    hops: Times
+    stop: int
+
+
+class Recognised(NamedTuple):
+    """The next rows of VGGish."""
+
+    vectors: Floats
+
+
+Part = Heard | Beats | Recognised
+
+
+def preview(path: Path, name: str) -> Heard | None:
+    """The first few seconds, if they have sound: enough to start playing while `analyse` reads on."""
+    for passage in islice(passages(path, name, _PREVIEW_SECONDS), 1):
+        if np.abs(passage.samples).max() > _AUDIBLE:
+            return Heard(passage.loudness, passage.description.without_gaps(), 0)
+    return None
+
+
+def analyse(path: Path, name: str, recogniser: Recogniser | None) -> Iterator[Part]:
+    """The parts of a file's score, the most needed first. Raises `SoundError`, whose message calls it `name`."""
+    waiting: list[Part] | None = []
+    for passage in passages(path, name):
+        audible = bool(np.abs(passage.samples).max() > _AUDIBLE)
+        if audible and waiting is not None:
+            yield from waiting
+            waiting = None
+        first = passage.start * HOPS_A_SECOND
+        stop = first + len(passage.loudness)
+        heard = Heard(passage.loudness, passage.description.without_gaps(), passage.start)
+        if not audible:
+            rows = -(-len(passage.loudness) * EXAMPLES_A_SECOND // HOPS_A_SECOND)
+            nothing = [Recognised(np.zeros((rows, recogniser.dimensions), np.float32))] if recogniser else []
+            parts: list[Part] = [heard, Beats(np.zeros(0), stop), *nothing]
+            if waiting is None:
+                yield from parts
+            else:
+                waiting += parts
+            continue
+        yield heard
+        yield Beats(first + tracked_beats(passage.samples, passage.loudness.flux), stop)
+        if recogniser:
+            yield from map(Recognised, recogniser.along(passage.samples))
+    if waiting is not None:
+        raise SoundError(f"{name} is all silence, so there is nothing to follow. Give a file with sound in it.")
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """Rows count from the second `start`. It never changes, so threads can share it."""
+
+    loudness: Loudness
+    description: Description
+    start: int = 0
+    beats: Beats = Beats(np.zeros(0), 0)  # noqa: RUF009 (never written to)
+    vggish: Floats | None = None
+
+    @property
+    def heard_seconds(self) -> float:
+        return self.start + len(self.loudness) / HOPS_A_SECOND
+
+    def known_seconds(self, *, vggish: bool) -> float:
+        """How far every kind of part has come."""
+        recognised = (0 if self.vggish is None else len(self.vggish)) / EXAMPLES_A_SECOND
+        return min(self.beats.stop / HOPS_A_SECOND, recognised if vggish else np.inf)
+
+    def with_part(self, part: Part) -> "Score":
+        if isinstance(part, Heard):
+            if part.start == 0:
+                return Score(*part)
+            return replace(
+                self, loudness=self.loudness + part.loudness, description=self.description + part.description
+            )
+        if isinstance(part, Beats):
+            return replace(self, beats=Beats(np.concatenate([self.beats.hops, part.hops]), part.stop))
+        return replace(self, vggish=part.vectors if self.vggish is None else np.vstack([self.vggish, part.vectors]))
+
+    def since(self, seconds: float) -> "Score":
+        """Without the bulk of what lies before `seconds`."""
+        gone = max(0, min(int(seconds), int(self.heard_seconds) - 1) - self.start)
+        loudness, description = self.loudness[gone * HOPS_A_SECOND :], self.description[gone * SLICES_A_SECOND :]
+        return replace(self, loudness=loudness, description=description, start=self.start + gone)
+
+    def outlook(self, now: float, fps: float, settings: Settings) -> Outlook:
+        times = now + np.arange(round(_FORESIGHT_SECONDS * fps)) / fps
+        # Row i ends at hop i + 1, and an onset shows a hop after it began.
+        hops = np.clip(np.rint((times - self.start) * HOPS_A_SECOND).astype(np.int64), 0, len(self.loudness) - 1)
+        first = max(0, hops[0] - HOPS_A_SECOND)
+        loudness = self.loudness[first : hops[-1] + _RUN_UP_HOPS + 1]
+        offset = first + self.start * HOPS_A_SECOND
+
+        onsets = loudness.onsets(settings.sensitivity)
+        beats = self.beats.hops[slice(*np.searchsorted(self.beats.hops, [offset, offset + len(loudness)]))] - offset
+        on = beats.astype(np.int64)
+        # A tracker counts on through a held note or a rest, where there is nothing to move to.
+        lively = ramp(np.maximum.reduce(lagged(onsets, range(0, HOPS_A_SECOND, 2)))[on], 0.02, 0.15)
+        strength = loudness.gate(settings.sensitivity)[on] * lively * (0.75 + 0.25 * onsets[on])
+        onsets[: max(0, self.beats.stop - offset)] *= _OFF_BEAT
+        onsets[on] = np.maximum(onsets[on], strength)
+        early = lagged(onsets[::-1], range(_RUN_UP_HOPS))
+        run_up = np.maximum.reduce([row * (1 - lag / _RUN_UP_HOPS) for lag, row in enumerate(early)])[::-1]
+        coming = (beats[strength > 0.3] + offset) / HOPS_A_SECOND - now
+
+        slices = np.rint((times + LAG_SECONDS - self.start) * SLICES_A_SECOND).astype(np.int64) - 1
+        slices = np.clip(slices, 0, len(self.description) - 1)
+        vggish = None
+        if self.vggish is not None:
+            rows = np.maximum(np.rint(times * EXAMPLES_A_SECOND).astype(np.int64), 0)
+            vggish = self.vggish[np.minimum(rows, len(self.vggish) - 1)] * (rows < len(self.vggish))[:, None]
+        return Outlook(
+            energy=loudness.energy(settings.sensitivity)[np.minimum(hops - first + _LEVEL_LAG_HOPS, len(loudness) - 1)],
+            pulse=np.maximum(ringing(onsets), run_up)[hops - first],
+            sounding=self.description.sounding[slices],
+            spectral=self.description.vectors[slices],
+            vggish=vggish,
+            beats=coming[coming > 0],
+            live=False,
+        )

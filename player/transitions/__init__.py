@@ -1,0 +1,1 @@
+"""Drawing the pictures within a jump, and between two frames."""

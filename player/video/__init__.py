@@ -1,0 +1,1 @@
+"""Pictures in memory, and writing them to a video file."""

@@ -1,0 +1,1 @@
+"""A clip's soundtrack, and the indexes by which sound steers it."""

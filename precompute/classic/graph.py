@@ -1,0 +1,36 @@
+"""The classic graph (Schödl et al., 2000): jumps between frames that look and move alike."""
+
+import numpy as np
+
+from ...player.format.graph import Floats, Graph
+from ...player.progress import Progress
+from ..ingest.thumbnails import Thumbnails
+from .distances import find_candidates
+from .pruning import with_wrap
+from .spacing import Spacing
+from .transition_cost import Pricing
+
+
+def classic_graph(
+    thumbnails: Thumbnails, fps: float, seed: int, progress: Progress, *, wraps: bool = False
+) -> tuple[Graph, Floats]:
+    """The graph, and the distance matrix reduced to at most 512 x 512. One that `wraps` ends on its first frame."""
+    spacing = Spacing(len(thumbnails), fps)
+    shortest, longest = spacing.morphs
+    pricing = Pricing(thumbnails, shortest=shortest, longest=longest)
+    found = find_candidates(
+        thumbnails,
+        pricing.weights,
+        tile=spacing.tile,
+        margin=spacing.margin,
+        min_span=spacing.min_span,
+        rng=np.random.default_rng(seed),
+        progress=progress,
+    )
+    costs, lengths = np.zeros(len(found.early), np.float32), np.zeros(len(found.early), np.int64)
+    for index, pair in enumerate(zip(found.early.tolist(), found.late.tolist(), strict=True)):
+        costs[index], lengths[index] = pricing.price(*pair)
+        progress("Judging jumps", (index + 1) / len(costs))
+
+    graph = spacing.graph(found.early, found.late, lengths, costs, pricing.activity)
+    return with_wrap(graph, graph.cost) if wraps else graph, found.overview

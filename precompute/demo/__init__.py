@@ -1,0 +1,1 @@
+"""The generated clip that `neverloop demo` plays."""

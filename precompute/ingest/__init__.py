@@ -1,0 +1,1 @@
+"""Reading any clip as a video player shows it."""

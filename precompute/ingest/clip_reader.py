@@ -1,0 +1,103 @@
+"""A user's clip: one pass, giving the pictures that a player would show, at an even rate."""
+
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import av
+
+from ...player.errors import ClipError, SettingError
+from ...player.video.picture import Picture, VideoFormat, from_planes
+from .clip_options import Choices
+from .conversion import Converter, shrinking
+from .files import numbered_images
+from .frame_rate import evenly
+from .images import AnimatedWebP, ImageFolder, webp_delays
+from .planar import Sampled
+from .video_file import VideoFile
+
+# Comparing all pairs of more frames than this would take longer than the rest of a build.
+MAX_FRAMES, MAX_SECONDS, MAX_SIDE = 220_000, 7200, 8192
+
+OnSound = Callable[[av.AudioFrame], None]
+
+
+def _ignore(_sound: av.AudioFrame) -> None:
+    pass
+
+
+class SourceClip:
+    """Close it. It raises `ClipError` or `SettingError`; for a clip beyond the limits, before anything is decoded."""
+
+    def __init__(self, path: Path, choices: Choices) -> None:
+        self._path, self._choices = path, choices
+        self._clip: VideoFile | ImageFolder | AnimatedWebP
+        if images := numbered_images(path):
+            self._clip = ImageFolder(images, choices.fps)
+        else:
+            self._clip = AnimatedWebP(path, delays) if (delays := webp_delays(path)) else VideoFile(path)
+        clip = self._clip
+        self.start_seconds = clip.origin + choices.start
+        """The time of the first picture, on the sound's clock."""
+        self.seconds = min(clip.seconds or choices.end or 0, choices.end or math.inf) - choices.start
+        """How much is to be read, or 0 or less if the file does not say."""
+        self.filmed_size = self.shown_size = 0, 0
+        """Upright and before any shrinking, with the crop and without; known from the first picture on."""
+        try:
+            self._check()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._clip.close()
+
+    @property
+    def frames(self) -> int:
+        """About how many there will be, or 0."""
+        return max(0, round(self.seconds * self._clip.fps))
+
+    @property
+    def pixels(self) -> int:
+        """About how many each will have."""
+        width, height = (max(side, 1) for side in self._clip.size)
+        return round(width * height * shrinking(width, height, self._choices.max_height) ** 2)
+
+    def _check(self) -> None:
+        clip, (width, height) = self._clip, self._clip.size
+        if max(width, height) > MAX_SIDE:
+            raise ClipError(f"{self._path} is {width}x{height}, and the limit is {MAX_SIDE} a side. Export it smaller.")
+        if 0 < clip.seconds <= self._choices.start:
+            raise SettingError(f"{self._path} lasts {clip.seconds:.1f} s. Give a --start before that.")
+        self._check_length(self.frames)
+
+    def _check_length(self, frames: int) -> None:
+        fps = float(self._clip.fps)
+        if frames > (most := min(MAX_FRAMES, round(MAX_SECONDS * fps))):
+            raise ClipError(
+                f"{self._path} is too long: at {fps:.4g} frames/s the limit is {most / fps / 60:.0f} minutes. "
+                "Choose a part with --start and --end; a minute is plenty."
+            )
+
+    def pictures(self, on_sound: OnSound = _ignore) -> Iterator[tuple[VideoFormat, Picture]]:
+        """Each picture with the format that they all have. Sound goes to `on_sound` as it is met."""
+        return ((video, from_planes(*sampled.planes)) for video, sampled in self._read(on_sound, faithful=False))
+
+    def samples(self, on_sound: OnSound = _ignore) -> Iterator[tuple[VideoFormat, Sampled]]:
+        """As `pictures`, but losing nothing that 8 bits can hold."""
+        return self._read(on_sound, faithful=True)
+
+    def _read(self, on_sound: OnSound, *, faithful: bool) -> Iterator[tuple[VideoFormat, Sampled]]:
+        clip, choices = self._clip, self._choices
+        convert: Converter | None = None
+
+        def make(frame: av.VideoFrame) -> tuple[VideoFormat, Sampled]:
+            nonlocal convert
+            convert = convert or Converter(frame, clip.fps, clip.pixel_aspect, choices, faithful=faithful)
+            self.filmed_size, self.shown_size = convert.filmed_size, convert.shown_size
+            return convert.video, convert(frame)
+
+        frames = clip.frames(choices.start, on_sound)
+        for count, made in enumerate(evenly(frames, clip.fps, choices.start, choices.end or math.inf, make), 1):
+            self._check_length(count)
+            yield made

@@ -1,0 +1,156 @@
+"""A decoded frame as a player shows it: upright, with square pixels, over a background and in ordinary colours."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import av
+import cv2
+import numpy as np
+from av.video.reformatter import ColorRange, VideoReformatter
+
+from ...player.video.picture import BT709, UNSPECIFIED, Image, VideoFormat, even, resize, scaler_matrix
+from .clip_options import Box, Choices
+from .hdr import HLG, PQ, ToneMapper
+from .planar import FULL_CHROMA, HALF_CHROMA, RGB, Sampled
+
+_FULL_HD, _WIDEST = 1920 * 1080, 4096
+
+
+class _Orientation(NamedTuple):
+    transposed: bool = False
+    across: int = 1
+    down: int = 1
+
+    @classmethod
+    def of(cls, frame: av.VideoFrame) -> "_Orientation":
+        if (tag := frame.side_data.get("DISPLAYMATRIX")) is None:
+            return cls()
+        # A point (x, y) is shown at (ax + cy, bx + dy).
+        a, b, _, c, d = np.frombuffer(bytes(tag), np.int32)[:5].tolist()
+        transposed = abs(b) > abs(a)
+        return cls(transposed, *(-1 if each < 0 else 1 for each in ((c, b) if transposed else (a, d))))
+
+    def size(self, width: int, height: int) -> tuple[int, int]:
+        return (height, width) if self.transposed else (width, height)
+
+    def plane(self, plane: Image) -> Image:
+        return (cv2.transpose(plane) if self.transposed else plane)[:: self.down, :: self.across]
+
+
+def shrinking(width: int, height: int, max_height: int) -> float:
+    """At most 1. A very wide picture gets no more pixels than 16:9 would."""
+    pixels = max(_FULL_HD, max_height**2 * 16 / 9)
+    return min(1.0, max_height / height, math.sqrt(pixels / (width * height)), _WIDEST / width)
+
+
+class Converter:
+    """For a clip that begins with `first`. Raises `SettingError` for a crop that does not fit.
+
+    It gives 4:2:0, or if `faithful`, all that 8 bits can hold: RGB stays RGB, and odd sides stay odd.
+    """
+
+    def __init__(
+        self, first: av.VideoFrame, fps: Fraction, pixel_aspect: Fraction, choices: Choices, *, faithful: bool
+    ) -> None:
+        self._orientation, self._scaler = _Orientation.of(first), VideoReformatter()
+        # Resampling loses a little, so pixels that are nearly square may stay as they are, and be tagged.
+        tag = pixel_aspect if faithful and not choices.crop and abs(pixel_aspect - 1) < 0.1 else Fraction(1)
+        shown = self._orientation.size(max(1, round(first.width * pixel_aspect / tag)), first.height)
+        box, self._background = choices.box(*shown), choices.background_rgb()
+        self.shown_size = shown
+        """Of the whole upright picture."""
+        self.filmed_size = box.width, box.height
+        """Of the crop, before any shrinking."""
+        scale, hdr = shrinking(*self.filmed_size, choices.max_height), first.color_trc in (PQ, HLG)
+        rgb = _is_rgb(first)
+        size = even(box.width * scale), even(box.height * scale)
+        # The source's colour tags are passed on, not converted away: no player can then tell us from it.
+        matrix, primaries, transfer = (BT709,) * 3 if hdr else _tags(first)
+        self.video = VideoFormat(
+            width=size[0],
+            height=size[1],
+            rate=fps.as_integer_ratio(),
+            pixel_aspect=(1 / tag if self._orientation.transposed else tag).as_integer_ratio(),
+            matrix=matrix,
+            primaries=primaries,
+            transfer=transfer,
+        )
+        # But players guess a missing matrix from the size, so if that changes, their guess is written down.
+        guess = self.video.model_copy(update={"width": first.width, "height": first.height}).assumed_matrix
+        if guess != self.video.assumed_matrix:
+            self.video = self.video.model_copy(update={"matrix": guess})
+
+        self._layout = HALF_CHROMA
+        if faithful:
+            size = self.filmed_size if scale == 1 else size
+            halved = first.format.chroma_height(2) == 1 and size[0] % 2 == size[1] % 2 == 0
+            self._layout = RGB if rgb else HALF_CHROMA if halved else FULL_CHROMA
+        self._whole, self._box = size, Box(0, 0, *size)
+        if self.filmed_size != shown:
+            self._whole = max(size[0], even(shown[0] * scale)), max(size[1], even(shown[1] * scale))
+            left, top = (min(2 * int(box[axis] * scale / 2), self._whole[axis] - size[axis]) for axis in (0, 1))
+            self._box = Box(left, top, *size)
+        self._tone_mapper = ToneMapper(first, self._orientation.size(*self._whole)) if hdr else None
+
+    def __call__(self, frame: av.VideoFrame) -> Sampled:
+        frame = _opaque(frame, self._background, self.video.assumed_matrix)
+        frame = self._tone_mapper(frame) if self._tone_mapper else frame
+        size, layout = self._orientation.size(*self._whole), self._layout
+        full_range = frame.color_range == ColorRange.JPEG or frame.format.name.startswith("yuvj")
+        if full_range or (frame.format.name, frame.width, frame.height) != (layout, *size):
+            matrix = scaler_matrix(self.video.assumed_matrix)
+            frame = self._scaler.reformat(
+                frame,
+                *size,
+                layout,
+                src_colorspace=matrix,
+                dst_colorspace=matrix,
+                src_color_range=ColorRange.JPEG if full_range else ColorRange.MPEG,
+                dst_color_range=ColorRange.JPEG if layout == RGB else ColorRange.MPEG,
+                interpolation="BICUBIC",
+            )
+        cropped = []
+        for index, plane in enumerate(Sampled.of(frame).planes):
+            left, top, width, height = (each // 2 if index and layout == HALF_CHROMA else each for each in self._box)
+            cropped.append(self._orientation.plane(plane)[top : top + height, left : left + width])
+        return Sampled(layout, cropped)
+
+
+def _is_rgb(frame: av.VideoFrame) -> bool:
+    return frame.format.is_rgb or frame.format.has_palette or frame.format.name.startswith("ya")
+
+
+def _tags(frame: av.VideoFrame) -> tuple[int, int, int]:
+    matrix = BT709 if _is_rgb(frame) else frame.colorspace
+    return matrix or UNSPECIFIED, frame.color_primaries or UNSPECIFIED, frame.color_trc or UNSPECIFIED
+
+
+def _opaque(frame: av.VideoFrame, background: tuple[int, ...], matrix: int) -> av.VideoFrame:
+    """`frame` over the RGB colour `background`."""
+    if not (frame.format.has_palette or any(part.is_alpha for part in frame.format.components)):
+        return frame
+    if _is_rgb(frame):
+        dimmed = cv2.cvtColor(frame.to_ndarray(format="rgba"), cv2.COLOR_RGBA2mRGBA)
+        if any(background):
+            shades = np.outer(np.arange(255, -1, -1), [*background, 255]) / 255
+            clear = cv2.cvtColor(cv2.extractChannel(dimmed, 3), cv2.COLOR_GRAY2RGBA)
+            dimmed = cv2.add(dimmed, cv2.LUT(clear, np.rint(shades).astype(np.uint8)[None]))
+        return av.VideoFrame.from_ndarray(np.asarray(dimmed, np.uint8), format="rgba")
+    halved = frame.format.chroma_height(2) == 1
+    *colours, alpha = Sampled.of(frame.reformat(format="yuva420p" if halved else "yuva444p")).planes
+    patch = np.full((2, 2, 3), background, np.uint8)
+    swatch = av.VideoFrame.from_ndarray(patch, format="rgb24").reformat(
+        format=FULL_CHROMA,
+        dst_colorspace=scaler_matrix(matrix),
+        dst_color_range=ColorRange.JPEG if frame.color_range == ColorRange.JPEG else ColorRange.MPEG,
+    )
+    levels = [int(plane[0, 0]) for plane in Sampled.of(swatch).planes]
+    dimmed_planes = []
+    for plane, level in zip(colours, levels, strict=True):
+        share = resize(alpha, plane.shape[::-1])
+        behind = cv2.convertScaleAbs(share, alpha=-level / 255, beta=level)
+        dimmed_planes.append(cv2.add(cv2.multiply(plane, share, scale=1 / 255), behind))
+    opaque = Sampled(HALF_CHROMA if halved else FULL_CHROMA, dimmed_planes).frame()
+    opaque.color_range = frame.color_range
+    return opaque

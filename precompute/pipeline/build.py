@@ -1,0 +1,244 @@
+"""Building a texture: which stages there are, and which are still to do."""
+
+import logging
+import os
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from ...player import pytorch
+from ...player.audio.analysis.models import ModelChoice, Weights
+from ...player.errors import OutputError, SettingError, TextureError
+from ...player.files import AnyPath
+from ...player.format.contents import Contents
+from ...player.format.graph import Graph
+from ...player.format.manifest import (
+    CLASSIC,
+    CLASSIC_FILE,
+    FRAMES,
+    GENETIC,
+    LOOPS,
+    NAME,
+    SOUND,
+    SOUND_FILE,
+    SOUND_INDEX_FILE,
+    TURNED,
+    UNUSED,
+    VGGISH,
+    VGGISH_FILE,
+    Clip,
+    Manifest,
+    Source,
+    read_manifest,
+    variant_stage,
+)
+from ...player.progress import Progress, silent
+from ...player.settings import check_seed
+from ...player.texture import Texture, contents
+from ..audio.sound_index import index_sound
+from ..audio.vggish_download import fetched_weights
+from ..classic.graph import classic_graph
+from ..contrastive.weights import chosen_backbone
+from ..device import AUTO, chosen_device
+from ..ingest.clip_options import Choices
+from ..ingest.files import fingerprint
+from ..ingest.thumbnails import Thumbnails
+from .build_directory import Workshop, workshop
+from .frames_stage import check_clip, ingest, stored_thumbnails
+from .mode_stages import add_comparison, add_contrastive, add_genetic
+
+VARIANTS, _MAX_VARIANTS = 2, 50
+
+
+def build(
+    clip: AnyPath,
+    output: AnyPath,
+    *,
+    quick: bool = False,
+    seed: int = 0,
+    variants: int | None = None,
+    device: str = AUTO,
+    backbone: AnyPath | None = None,
+    audio_model: str | None = None,
+    vggish_weights: AnyPath | None = None,
+    start: float = 0.0,
+    end: float | None = None,
+    crop: str | None = None,
+    fps: float | None = None,
+    max_height: int = 1080,
+    trim: bool = True,
+    stabilise: bool = True,
+    even_exposure: bool = True,
+    reverse: bool = True,
+    crop_bars: bool = True,
+    still: AnyPath | None = None,
+    background: str | None = None,
+    progress: Progress = silent,
+) -> Texture:
+    """Build the texture `output` from `clip`, a video file or a folder of images, and open it.
+
+    Stages that `output` already has are kept; missing and damaged ones are made. `quick` limits the
+    build to what playing needs, which is the classic mode, and no variants unless `variants` asks for
+    some; otherwise there are three modes and two variants. An interrupted build damages nothing,
+    and a mode or a variant that fails is left out with a warning.
+    Raises `ClipError`, `OutputError`, `SettingError`, `SoundError` or `TextureError`.
+    """
+    clip, output = Path(clip), Path(output)
+    check_seed(seed)
+    if variants is None:
+        variants = 0 if quick else VARIANTS
+    if not 0 <= variants <= _MAX_VARIANTS:
+        raise SettingError(f"--variants must be from 0 to {_MAX_VARIANTS}, not {variants}.")
+    # Looking for a GPU can take seconds, so `auto` waits until one is wanted.
+    device = device if device == AUTO else chosen_device(device)
+    choice, backbone = ModelChoice.of(audio_model, vggish_weights), chosen_backbone(backbone)
+    held = None if still is None else os.fspath(still)
+    choices = Choices(
+        start, end, crop, fps, max_height, trim, stabilise, even_exposure, reverse, crop_bars, held, background
+    )
+    if not os.path.exists(output / NAME):  # noqa: PTH110 (it never raises)
+        check_clip(clip, choices, output)
+    sha256 = fingerprint(clip)
+    with workshop(output, progress) as shop:
+        manifest, thumbnails = _with_frames(shop, clip, sha256, choices, seed, progress)
+        thumbnails = _add_quick_stages(shop, manifest, thumbnails, seed)
+    texture = Texture(output)
+    # Without PyTorch, a full build says in one line all that it leaves out.
+    told_later = not (quick or pytorch.installed()) and choice == ModelChoice(AUTO, None)
+    if contents(texture).matches_sound and not told_later and (weights := fetched_weights(choice, progress)):
+        texture = with_vggish(texture, replace(weights, device=chosen_device(device)), progress)
+    if quick and len(contents(texture).variants) >= variants:
+        return texture
+    return add_slow_stages(output, thumbnails, quick, variants, backbone, device, seed, progress)
+
+
+def _add_quick_stages(
+    shop: Workshop, manifest: Manifest, thumbnails: Thumbnails | None, seed: int
+) -> Thumbnails | None:
+    """The classic graph and the sound index. Damaged stages are struck out. Returns any thumbnails read."""
+    folder, fps, frames = shop.folder, float(manifest.video.fps), manifest.clips[0].frames
+
+    def source_thumbnails() -> Thumbnails:
+        nonlocal thumbnails
+        if thumbnails is None:
+            thumbnails = stored_thumbnails(folder, manifest.video, frames, shop.progress)
+        return thumbnails
+
+    try:
+        texture = Contents(folder)
+    except TextureError:
+        shop.forget(GENETIC, manifest)
+        wraps = LOOPS in manifest.source.notes
+        graph, distances = classic_graph(source_thumbnails(), fps, seed, shop.progress, wraps=wraps)
+        graph.save(shop.drafts / CLASSIC_FILE, distances=distances)
+        manifest.seed = seed
+        _note_unused(manifest, graph)
+        shop.finish(CLASSIC, manifest)
+        texture = Contents(folder)
+    manifest = _without_faults(shop, texture)
+    if SOUND not in manifest.stages:
+        with shop.optional("sound index"):
+            sound = folder / SOUND_FILE if texture.has_sound else None
+            index = index_sound(source_thumbnails(), texture.classic.activity, sound, fps, seed, shop.progress)
+            index.save(shop.drafts / SOUND_INDEX_FILE)
+            shop.finish(SOUND, manifest)
+    return thumbnails
+
+
+def _note_unused(manifest: Manifest, graph: Graph) -> None:
+    source = manifest.source
+    played = 1 if TURNED in source.notes else len(graph.usable) / manifest.clips[0].frames
+    if (used := source.kept_share * played) < 0.5:
+        why = "The rest is other shots, fades or blank frames (--no-trim keeps them)."
+        if played < source.kept_share:
+            why = "The rest looks like no earlier moment, so there is no way back from it. A longer clip would help."
+        source.notes[UNUSED] = f"MORE THAN HALF OF THE CLIP IS UNUSED: only {int(100 * used)}% of it plays. {why}"
+        logging.getLogger("neverloop").warning("%s: %s", source.name, source.notes[UNUSED])
+
+
+def add_slow_stages(
+    output: Path,
+    thumbnails: Thumbnails | None,
+    quick: bool,
+    variants: int,
+    backbone: str | Path,
+    device: str,
+    seed: int,
+    progress: Progress,
+) -> Texture:
+    """Variants, and unless `quick` the other modes. They are made from the stored frames, not from the clip."""
+    opened = contents(output)
+
+    @cache
+    def source_thumbnails() -> Thumbnails:
+        return stored_thumbnails(output, opened.video, opened.frames, progress) if thumbnails is None else thumbnails
+
+    with workshop(output, progress) as shop:
+        if not quick:
+            with shop.optional("contrastive mode"):
+                add_contrastive(shop, source_thumbnails, backbone, device, seed, shop.progress)
+        if len(opened.variants) < variants:
+            with shop.optional("further variants"):
+                from ..variants.stage import add_variants  # Imports numba, which a quick build need not wait for.
+                from ..vgpnn.backend import backend
+
+                add_variants(shop, variants, source_thumbnails, backend(chosen_device(device)), seed, shop.progress)
+        if not quick:
+            with shop.optional("genetic mode"):
+                add_genetic(shop, seed, shop.progress)
+            with shop.optional("comparison of its modes"):
+                add_comparison(shop, source_thumbnails, shop.progress)
+    return Texture(output)
+
+
+def _with_frames(
+    shop: Workshop, clip: Path, sha256: str, choices: Choices, seed: int, progress: Progress
+) -> tuple[Manifest, Thumbnails | None]:
+    """The manifest once the frames are stored, and their thumbnails if that was done now."""
+    if manifest := shop.manifest():
+        source, instead = manifest.source, "Choose another name for the texture, or delete that one first."
+        if source.sha256 != sha256:
+            raise OutputError(f"{shop.folder} was built from another clip ({source.name}). {instead}")
+        if choices.made not in ({}, source.choices):
+            raise OutputError(f"{shop.folder} was built with other options for reading its clip. {instead}")
+        if source.choices and not choices.made:
+            made = ", ".join(f"{name} = {value}" for name, value in source.choices.items())
+            logging.getLogger("neverloop").warning(
+                "%s keeps the options that it was built with: %s.", shop.folder, made
+            )
+        if not manifest.fault(shop.folder, FRAMES):
+            return manifest, None
+        choices = choices if choices.made else Choices.stored(source.choices)
+    read = ingest(clip, choices, shop.drafts, shop.scratch, progress)
+    name, thumbnails = clip.absolute().name.encode(errors="replace").decode(), read.thumbnails
+    source = Source(name=name, sha256=sha256, choices=choices.made, trimmed_frames=read.first, notes=read.notes)
+    source.kept_share = round(read.kept_share, 4)
+    manifest = Manifest(source=source, seed=seed, video=read.video, clips=[Clip(frames=len(thumbnails))])
+    shop.finish(FRAMES, manifest)
+    return manifest, thumbnails
+
+
+def _without_faults(shop: Workshop, texture: Contents) -> Manifest:
+    """Strike out the damaged stages. With a variant go the later ones and the orders, whose jumps may need it."""
+    manifest, struck = texture.manifest, set(texture.faults)
+    if broken := [clip for stage, clip in manifest.variant_stages.items() if stage in struck]:
+        struck |= {GENETIC, *map(variant_stage, range(broken[0], len(manifest.clips)))}
+        del manifest.clips[broken[0] :]
+    if struck:
+        manifest.stages = {stage: files for stage, files in manifest.stages.items() if stage not in struck}
+        shop.note(manifest)
+    return manifest
+
+
+def with_vggish(texture: Texture, weights: Weights | None, progress: Progress) -> Texture:
+    """`texture`, with the index for `weights` added to its folder if it lacks that."""
+    opened = contents(texture)
+    index = opened.vggish(weights, progress)
+    if index is None or index is opened.vggish_index:
+        return texture
+    with workshop(texture.path, progress) as shop, shop.optional("VGGish index"):
+        manifest = read_manifest(texture.path)
+        shop.forget(VGGISH, manifest)
+        index.save(shop.drafts / VGGISH_FILE)
+        shop.finish(VGGISH, manifest)
+    return Texture(texture.path)

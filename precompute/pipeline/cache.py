@@ -1,0 +1,87 @@
+"""Textures that are built once, into the user's cache folder."""
+
+import hashlib
+import shutil
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from ...player.audio.analysis.models import SPECTRAL
+from ...player.errors import OutputError, TextureError, reason
+from ...player.files import cache_folder
+from ...player.format.contents import Contents
+from ...player.format.manifest import CLASSIC, SOUND, VERSION
+from ...player.progress import Progress
+from ...player.texture import Texture
+from ..contrastive.weights import PIXELS
+from ..demo.clip import write_demo_clip
+from ..device import AUTO
+from ..ingest.clip_options import Choices
+from ..ingest.files import fingerprint
+from .build import VARIANTS, add_slow_stages, build
+from .frames_stage import check_clip
+
+# Raise this when the demo's clip changes, so that caches make it anew.
+_DEMO_EDITION = 2
+_FLAWLESS = Choices(trim=False, stabilise=False, even_exposure=False, reverse=False, crop_bars=False)
+
+
+def cached_texture(clip: Path, choices: Choices, mode: str | None, progress: Progress) -> Texture:
+    """The texture of `clip`, quick-built unless `mode` needs more. It is known by its content, so it may be moved."""
+    check_clip(clip, choices, None)
+    key = hashlib.sha256(f"{fingerprint(clip)} {choices.made}".encode()).hexdigest()
+    folder = cache_folder() / f"{key[:24]}-v{VERSION}.loop"
+    return _open(folder, mode) or _build(clip, choices, folder, mode, progress)
+
+
+def _demo_folder() -> Path:
+    return cache_folder() / f"demo{_DEMO_EDITION}-v{VERSION}.loop"
+
+
+def demo_texture(mode: str | None, progress: Progress) -> Texture:
+    """Quick-built unless `mode` needs more."""
+    folder = _demo_folder()
+    if not _open(folder, None):
+        with tempfile.TemporaryDirectory(prefix="neverloop-") as scratch:
+            clip = Path(scratch) / "Rain on a pond.mp4"
+            try:
+                write_demo_clip(clip, progress)
+            except OSError as error:
+                raise OutputError(f"Cannot write {clip}: {reason(error)}. Free some room, or set TMPDIR.") from None
+            if not _open(folder, None):
+                _build(clip, _FLAWLESS, folder, None, progress)
+    return _open(folder, mode) or _with_demo_stages(0, progress)
+
+
+def finish_demo(progress: Progress) -> None:
+    """Add the other modes, and variants."""
+    _with_demo_stages(VARIANTS, progress)
+
+
+def _with_demo_stages(variants: int, progress: Progress) -> Texture:
+    # On pixels, so that nothing is downloaded.
+    return add_slow_stages(_demo_folder(), None, False, variants, PIXELS, AUTO, 0, progress)
+
+
+def _open(folder: Path, mode: str | None) -> Texture | None:
+    try:
+        opened = Contents(folder)
+    except TextureError:
+        return None
+    whole = SOUND in opened.manifest.stages and not opened.faults
+    return Texture(folder) if whole and mode in (None, *opened.graphs) else None
+
+
+def _build(clip: Path, choices: Choices, folder: Path, mode: str | None, progress: Progress) -> Texture:
+    quick = mode in (None, CLASSIC)
+    make = partial(build, clip, folder, quick=quick, variants=0, audio_model=SPECTRAL, **vars(choices))
+    try:
+        return make(progress=progress)
+    except (TextureError, OutputError):
+        pass
+    # Past mending, perhaps; the folder is ours and holds nothing that cannot be made again.
+    shutil.rmtree(folder, ignore_errors=True)
+    try:
+        return make(progress=progress)
+    except OutputError as error:
+        raise OutputError(f"{error} NEVERLOOP_CACHE sets the cache folder.") from None

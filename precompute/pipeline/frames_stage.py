@@ -1,0 +1,190 @@
+"""The frames stage: the frame store, sound, mean picture and thumbnails. A clip that needs mending is read twice."""
+
+import itertools
+import logging
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ...player.audio.soundtrack import SAMPLE_RATE, sample_at
+from ...player.errors import ClipError, OutputError
+from ...player.format.frame_store import KEYFRAME_INTERVAL, FrameReader
+from ...player.format.manifest import MEAN_FILE, SOUND_FILE, TURNED, VIDEO_FILE, clip_file
+from ...player.progress import Progress
+from ...player.video.picture import Image, Picture, VideoFormat, planes
+from ...player.video.writer import VideoWriter, steady_quality
+from ..audio.soundtrack import SoundtrackWriter, fit, overlap
+from ..ingest.clip_options import Choices
+from ..ingest.clip_reader import SourceClip
+from ..ingest.frame_rate import MIN_FRAMES
+from ..ingest.thumbnails import Pile, Thumbnails, thumbnail
+from ..preprocess.black_bars import cropped, find_picture
+from ..preprocess.loop_detection import loop_period
+from ..preprocess.ping_pong import never_returns, pictures_at, there_and_back
+from ..preprocess.plan import make_plan
+from ..preprocess.still_region import still_region
+
+# No B-frames, so that a frame waits for no later one. `fastdecode` files are a tenth larger and
+# decode in about two thirds of the time, which a jump, with its two decoders, needs.
+_X264 = {"preset": "superfast", "tune": "fastdecode", "g": str(KEYFRAME_INTERVAL)}
+# What a stored pixel usually takes, and a frame's thumbnail and sound.
+_PIXEL_BYTES, _FRAME_BYTES = 0.06, 35_000
+# A loop's sound goes on for this long, so that the cut has something to fade from.
+_LOOP_RUN_ON = SAMPLE_RATE // 5
+_NOTED_SAMPLES = SAMPLE_RATE // 4
+_log = logging.getLogger("neverloop")
+
+
+class Ingested(NamedTuple):
+    video: VideoFormat
+    thumbnails: Thumbnails
+    first: int
+    """How many frames were trimmed from the start."""
+    kept_share: float
+    """Of the frames that were read, the share that was not trimmed."""
+    notes: dict[str, str]
+
+
+def store_writer(path: Path, video: VideoFormat) -> VideoWriter:
+    return VideoWriter(path, video, steady_quality(video) | _X264)
+
+
+def check_clip(clip: Path, choices: Choices, output: Path | None) -> None:
+    """Refuse at once a clip that is beyond the limits, or that there is no room for at `output`."""
+    with closing(SourceClip(clip, choices)) as source:
+        needed = source.frames * (source.pixels * _PIXEL_BYTES + _FRAME_BYTES)
+    for folder in (output.absolute(), *output.absolute().parents) if output else ():
+        try:
+            free = shutil.disk_usage(folder).free
+        except OSError:
+            continue
+        if free < needed:
+            raise OutputError(
+                f"There is no room for {output}: it needs about {needed / 1e6:,.0f} MB, and {free / 1e6:,.0f} MB are "
+                "free. Free some, choose another disk, or take less with --end or --max-height."
+            )
+        return
+
+
+def ingest(clip: Path, choices: Choices, folder: Path, scratch: Path, progress: Progress) -> Ingested:
+    """Write the stage's files into `folder`, holding only a few full-size frames at a time."""
+    store, track, notes = folder / VIDEO_FILE, folder / SOUND_FILE, {}
+    with (
+        closing(SourceClip(clip, choices)) as source,
+        closing(SoundtrackWriter(track, source.start_seconds)) as sound,
+    ):
+        pictures = source.pictures(sound.add)
+        opening = list(itertools.islice(pictures, MIN_FRAMES))
+        _check_length(clip, len(opening), choices)
+        video, rest = opening[0][0], (picture for _, picture in itertools.chain(opening, pictures))
+        still = None if choices.still is None else still_region(choices, source.shown_size, (video.width, video.height))
+        write = partial(_store, folder=folder, scratch=scratch, progress=progress)
+        stored = write(rest, video, "Reading the clip", source.frames or 1800, close_loop=True)
+    read = stored.given
+    box = find_picture(stored.mean, stored.peak) if choices.crop_bars and not choices.crop else None
+
+    def read_again() -> Iterator[Picture]:
+        with closing(SourceClip(clip, choices)) as source:
+            yield from (cropped(picture, box) if box else picture for _, picture in source.pictures())
+
+    if box:
+        video = video.model_copy(update={"width": box.width, "height": box.height, "matrix": video.assumed_matrix})
+        still = None if still is None else still[box.top :, box.left :][: box.height, : box.width].copy()
+        stored = write(read_again(), video, "Cropping the bars", read, close_loop=True)
+        notes["bars"] = (
+            f"Its black bars are cropped, which leaves {box.width}x{box.height} (--no-crop-bars keeps them)."
+        )
+
+    plan = make_plan(store, video, stored.thumbnails[:read], still, choices, progress)
+    kept, fps, notes = plan.frames, float(video.fps), notes | plan.notes
+    if plan.changes_pictures or kept.start or len(kept) + plan.loops != len(stored.thumbnails):
+        del stored
+        stored = write(plan.applied(read_again()), video, "Mending the clip", len(kept))
+    wanted = range(sample_at(kept.start, video.fps), sample_at(kept.stop, video.fps))
+    audible = sound.audible and fit(track, wanted, sound.recorded, beyond=plan.loops * _LOOP_RUN_ON)
+    if not audible:
+        track.unlink()
+    elif (missing := len(wanted) - len(overlap(wanted, sound.recorded))) > _NOTED_SAMPLES:
+        notes["sound"] = (
+            f"Its sound is {missing / SAMPLE_RATE:.1f} s shorter than its picture, and is filled from itself."
+        )
+
+    # Sound cannot be played backward, and where there is some, things are happening that cannot either.
+    if choices.reverse and not (audible or plan.loops) and never_returns(stored.thumbnails, fps):
+        forward, positions = store.rename(folder / "forward.mp4"), there_and_back(len(kept), fps)
+        with closing(FrameReader(forward, video)) as reader:
+            stored = write(pictures_at(positions, reader.read, len(kept)), video, "Adding the way back", len(positions))
+        forward.unlink()
+        notes[TURNED] = (
+            "The clip never returns to an earlier look, so it plays forward and back (--no-reverse dissolves instead)."
+        )
+    np.savez_compressed(folder / MEAN_FILE, luma=stored.mean)
+    for note in notes.values():
+        _log.warning("%s: %s", clip.name, note)
+    return Ingested(video, stored.thumbnails, kept.start, len(kept) / read, notes)
+
+
+class _Stored(NamedTuple):
+    thumbnails: Thumbnails
+    given: int
+    """How many pictures there were."""
+    mean: Image
+    peak: Image
+    """Each pixel's mean and highest luma."""
+
+
+def _store(
+    pictures: Iterable[Picture],
+    video: VideoFormat,
+    work: str,
+    expected: int,
+    *,
+    folder: Path,
+    scratch: Path,
+    progress: Progress,
+    close_loop: bool = False,
+) -> _Stored:
+    """With `close_loop`, pictures that loop get their first again at the end, which spares reading them twice."""
+    total, peak = (np.zeros((video.height, video.width), kind) for kind in (np.float64, np.uint8))
+    with store_writer(folder / VIDEO_FILE, video) as store, Pile(scratch) as pile:
+        for picture in pictures:
+            if not store.frames:
+                first = picture
+            store.write(picture)
+            cv2.accumulate(luma := planes(picture)[0], total)
+            cv2.max(luma, peak, peak)
+            pile.add(thumbnail(picture, video))
+            progress(work, min(0.99, store.frames / expected))
+        given, thumbnails = store.frames, pile.whole()
+        if close_loop and loop_period(thumbnails) == given:
+            store.write(first)
+            pile.add(thumbnails[0])
+            thumbnails = pile.whole()
+    progress(work, 1)
+    return _Stored(thumbnails, given, np.rint(total / given).astype(np.uint8), peak)
+
+
+def _check_length(clip: Path, frames: int, choices: Choices) -> None:
+    if frames < MIN_FRAMES and (choices.start or choices.end):
+        raise ClipError(f"That part of {clip} is too short: {frames} frames. Give --start and --end a second or more.")
+    if frames == 0:
+        raise ClipError(f"No picture in {clip} can be decoded. Export it again, as H.264 in an MP4.")
+    if frames == 1:
+        raise ClipError(f"{clip} is a still image. Give a video with a few seconds of motion.")
+    if frames < MIN_FRAMES:
+        raise ClipError(f"{clip} is too short: {frames} frames, and {MIN_FRAMES} are needed. Give a few seconds.")
+
+
+def stored_thumbnails(folder: Path, video: VideoFormat, frames: int, progress: Progress, clip: int = 0) -> Thumbnails:
+    """Thumbnails from a texture's frame store, for a stage that is added later."""
+    with closing(FrameReader(folder / clip_file(clip, "mp4"), video)) as reader, Pile(folder) as pile:
+        for position in range(frames):
+            pile.add(thumbnail(reader.read(position), video))
+            progress("Reading the stored frames", (position + 1) / frames)
+        return pile.whole()

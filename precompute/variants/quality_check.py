@@ -1,0 +1,130 @@
+"""Whether a variant is good enough to be played. Every measure is a ratio to what the source itself does."""
+
+from enum import Enum
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ...player.transitions.camera import fit_camera
+from ...player.video.picture import Image, resize
+from .figures import Figures
+from .pool import Pool
+from .source_statistics import Yardstick
+from .synthesis import Weave
+
+_MOST_POP = 1.12
+_LEAST_WEAKEST, _LEAST_DETAIL, _LEAST_GRAIN = 0.94, 0.88, 0.75
+_PACE = 0.75, 1.3
+_MOST_TORN = 0.15
+# Solid things that fail by this factor have come or gone.
+_GROSS = 1.35
+# The camera may wander by this many pixels in 320.
+_MOST_SHAKE = 1.5
+# In footage this restless, even frames that were really filmed later are nearer to some other than to the next.
+_RESTLESS, _APART_FRAMES, _AS_NEW = 0.75, 8, 0.9
+
+
+class Fault(Enum):
+    SHORT = "the clip is too short to have two ends for one. Give a few seconds"
+    STILL = "too little moves in the clip"
+    SHAKE = "the camera moves, so the scenery would wobble. Film from a tripod"
+    TORN = "it tears apart a person or another solid thing. Variants suit fire, water, smoke and cloth"
+    BLUR = "it is blurred"
+    FLICKER = "it flickers"
+    PACE = "it moves at another pace than the clip"
+    COPY = "it is too much like frames of the clip"
+
+
+class Measures(NamedTuple):
+    pop: float
+    """The worst change from frame to frame in a part of the picture."""
+    weakest: float
+    detail: float
+    """The least and the mean contrast of what moves."""
+    grain: float
+    """That of its finest detail, at full size."""
+    pace: float
+    novelty: float
+    """The distance from the middle frames to their nearest in the source, over that between neighbours there."""
+    solid: bool
+
+    def fault(self) -> Fault | None:
+        faults = {
+            Fault.TORN: self.solid and (self.pop > _GROSS or min(self.detail, self.pace) < 1 / _GROSS),
+            Fault.BLUR: self.weakest < _LEAST_WEAKEST or self.detail < _LEAST_DETAIL or self.grain < _LEAST_GRAIN,
+            Fault.FLICKER: self.pop > _MOST_POP,
+            Fault.COPY: self.novelty < 1,
+            Fault.PACE: not _PACE[0] <= self.pace <= _PACE[1],
+        }
+        return next((fault for fault, found in faults.items() if found), None)
+
+
+class Glance(NamedTuple):
+    """What is kept of one frame."""
+
+    grey: Image
+    grain: float
+
+
+class Judge:
+    """Judges variants of `pool`."""
+
+    def __init__(self, pool: Pool, yardstick: Yardstick) -> None:
+        self._pool, self._yardstick, self._greys = pool, yardstick, yardstick.greys
+        self._focus = resize(pool.energy / (pool.energy.max() + 1e-6), pool.size)
+
+    def glance(self, luma: Image) -> Glance:
+        moving = luma - self._pool.scenery[0]
+        return Glance(self._yardstick.grey(luma), cv2.norm((moving - cv2.blur(moving, (3, 3))) * self._focus))
+
+    def source_fault(self) -> Fault | None:
+        """What would spoil any variant, found without making one."""
+        if not self._pool.moving.any():
+            return Fault.STILL
+        middle = self._greys[len(self._greys) // 2]
+        points = np.array([[[1, 1], [1, 3], [3, 1], [3, 3]]]) * self._yardstick.size / 4
+        fits = [fit_camera(middle, grey) for grey in self._greys[:: max(1, len(self._greys) // 24)]]
+        shifts = [0 if fit is None else np.abs(cv2.transform(points, fit - np.eye(2, 3))).mean() for fit in fits]
+        return Fault.SHAKE if np.quantile(shifts, 0.9) > _MOST_SHAKE else None
+
+    def tears(self, weave: Weave) -> bool:
+        return self._figures.torn(weave.small, weave.times()) > _MOST_TORN
+
+    def measure(self, glances: list[Glance]) -> Measures:
+        """Of a variant with these frames, none of them repeated."""
+        made, natural = [glance.grey for glance in glances], self._yardstick
+        changes = np.stack(list(map(natural.change, made, made[1:])))
+        detail = np.array([natural.detail(grey) for grey in made])
+        grain = np.mean([self.glance(luma).grain for luma in self._pool.planes[0][:: max(1, len(self._greys) // 30)]])
+        return Measures(
+            pop=float((changes.max(axis=0) / natural.worst_change).max()),
+            weakest=float(detail.min() / natural.details.min()),
+            detail=float(detail.mean() / natural.details.mean()),
+            grain=float(np.mean([glance.grain for glance in glances]) / (grain + 1e-6)),
+            pace=float(changes.mean() / (natural.changes.mean() + 1e-6)),
+            novelty=min(self._novelty(made, norm) for norm in (cv2.NORM_L1, cv2.NORM_L2)),
+            solid=bool(self._figures),
+        )
+
+    @cached_property
+    def _figures(self) -> Figures:
+        return Figures(self._pool.small)
+
+    def _novelty(self, made: list[Image], norm: int) -> float:
+        def nearest(grey: Image, among: list[Image]) -> float:
+            return min((cv2.norm(grey, other, norm) for other in among), default=np.inf)
+
+        greys, pool = self._greys, self._pool
+        steps = [cv2.norm(a, b, norm) for a, b in pairwise(greys)] + [0.0] * int(pool.repeats.sum())
+        wanted = float(max(np.mean(steps), np.median(steps)))
+        if pool.restlessness > _RESTLESS:
+            apart = (
+                greys[: max(0, at - _APART_FRAMES)] + greys[at + _APART_FRAMES :] for at in range(0, len(greys), 4)
+            )
+            unseen = float(np.median(list(map(nearest, greys[::4], apart))))
+            wanted = next((level for level in (wanted, float(np.mean(steps))) if level <= unseen), _AS_NEW * unseen)
+        middle = made[len(made) // 4 : len(made) * 3 // 4]
+        return float(np.median([nearest(grey, greys) for grey in middle]) / (wanted + 1e-6))

@@ -1,0 +1,141 @@
+"""Making a variant's pictures.
+
+Free generation would move the scenery. Here the noise, constant over time as in the paper, only
+cuts the moving parts into regions. Each starts out playing the source at times of its own, and
+VGPNN grows them together from coarse to fine, with the ends and all that is still pinned.
+"""
+
+from collections.abc import Callable, Iterator
+
+import cv2
+import numpy as np
+
+from ...player.format.graph import Floats, Ints
+from ...player.transitions.morph import Morph
+from ...player.video.picture import Image, Picture, from_planes, planes, resize
+from ..vgpnn.backend import Backend
+from ..vgpnn.engine import Recipe, Task, synthesise
+from ..vgpnn.enlarge import enlarged
+from ..vgpnn.threads import in_parallel
+from ..vgpnn.volumes import Volume
+from .collage import Course, collage
+from .ends import Ends
+from .pool import Pool
+
+# The usual number of regions, and shorter side of the coarsest level: about one patch for each region.
+_REGIONS, _SIDE = 10, 25
+# Loose at first, so that outlines can be made to meet; firm at last, so that fine detail is copied whole.
+_COHESION = 0.04, 0.5
+# Time is shrunk to this many times the pool's restlessness, within bounds: frames that are unlike make no mean.
+_TIME, _LEAST_TIME = 1.4, 0.4
+# Slow things take long to change, and so must the matches: this many frames over the restlessness, at most the second.
+_EASE, _MOST_EASE = 0.8, 10
+
+
+class Weave:
+    """A variant between `ends`, in `fineness` times the usual number of parts. Searching is done when it is made."""
+
+    def __init__(
+        self,
+        pool: Pool,
+        ends: Ends,
+        fineness: float,
+        backend: Backend,
+        rng: np.random.Generator,
+        progress: Callable[[float], None],
+    ) -> None:
+        self._pool, self._ends = pool, ends
+        self.shown = _cadence(pool, ends)
+        """For each frame of the variant, the one of `small` that it shows."""
+        count = int(self.shown[-1]) + 1
+        self._head, self._tail = int(self.shown[ends.pinned - 1]) + 1, count - int(self.shown[-ends.pinned])
+        self.free = range(self._head, count - self._tail)
+        """The frames of `small` that are not pinned."""
+        # The pool's frames if the source played on from the first end, and if it played up to the last.
+        self._onward = pool.index(ends.leaves) + np.arange(count)
+        self._toward = pool.index(ends.returns) + np.arange(1 - count, 1)
+        self._blends = np.clip((np.arange(count) - self._head + 1) / (count - self._head - self._tail + 1), 0, 1)
+
+        self._ease = min(max(1, int(_EASE / (pool.restlessness + 1e-6))), _MOST_EASE, count // 10)
+
+        shape = pool.shape._replace(frames=count)
+        free = np.zeros((*shape, 1), np.uint8)
+        # The matches of the ends hold for long enough to fade out.
+        own = slice(self.free.start + self._ease, self.free.stop - self._ease)
+        free[own] = np.rint(255 * pool.moving)[..., None]
+        guess = np.stack(
+            [cv2.addWeighted(pool.small[a], 1 - blend, pool.small[b], blend, 0) for a, b, blend in self._sides()]
+        )
+        course = Course(self._onward, self._toward, self.free, self._ease)
+        task = Task(
+            pool.small,
+            shape,
+            guess,
+            free=free,
+            reach=pool.reach,
+            start=collage(pool, course, round(_REGIONS * fineness), rng),
+        )
+        frames = round(np.clip(_TIME * pool.restlessness, _LEAST_TIME, 1) * pool.shape.frames)
+        recipe = Recipe(side=round(_SIDE * fineness**0.5), frames=max(frames, 3), iterations=3, cohesion=_COHESION)
+        made = synthesise(task, recipe, backend, rng, progress)
+        self.small: Volume = made.volume
+        self._offsets = made.offsets
+        for pinned, times in ((slice(own.start), self._onward), (slice(own.stop, None), self._toward)):
+            self._offsets[:, pinned] = 0
+            self._offsets[0, pinned] = (times - np.arange(count))[pinned, None, None]
+
+    def _sides(self) -> Iterator[tuple[int, int, float]]:
+        """For each frame, the two of the pool between which its scenery lies. They turn round at the pool's ends."""
+        last = len(self._pool.small) - 1
+        onward, toward = (last - np.abs(side % (2 * last) - last) for side in (self._onward, self._toward))
+        return zip(onward.tolist(), toward.tolist(), self._blends.tolist(), strict=True)
+
+    def times(self) -> list[Image]:
+        """For each pixel of each frame of `small`, the frame of the pool that it is from."""
+        return [np.clip(moves + t, 0, len(self._pool.small) - 1) for t, moves in enumerate(self._offsets[0])]
+
+    def origins(self) -> Floats:
+        """For each frame of the variant, the share of its motion that each of the source's in the pool gives."""
+        pool = self._pool
+        weights = (pool.energy * pool.moving).ravel() + 1e-6
+        shares = (
+            np.array([np.bincount(when.ravel(), weights, len(pool.small)) for when in self.times()]) / weights.sum()
+        )
+        return np.asarray(shares[self.shown][:, np.cumsum(~pool.repeats) - 1], np.float32)
+
+    def pictures(self) -> Iterator[Picture]:
+        """The frames of `small` at full size."""
+        pool, count = self._pool, len(self.small)
+        shares = [resize(pool.moving, plane.shape[:0:-1]) for plane in pool.planes]
+        morph = Morph(np.rint(pool.scenery[0]).astype(np.uint8))
+        morph.begin(count - self._head - self._tail)
+
+        def moving(t: int) -> list[Image]:
+            return [
+                enlarged(plane, self._offsets, pool.shape, t, plane.shape[:0:-1], ease=self._ease, scenery=scenery)
+                for plane, scenery in zip(pool.planes, pool.scenery, strict=True)
+            ]
+
+        made: dict[int, list[Image]] = {}
+        for t, (a, b, blend) in enumerate(self._sides()):
+            if blend in (0, 1):
+                picture = pool.picture(b if blend else a)
+            else:
+                if t not in made:
+                    batch = range(t, min(t + 8, count - self._tail))
+                    made = dict(zip(batch, in_parallel(moving, batch), strict=True))
+                still = planes(morph.between(pool.picture(a), pool.picture(b), blend))
+                picture = from_planes(*map(_over, made[t], still, shares))
+            yield picture
+
+
+def _over(moving: Image, still: Image, share: Image) -> Image:
+    return cv2.blendLinear(moving, still, share, 1 - share)
+
+
+def _cadence(pool: Pool, ends: Ends) -> Ints:
+    """The variant repeats frames as the source does: at its ends exactly, and between them in the same rhythm."""
+    repeats = np.resize(np.roll(pool.repeats, pool.first - ends.leaves), ends.frames)
+    repeats[1 - ends.pinned :] = pool.repeats[ends.returns - pool.first + 2 - ends.pinned :][: ends.pinned - 1]
+    repeats[[0, -ends.pinned]] = False
+    return np.cumsum(~repeats) - 1

@@ -1,0 +1,1 @@
+"""Sound that comes in: files, browsers and sound cards."""

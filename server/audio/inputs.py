@@ -1,0 +1,187 @@
+"""The sounds that can steer a channel, and which of them does: a file, else a browser, else this machine's device."""
+
+import asyncio
+import logging
+from collections.abc import Coroutine, Iterator
+from contextlib import AsyncExitStack, aclosing, closing, contextmanager
+from pathlib import Path
+
+from ...player.audio.analysis.models import EXAMPLES_A_SECOND
+from ...player.audio.decoding import stated_seconds
+from ...player.errors import SoundError
+from ...player.format.sound_index import Recogniser
+from ...player.steering.track import Track
+from ...player.steering.track_analysis import Heard, Part, analyse, preview
+from ..channel.channel import Channel
+from ..errors import RequestError
+from ..jobs.worker import Job, worker
+from .devices import record
+from .microphone import Microphone
+
+# A file is analysed no further ahead than this, which bounds the memory that a long one takes.
+_ANALYSED_AHEAD_SECONDS = 400
+# An unplugged device may leave PortAudio waiting for ever. It gets longer to start than to go on.
+_DEVICE_START_SECONDS, _DEVICE_STALL_SECONDS = 20, 3
+_JOB = Job("handles sound", SoundError)
+_log = logging.getLogger("neverloop")
+
+
+class Inputs:
+    """Owns every task and child process that sound needs. Close it."""
+
+    def __init__(self, channel: Channel, recogniser: Recogniser | None) -> None:
+        self._channel = channel
+        self.recogniser = recogniser
+        self.track: Track | None = None
+        self.track_seconds = 0.0
+        """The length that the track's file states, or 0."""
+        self.problem: str | None = None
+        """Why this machine's device is not heard."""
+        self._browser: Microphone | None = None
+        self._device: Microphone | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._playing: asyncio.Task[None] | None = None
+        self._recognising = False
+
+    @property
+    def microphone(self) -> Microphone | None:
+        """The one that steers, if one does."""
+        return None if self.track else self._browser or self._device
+
+    @property
+    def _describe(self) -> bool:
+        return any(entry.texture.matches_sound for entry in self._channel.playlist.entries)
+
+    def _choose(self) -> None:
+        microphone = self.microphone
+        self._channel.source = microphone.ear if microphone else self.track
+        if microphone and self.recogniser and not self._recognising:
+            self._recognising = True
+            self._start(self._recognise(self.recogniser))
+
+    def _start(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:
+        self._tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(self._tasks.discard)
+        return task
+
+    def stop(self) -> None:
+        """End the track and dismiss the browser's microphone."""
+        if self._playing:
+            self._playing.cancel()
+        if self._browser:
+            self._browser.dismissed = True
+        self.track = self._playing = self._browser = None
+        self._choose()
+
+    async def close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    @contextmanager
+    def browser(self) -> Iterator[Microphone]:
+        """A browser's microphone steers, in place of any other or a track, until the block ends."""
+        self.stop()
+        self._browser = microphone = Microphone("microphone", "", describe=self._describe)
+        self._choose()
+        try:
+            yield microphone
+        finally:
+            if self._browser is microphone:
+                self._browser = None
+                self._choose()
+
+    async def play(self, path: Path, name: str, owned: AsyncExitStack) -> None:
+        """Return once the file plays, or raise `SoundError` and change nothing. What is `owned` is freed at its end."""
+        started = asyncio.get_running_loop().create_future()
+        task = self._start(self._play(path, name, owned.pop_all(), started))
+        await asyncio.wait([task, started], return_when=asyncio.FIRST_COMPLETED)
+        if not started.done():
+            if task.cancelled():
+                raise RequestError(503, "The server is stopping. Send the file again when it is back.")
+            task.result()
+
+    async def _play(self, path: Path, name: str, owned: AsyncExitStack, started: asyncio.Future[None]) -> None:
+        async with owned:
+            seconds = await asyncio.to_thread(stated_seconds, path, name)
+            async with (
+                worker(_JOB, background=True) as child,
+                aclosing(child.run(analyse, path, name, self.recogniser)) as parts,
+            ):
+                # The child takes a second to start, and this takes a tenth.
+                first: Part | None = await asyncio.to_thread(preview, path, name)
+                if first is None:
+                    first = await anext(parts)
+                assert isinstance(first, Heard)
+                fps = float(self._channel.playlist.current.texture.video.fps)
+                track = owned.enter_context(closing(Track(path, name, first, fps)))
+                self.stop()
+                self.track, self.track_seconds, self._playing = track, seconds, asyncio.current_task()
+                self._choose()
+                started.set_result(None)
+                self._start(self._await_end(track))
+                try:
+                    async for part in parts:
+                        track.add(part)
+                        while track.score.heard_seconds > track.seconds + _ANALYSED_AHEAD_SECONDS:  # noqa: ASYNC110
+                            await asyncio.sleep(1)
+                except SoundError as error:
+                    _log.warning("%s %s plays on with what is known of it.", error, name)
+            await asyncio.Future()  # Until `stop`.
+
+    async def _await_end(self, track: Track) -> None:
+        while self.track is track:
+            if track.ended:
+                self.stop()
+            await asyncio.sleep(0.05)
+
+    def listen_to(self, device: str) -> None:
+        """Record from this machine's `device`, "" for its default one, whenever it is there."""
+        self._start(self._record(device))
+
+    async def _record(self, wanted: str) -> None:
+        while True:
+            try:
+                async with worker(_JOB, background=False) as child, aclosing(child.run(record, wanted)) as blocks:
+                    patience = _DEVICE_START_SECONDS
+                    while True:
+                        async with asyncio.timeout(patience):
+                            block = await anext(blocks)
+                        if isinstance(block, str):
+                            self._lose_device(block)
+                            patience = _DEVICE_START_SECONDS
+                            continue
+                        if self._device is None:
+                            _log.warning("Listening to %s.", block.name)
+                            self._device, self.problem = Microphone("device", block.name, describe=self._describe), None
+                            self._choose()
+                        self._device.feed(block.samples, block.rate)
+                        patience = _DEVICE_STALL_SECONDS
+            except TimeoutError:
+                self._lose_device(f"{wanted or 'The default input'} sends no sound. Check that it is plugged in.")
+            except SoundError as error:
+                self._lose_device(str(error))
+                await asyncio.sleep(_DEVICE_STALL_SECONDS)
+
+    def _lose_device(self, why: str) -> None:
+        if self.problem is None:
+            _log.warning("%s The picture goes on, and follows the sound when it is there.", why)
+        self._device, self.problem = None, why
+        self._choose()
+
+    async def _recognise(self, recogniser: Recogniser) -> None:
+        """Run VGGish on whichever microphone steers. The child stays, as it takes seconds to start."""
+        try:
+            async with worker(_JOB, background=True) as child:
+                while True:
+                    due = self._channel.clock.seconds() + 1 / EXAMPLES_A_SECOND
+                    ear = self.microphone.ear if self.microphone and self._channel.watched.is_set() else None
+                    if ear and (example := ear.example(self._channel.settings)):
+                        async for vector in child.run(recogniser.one, example[0]):
+                            ear.recognise(vector, example[1])
+                            self._channel.counts.vggish_examples += 1
+                        child.only_when_idle()
+                    await asyncio.sleep(due - self._channel.clock.seconds())
+        except SoundError as error:
+            self.recogniser = None
+            _log.warning("%s Sound is now matched with the spectral model.", error)

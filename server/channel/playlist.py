@@ -1,0 +1,101 @@
+"""The textures that a server has, and whose turn it is. It knows no pixels or clock."""
+
+import random
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import PurePath
+
+from ...player.errors import SettingError
+from ...player.format.contents import Contents
+from ...player.format.sound_index import VggishIndex
+from ...player.progress import Progress
+from ...player.settings import Mode
+
+_REMEMBERED = 100
+
+Finisher = Callable[[Progress], None]
+"""Adds stages to a texture's folder while it plays. It is pickled, and run in a child."""
+
+
+@dataclass(eq=False)
+class Entry:
+    texture: Contents
+    name: str
+    vggish: VggishIndex | None = None
+    problem: str | None = None
+    """Why it could not be played when it was last tried."""
+    finisher: Finisher | None = None
+    coming: str | None = None
+    """What the finisher is at."""
+
+    def mode(self, wish: Mode | None) -> Mode:
+        return available(self.texture, wish)
+
+
+def available(texture: Contents, wish: Mode | None) -> Mode:
+    """`wish` if the texture has that, or else its best."""
+    return texture.mode(wish if wish in texture.graphs else None)
+
+
+class Playlist:
+    def __init__(self, entries: list[Entry], rng: random.Random | None = None) -> None:
+        self.entries, self._rng = entries, rng or random.Random()
+        self.current = entries[0]
+        """The one that plays, or is about to."""
+        self._played: deque[Entry] = deque(maxlen=_REMEMBERED)
+        self._unplayed = entries[1:]
+
+    def add(self, entry: Entry) -> None:
+        self.entries.append(entry)
+        self._unplayed.append(entry)
+
+    def number(self, entry: Entry) -> int:
+        """Counting from 1."""
+        return self.entries.index(entry) + 1
+
+    def find(self, wanted: object) -> Entry:
+        """The entry with this number, or this name with or without its extension. Raises `SettingError`."""
+        if isinstance(wanted, str):
+            for name_of in (str, lambda name: PurePath(name).stem.casefold()):
+                if found := [entry for entry in self.entries if name_of(entry.name) == name_of(wanted)]:
+                    return found[0]
+        for number, entry in enumerate(self.entries, 1):
+            if wanted in (number, str(number)) and not isinstance(wanted, bool):
+                return entry
+        raise SettingError(
+            f"The playlist has no texture {str(wanted)[:80]!r}. "
+            f"Give a number from 1 to {len(self.entries)}, or a name such as {self.entries[0].name!r}."
+        )
+
+    def check_mode(self, mode: Mode | None) -> None:
+        """Raises `SettingError` if no texture has it."""
+        if not any(mode in entry.texture.graphs for entry in self.entries):
+            if mode and self.current.coming:
+                raise SettingError(f"The {mode} mode is still being made. Try again in a minute.")
+            self.current.texture.mode(mode)
+
+    def play(self, entry: Entry) -> None:
+        if entry is not self.current:
+            self._played.append(self.current)
+            self.current = entry
+        self._unplayed = [each for each in self._unplayed if each is not entry]
+
+    def next(self, *, shuffle: bool) -> None:
+        """Shuffled, every texture has its turn before any has another, and none plays twice running."""
+        if shuffle and len(self.entries) > 1:
+            self._unplayed = self._unplayed or list(self.entries)
+            self.play(self._rng.choice([entry for entry in self._unplayed if entry is not self.current]))
+        else:
+            self.play(self.entries[self.number(self.current) % len(self.entries)])
+
+    def previous(self, *, shuffle: bool) -> None:
+        if shuffle and self._played:
+            self.current = self._played.pop()
+        else:
+            self.play(self.entries[self.number(self.current) - 2])
+
+    def start(self, first: str | None, *, shuffle: bool) -> None:
+        """Choose the texture to begin with. Raises `SettingError`."""
+        self.current = self.find(first) if first else self._rng.choice(self.entries) if shuffle else self.entries[0]
+        self._unplayed = [entry for entry in self.entries if entry is not self.current]

@@ -1,0 +1,61 @@
+"""The check that every request passes. A route needs the control token unless it only reads."""
+
+import time
+from collections.abc import Container
+
+from starlette.requests import HTTPConnection
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from ..access.rate_limit import Rate
+from ..access.rules import Access
+from ..errors import RequestError
+from .error_responses import refusal
+
+REQUESTS_A_SECOND, REQUEST_BURST = 200, 1000
+JOINS_A_SECOND, JOIN_BURST = 20, 300
+_WATCHING_SOCKETS = "/api/live", "/api/stream"
+
+
+def shown_token(request: HTTPConnection) -> str:
+    """A browser can put no header on a WebSocket or an image, so the address may carry it too."""
+    scheme, _, token = request.headers.get("authorization", "").partition(" ")
+    return token.strip() if scheme.lower() == "bearer" else request.query_params.get("token", "")
+
+
+def address_of(request: HTTPConnection) -> str:
+    return request.client.host if request.client else ""
+
+
+class Guard:
+    """`open_paths` tell nothing about the stream, and need no token."""
+
+    def __init__(self, app: ASGIApp, access: Access, open_paths: Container[str]) -> None:
+        self._app, self._access, self._open_paths = app, access, open_paths
+        self._requests, self._joins = Rate(REQUESTS_A_SECOND, REQUEST_BURST), Rate(JOINS_A_SECOND, JOIN_BURST)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        request = HTTPConnection(scope)
+        try:
+            self._check(request, scope.get("method"), scope["path"])
+        except RequestError as error:
+            return await refusal(request, error)(scope, receive, send)
+        await self._app(scope, receive, send)
+
+    def _check(self, request: HTTPConnection, method: str | None, path: str) -> None:
+        """`method` is None for a WebSocket."""
+        host = request.headers.get("host", "localhost")
+        self._access.check_host(host)
+        reads = method in ("GET", "HEAD")
+        if reads and path in self._open_paths:
+            return
+        whep = path == "/whep" or path.startswith("/whep/")
+        if not whep:
+            self._access.check_origin(request.headers.get("origin"), host)
+        joins = (method, path) in (("POST", "/whep"), (None, "/api/stream"))
+        for rate in (self._requests, self._joins)[: 1 + joins]:
+            if not rate.allows(address_of(request), time.monotonic()):
+                raise RequestError(429, f"Too many requests. Send at most {rate.a_second} of these a second.")
+        # A browser's preflight carries no token, and a session's own address is a secret already.
+        if not (whep and (method == "OPTIONS" or path != "/whep")):
+            watches = reads or whep or (method is None and path in _WATCHING_SOCKETS)
+            self._access.require(shown_token(request), control=not watches)

@@ -1,0 +1,57 @@
+"""`/metrics`, for Prometheus."""
+
+from collections.abc import Iterator, Sequence
+
+from fastapi import APIRouter, Response
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from ..channel.channel import Channel
+from ..publishing.publisher import Outlet
+
+_TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class _Collector(Collector):
+    def __init__(self, channel: Channel, outlets: Sequence[Outlet]) -> None:
+        self._channel, self._outlets = channel, outlets
+
+    def collect(self) -> Iterator[Metric]:
+        channel, counts = self._channel, self._channel.counts
+        for name, meaning, level in (
+            ("viewers", "People watching.", channel.viewers),
+            ("bitrate_bits_per_second", "Of the video, over the last seconds.", channel.bitrate),
+            ("steps_down", "How far below its preset and size the stream is.", channel.governor.steps_down),
+        ):
+            yield GaugeMetricFamily(f"neverloop_{name}", meaning, level)
+        for name, meaning, count in (
+            ("frames", "Frames sent.", counts.frames),
+            ("late_frames", "Frames sent more than a frame period late.", counts.late_frames),
+            ("dropped_frames", "Frame periods in which nothing was sent.", counts.dropped_frames),
+            ("dropped_packets", "Packets that a viewer's socket had no room for.", counts.dropped_packets),
+            ("keyframes", "Keyframes of the stream itself.", channel.keyframes),
+            ("jumps", "Jumps shown.", counts.jumps),
+            ("encoder_failures", "Encoders that were started again.", sum(feed.failures for feed in channel.feeds)),
+            ("texture_failures", "Times that a texture could not be opened or decoded.", channel.deck.failures),
+        ):
+            yield CounterMetricFamily(f"neverloop_{name}", meaning, count)
+        publishing = GaugeMetricFamily("neverloop_publishing", "Whether an output is being sent.", labels=["output"])
+        for number, outlet in enumerate(self._outlets, 1):
+            publishing.add_metric([str(number)], outlet.up)
+        yield publishing
+        for timer in (channel.meters.frame_seconds, channel.meters.steering_delay):
+            yield from timer.collect()
+
+
+def metrics_routes(channel: Channel, outlets: Sequence[Outlet]) -> APIRouter:
+    router, registry = APIRouter(), CollectorRegistry()
+    registry.register(_Collector(channel, outlets))
+    ProcessCollector(registry=registry)
+
+    @router.get("/metrics", response_class=Response)
+    async def metrics() -> Response:
+        """In Prometheus's text format."""
+        return Response(generate_latest(registry), media_type=_TEXT_FORMAT)
+
+    return router

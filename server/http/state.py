@@ -1,0 +1,86 @@
+"""The live state, as the API gives it."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from ...player.audio.analysis.models import SPECTRAL, VGGISH
+from ...player.steering.controller import Reading
+from ..audio.inputs import Inputs
+from ..channel.channel import Channel
+from ..channel.settings import LiveSettings
+from ..jobs.upload_builds import Build, Builds
+
+
+class Audio(BaseModel):
+    """The sound that steers."""
+
+    source: Literal["file", "microphone", "device"] | None
+    name: str = Field(description="Of the file or the device.")
+    seconds: float | None = Field(description="How much of the file has been played.")
+    duration: float | None = Field(description="The file's length in seconds, if it states one.")
+    model: str = Field(description="What sound is matched with: vggish or spectral.")
+    level: float = Field(description="From 0 for quiet to 1 for loud, after the automatic gain and the gate.")
+    speed: float = Field(description="How fast the clip plays; 1 is as filmed.")
+    match: int | None = Field(description="The frame of the clip that sounds most like it.")
+    problem: str | None = Field(description="Why the server's device is not heard.")
+
+
+class State(LiveSettings):
+    """The settings, and what is playing."""
+
+    viewers: int
+    texture: int = Field(description="The number, from 1, of the one that plays or is about to.")
+    textures: int = Field(description="How many the playlist has.")
+    stages: int = Field(description="How many that texture has. The demo gains some while it plays.")
+    coming: str | None = Field(description="What is being added to it.")
+    builds: list[Build] = Field(description="Those under way, and the last few.")
+    stepped_down: str | None = Field(description="What the stream is reduced to, while the machine cannot keep up.")
+    clip: int
+    source: int | float = Field(description="The position in the clip; in a jump, of the side that weighs more.")
+    blend: float = Field(description="How far a jump has come, from 0 to 1; 0 outside a jump.")
+    jump: tuple[int, int, int] | None = Field(description="Source, target and length of this or the next jump.")
+    audio: Audio
+    counts: dict[str, int]
+
+
+def state_of(channel: Channel, inputs: Inputs, builds: Builds) -> State:
+    entry, played, governor = channel.playlist.current, channel.played, channel.governor
+    shown = played.shown if played and played.entry is entry else None
+    return State(
+        **channel.settings.model_dump(exclude={"mode"}),
+        mode=entry.mode(channel.settings.mode),
+        viewers=channel.viewers,
+        texture=channel.playlist.number(entry),
+        textures=len(channel.playlist.entries),
+        stages=len(entry.texture.manifest.stages),
+        coming=entry.coming,
+        builds=builds.recent,
+        stepped_down=str(governor.level) if governor.steps_down else None,
+        clip=shown.frame.clip if shown else 0,
+        source=round(shown.frame.source, 3) if shown else entry.texture.graph.usable.start,
+        blend=shown.frame.blend if shown else 0.0,
+        jump=(*shown.step.jump,) if shown else None,
+        audio=_audio(channel, inputs),
+        counts=vars(channel.counts) | {"keyframes": channel.keyframes},
+    )
+
+
+def _audio(channel: Channel, inputs: Inputs) -> Audio:
+    track, microphone, shown = inputs.track, inputs.microphone, channel.played and channel.played.shown
+    reading = Reading()
+    if channel.watched.is_set() and shown and shown.source is channel.source:
+        reading = shown.reading
+    elif microphone:  # Nothing is drawn, but whoever sets up the microphone wants its meter.
+        reading = Reading(level=float(microphone.ear.hear(channel.settings).energy[0]))
+    return Audio(
+        source="file" if track else microphone.kind if microphone else None,
+        name=track.name if track else microphone.name if microphone else "",
+        seconds=round(track.seconds, 1) if track else None,
+        duration=round(inputs.track_seconds, 1) or None if track else None,
+        model=VGGISH if inputs.recogniser else SPECTRAL,
+        level=round(reading.level, 2),
+        speed=round(reading.speed, 2),
+        match=reading.match,
+        problem=inputs.problem,
+    )

@@ -1,0 +1,120 @@
+"""The routes that describe the playlist and its textures."""
+
+import asyncio
+from contextlib import closing
+from functools import cache
+
+import cv2
+import numpy as np
+from fastapi import APIRouter, Response
+from pydantic import BaseModel, Field
+
+from ...player.errors import TextureError
+from ...player.format.contents import Contents
+from ...player.format.frame_store import FrameReader
+from ...player.format.manifest import VIDEO_FILE
+from ...player.settings import Mode
+from ..channel.channel import Channel
+from ..errors import RequestError
+
+_TIMELINE_JUMPS, _TIMELINE_LEVELS = 240, 200
+_THUMBNAIL_LINES = 144
+
+
+class ModeInfo(BaseModel):
+    usable: tuple[int, int]
+    least_variety: float
+    jumps: list[tuple[int, int, int]]
+
+
+class TextureInfo(BaseModel):
+    number: int = Field(description="Its place in the playlist, from 1.")
+    name: str
+    stages: int
+    width: int = Field(description="Of the stream.")
+    height: int
+    fps: float
+    frames: int = Field(description="Of the source.")
+    variants: list[int] = Field(description="The frames of each. Jumps and activity go on through them, end to end.")
+    sound: bool
+    usable: tuple[int, int] = Field(description="The first frame that is played, and the one after the last.")
+    least_variety: float = Field(description="The fewest jumps a minute that this clip allows.")
+    jumps: list[tuple[int, int, int]] = Field(description="Source, target and length of a sample of the jumps.")
+    modes: dict[Mode, ModeInfo] = Field(description="Those that it has. The three fields above are the classic one's.")
+    activity: list[float] = Field(description="How much moves along the clip, from 0 to 1.")
+
+
+class Listed(BaseModel):
+    number: int
+    name: str
+    problem: str | None = Field(description="Why it could not be played when it was last tried.")
+
+
+def _mode_info(texture: Contents, mode: Mode) -> ModeInfo:
+    graph = texture.graphs[mode]
+    jumps = np.unique(texture.orders.jumps) if texture.orders and mode == "genetic" else np.arange(len(graph))
+    return ModeInfo(
+        usable=(graph.usable.start, graph.usable.stop),
+        least_variety=round(graph.variety_range(float(texture.video.fps))[0], 1),
+        jumps=[graph[index] for index in np.sort(np.random.default_rng(0).permutation(jumps)[:_TIMELINE_JUMPS])],
+    )
+
+
+def _texture_info(texture: Contents, name: str, number: int, size: tuple[int, int]) -> TextureInfo:
+    graph = texture.graph
+    modes = {mode: _mode_info(texture, mode) for mode in texture.graphs}
+    levels = np.array([part.mean() for part in np.array_split(graph.activity, min(texture.frames, _TIMELINE_LEVELS))])
+    return TextureInfo(
+        number=number,
+        name=name,
+        stages=len(texture.manifest.stages),
+        width=size[0],
+        height=size[1],
+        fps=float(texture.video.fps),
+        frames=texture.frames,
+        variants=[clip.frames for clip in texture.manifest.clips[1:]],
+        sound=texture.has_sound,
+        **modes["classic"].model_dump(),
+        modes=modes,
+        activity=[round(float(level), 2) for level in levels / (levels.max() or 1)],
+    )
+
+
+def _thumbnail(texture: Contents) -> bytes:
+    small, usable = texture.video.on_screen(_THUMBNAIL_LINES), texture.classic.usable
+    with closing(FrameReader(texture.folder / VIDEO_FILE, small)) as reader:
+        rgb = small.rgb(reader.read((usable.start + usable.stop) // 2))
+    return cv2.imencode(".jpg", rgb[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 85])[1].tobytes()
+
+
+def texture_routes(channel: Channel) -> APIRouter:
+    router, playlist = APIRouter(prefix="/api"), channel.playlist
+    described, one_at_a_time = cache(_texture_info), asyncio.Lock()
+    thumbnails: dict[Contents, bytes] = {}
+
+    @router.get("/texture")
+    async def texture() -> TextureInfo:
+        """What is being played, or is about to be."""
+        entry, canvas = playlist.current, channel.governor.level.canvas
+        return described(entry.texture, entry.name, playlist.number(entry), (canvas.width, canvas.height))
+
+    @router.get("/playlist")
+    async def listed() -> list[Listed]:
+        """The textures, in order."""
+        return [Listed(number=n, name=entry.name, problem=entry.problem) for n, entry in enumerate(playlist.entries, 1)]
+
+    @router.get("/playlist/{number}/thumbnail", response_class=Response)
+    async def thumbnail(number: int) -> Response:
+        """A small JPEG of one."""
+        if not 1 <= number <= len(playlist.entries):
+            raise RequestError(404, f"There is no such texture. Give a number from 1 to {len(playlist.entries)}.")
+        shown = playlist.entries[number - 1].texture
+        async with one_at_a_time:
+            try:
+                if shown not in thumbnails:
+                    thumbnails[shown] = await asyncio.to_thread(_thumbnail, shown)
+            except TextureError:
+                raise RequestError(404, "This texture cannot be read. Build it again.") from None
+        return Response(thumbnails[shown], headers={"Cache-Control": "no-cache"}, media_type="image/jpeg")
+
+    return router

@@ -1,0 +1,123 @@
+"""Clips that are sent to a playing server: each is built in a child that gives way, and then joins the playlist."""
+
+import asyncio
+import itertools
+import logging
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from pathlib import Path, PureWindowsPath
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from ...player.errors import ClipError, NeverloopError, reason
+from ...player.format.contents import Contents
+from ...player.progress import Progress
+from ..channel.playlist import Entry, Playlist
+from ..errors import RequestError
+from .upload_folders import Scratch
+from .worker import REPORT, Job, worker
+
+Builder = Callable[[Path, Path, Progress], None]
+"""Builds a clip into a texture's folder. It is pickled, and run in the child."""
+
+MAX_BUILDS, MAX_TEXTURES = 4, 500
+_REMEMBERED, _NAME_BYTES = 8, 150
+_JOB = Job("builds the clip", ClipError)
+_log = logging.getLogger("neverloop")
+
+
+class Build(BaseModel):
+    id: int
+    name: str
+    state: Literal["waiting", "building", "done", "failed", "cancelled"] = "waiting"
+    work: str = Field(default="", description="What is being done.")
+    done: float = Field(default=0.0, description="How much of that work, from 0 to 1.")
+    problem: str | None = Field(default=None, description="Why it failed.")
+    texture: int | None = Field(default=None, description="Its number in the playlist, once it is done.")
+
+
+def file_name(given: str) -> str:
+    """A name that any system takes, and that leads nowhere."""
+    name = "".join(c if c.isprintable() and c not in '<>:"/\\|?*' else "_" for c in PureWindowsPath(given).name)
+    return name.encode()[-_NAME_BYTES:].decode(errors="ignore").strip(". ") or "clip"
+
+
+class Builds:
+    """Textures are kept in `home`, or without one, until it is closed."""
+
+    def __init__(self, playlist: Playlist, builder: Builder, home: Path | None) -> None:
+        self._playlist, self._builder, self._home = playlist, builder, home
+        self._temporary: Scratch | None = None
+        self._tasks: dict[int, asyncio.Task[None]] = {}
+        self._turn, self._numbers, self._arriving = asyncio.Lock(), itertools.count(1), 0
+        self.recent: list[Build] = []
+
+    @asynccontextmanager
+    async def receiving(self, name: str) -> AsyncIterator[tuple[Path, Build]]:
+        """Where to put the clip, whose build is queued if the block ends well. Raises `RequestError` or `OSError`."""
+        if len(self._tasks) + self._arriving >= MAX_BUILDS:
+            raise RequestError(429, f"{MAX_BUILDS} clips are being built already. Try again when one is done.")
+        if len(self._playlist.entries) >= MAX_TEXTURES:
+            raise RequestError(409, f"The playlist is full, with {MAX_TEXTURES} textures. Restart it with fewer.")
+        if self._home is None:
+            self._temporary = Scratch()
+            self._home = self._temporary.path
+        self._home.mkdir(parents=True, exist_ok=True)
+        scratch = Scratch(self._home)
+        build, clip = Build(id=next(self._numbers), name=name[:200] or "clip"), scratch.path / file_name(name)
+        self._arriving += 1
+        try:
+            yield clip, build
+        except BaseException:
+            await asyncio.to_thread(scratch.close)
+            raise
+        finally:
+            self._arriving -= 1
+        ended = [each for each in self.recent if each.id not in self._tasks]
+        self.recent = [*(each for each in self.recent if each not in ended[:-_REMEMBERED]), build]
+        self._tasks[build.id] = asyncio.create_task(self._build(build, clip, scratch))
+        await asyncio.sleep(0)  # Once it has begun, it tidies up even if it is cancelled.
+
+    async def _build(self, build: Build, clip: Path, scratch: Scratch) -> None:
+        draft = clip.with_name(".draft.loop")
+        try:
+            async with self._turn, worker(_JOB, background=True) as child:
+                build.state, build.work = "building", "Starting"
+                reports: AsyncIterator[tuple[str, float]] = child.run(self._builder, clip, draft, REPORT)
+                async for work, done in reports:
+                    build.work, build.done = work, round(done, 2)
+            folder = draft.rename(_unused(scratch.path.parent, clip.stem))
+            self._playlist.add(entry := Entry(await asyncio.to_thread(Contents, folder), build.name))
+            build.state, build.texture = "done", self._playlist.number(entry)
+            _log.warning("%s has joined the playlist.", build.name)
+        except (NeverloopError, OSError) as error:
+            why = str(error) if isinstance(error, NeverloopError) else f"The texture cannot be kept: {reason(error)}."
+            build.state, build.problem = "failed", why.replace(str(clip), build.name).replace(str(draft), "the texture")
+        except asyncio.CancelledError:
+            build.state = "cancelled"
+        finally:
+            del self._tasks[build.id]
+            await asyncio.to_thread(scratch.close)
+
+    def find(self, number: int) -> Build:
+        for build in self.recent:
+            if build.id == number:
+                return build
+        raise RequestError(404, "There is no such build; it may be long over. See `builds` in /api/state.")
+
+    async def cancel(self, number: int) -> None:
+        if task := self._tasks.get(number):
+            task.cancel()
+            await asyncio.wait([task])
+
+    async def close(self) -> None:
+        for number in list(self._tasks):
+            await self.cancel(number)
+        if self._temporary:
+            self._temporary.close()
+
+
+def _unused(folder: Path, stem: str) -> Path:
+    names = (f"{stem}{f' {count}' if count > 1 else ''}.loop" for count in itertools.count(1))
+    return next(folder / name for name in names if not (folder / name).exists())

@@ -1,0 +1,126 @@
+"""A child process for work that would hold the interpreter's lock, hang or crash: the stream must do none of those."""
+
+import asyncio
+import os
+import pickle
+import signal
+import sys
+import time
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, suppress
+from typing import IO, Any, NamedTuple, TypeVar
+
+from ...player.errors import NeverloopError
+from ...player.priority import background_flags, give_way
+
+Item = TypeVar("Item")
+_ITEM, _END, _ERROR, _CRASH = range(4)
+_REPORT_SECONDS = 0.2
+REPORT = ...
+"""As an argument, it stands for a `Progress` in the child, whose calls are yielded as pairs."""
+
+
+class Job(NamedTuple):
+    does: str
+    """As in "the process that ..."."""
+    failure: type[NeverloopError]
+
+
+def _packed(message: object) -> bytes:
+    data = pickle.dumps(message)
+    return len(data).to_bytes(8) + data
+
+
+class Worker:
+    def __init__(self, process: asyncio.subprocess.Process, job: Job) -> None:
+        assert process.stdin and process.stdout
+        self._job, self.ended = job, False
+        self._pid, self._requests, self._answers = process.pid, process.stdin, process.stdout
+
+    def only_when_idle(self) -> None:
+        """From now on the child is put aside at once for any other work, where the system can do that."""
+        if sys.platform == "linux":
+            with suppress(OSError):
+                os.sched_setscheduler(self._pid, os.SCHED_IDLE, os.sched_param(0))
+
+    async def run(self, work: Callable[..., Iterator[Item] | None], *arguments: object) -> AsyncGenerator[Item, None]:
+        """What `work` yields in the child, which waits while nobody reads. Read one call to its end before the next.
+
+        Raises the `NeverloopError` that `work` does, and the job's failure for any other, or if the child dies.
+        """
+        does, failure = self._job
+        self._requests.write(_packed((work, arguments)))
+        while True:
+            try:
+                size = int.from_bytes(await self._answers.readexactly(8))
+                kind, value = pickle.loads(await self._answers.readexactly(size))
+            except asyncio.IncompleteReadError:
+                self.ended = True
+                raise failure(f"The process that {does} has stopped. Check that memory is free.") from None
+            if kind == _CRASH:
+                raise failure(f"The process that {does} has failed ({value}).")
+            if kind == _ERROR:
+                raise value
+            if kind == _END:
+                return
+            yield value
+
+
+@asynccontextmanager
+async def worker(job: Job, *, background: bool) -> AsyncIterator[Worker]:
+    """A child that is killed when the block ends. One in the `background` gives way to the stream."""
+    pipe = asyncio.subprocess.PIPE
+    command = sys.executable, "-P", "-m", __name__
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    process = await asyncio.create_subprocess_exec(
+        *command,
+        stdin=pipe,
+        stdout=pipe,
+        stderr=asyncio.subprocess.DEVNULL,
+        env=os.environ | one_thread,
+        creationflags=background_flags() if background else 0,
+    )
+    try:
+        if background:
+            give_way(10, process.pid)
+        yield Worker(process, job)
+    finally:
+        with suppress(ProcessLookupError):
+            process.kill()
+        # Not `wait`, which does not return while the pipe has unread answers.
+        with suppress(OSError):
+            await process.communicate()
+
+
+def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
+    def answer(kind: int, value: Any) -> None:
+        answers.write(_packed((kind, value)))
+        answers.flush()
+
+    reported = "", 0.0
+
+    def report(work: str, done: float) -> None:
+        nonlocal reported
+        if work != reported[0] or time.monotonic() > reported[1] + _REPORT_SECONDS:
+            reported = work, time.monotonic()
+            answer(_ITEM, (work, done))
+
+    while size := int.from_bytes(requests.read(8)):
+        work, arguments = pickle.loads(requests.read(size))
+        try:
+            for item in work(*(report if each is REPORT else each for each in arguments)) or ():
+                answer(_ITEM, item)
+        except NeverloopError as error:
+            answer(_ERROR, error)
+        except Exception as error:
+            answer(_CRASH, f"{type(error).__name__}: {error}")
+        else:
+            answer(_END, None)
+
+
+if __name__ == "__main__":
+    # Ctrl-C is the server's to act on. And whatever a library prints must stay out of the answers.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    _serve(sys.stdin.buffer, _answers)

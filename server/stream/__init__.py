@@ -1,0 +1,1 @@
+"""Encoding a channel once for each rendition, and sharing that among subscribers."""

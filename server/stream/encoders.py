@@ -1,0 +1,142 @@
+"""Frames in, encoded units out. Encoders block, so they are run off the event loop."""
+
+import os
+from fractions import Fraction
+from typing import NamedTuple, Protocol
+
+import av
+import numpy as np
+from av.video.frame import PictureType
+from av.video.reformatter import VideoReformatter
+
+from ...player.audio.soundtrack import SAMPLE_RATE, Samples, audio_frame
+from ...player.video.picture import BT601, Picture, VideoFormat, scaled, scaler_matrix
+from .rtp_payloads import h264_payloads, vp8_payloads
+
+H264, VP8, OPUS, AAC = "video/H264", "video/VP8", "audio/opus", "audio/aac"
+CLOCK_RATES = {H264: 90_000, VP8: 90_000, OPUS: SAMPLE_RATE, AAC: SAMPLE_RATE}
+
+_PIXELS_A_SECOND_720P30 = 1280 * 720 * 30
+# Rounding at each change of frame rate stays within this many samples.
+_SOUND_SLACK = 48
+
+
+class Moment(NamedTuple):
+    """One frame, to be encoded."""
+
+    picture: Picture
+    sound: Samples | None
+    video: VideoFormat
+    time: Fraction
+    """When it is shown, in seconds from the channel's start."""
+    hasty: bool = False
+    """Whether the machine is short of time."""
+
+
+class Encoded(NamedTuple):
+    """One picture, or about 20 ms of sound."""
+
+    timestamp: int
+    """In the codec's clock, from the channel's start. It never wraps."""
+    payloads: list[bytes]
+    """For RTP."""
+    keyframe: bool
+    """Whether a viewer can start here."""
+    data: bytes = b""
+    """For a container."""
+    size: tuple[int, int] | None = None
+    """Width and height, of a picture."""
+    duration: int = 0
+    regular: bool = False
+    """Whether it is one of the keyframes that come at a fixed interval, whatever others are asked for."""
+
+
+class Encoder(Protocol):
+    def encode(self, moment: Moment, *, keyframe: bool) -> list[Encoded]: ...
+
+
+class VideoEncoder:
+    """H.264 or VP8 with no delay. Each keyframe shows as a slight pulse, so there is one only when it is asked for
+    or the format changes. Pictures are shrunk until their shorter side has at most `lines`."""
+
+    def __init__(self, codec: str, bitrate: int, lines: int | None) -> None:
+        self._codec, self._bitrate, self._lines, self._count = codec, bitrate, lines, 0
+        self._scaler = VideoReformatter()
+        self._made_for: tuple[VideoFormat, bool] | None = None
+
+    def _start(self, video: VideoFormat, hasty: bool) -> None:
+        load = video.width * video.height * video.fps / _PIXELS_A_SECOND_720P30
+        # With less than a second of buffer a keyframe is starved, and the picture blurs after it.
+        options = {"maxrate": str(self._bitrate), "bufsize": str(self._bitrate)}
+        if self._codec == H264:
+            self._context = av.CodecContext.create("libx264", "w")
+            options |= {
+                "preset": "ultrafast" if hasty else "veryfast" if load < 0.5 else "superfast",
+                "tune": "zerolatency",
+                "profile": "baseline",
+                "forced-idr": "1",
+                "x264-params": "keyint=infinite:scenecut=0:ipratio=1.1:deblock=0,0",
+            }
+        else:
+            self._context = av.CodecContext.create("libvpx", "w")
+            speed = "-16" if hasty else "-8"
+            options |= {"deadline": "realtime", "cpu-used": speed, "lag-in-frames": "0", "g": str(1 << 30)}
+        video.configure(self._context)
+        self._context.bit_rate, self._context.options = self._bitrate, options
+        self._context.thread_type = "SLICE"
+        self._context.thread_count = 1 if load <= 1 else min(4, max(1, (os.cpu_count() or 1) // 2))
+
+    def encode(self, moment: Moment, *, keyframe: bool) -> list[Encoded]:
+        video = moment.video
+        if self._lines:
+            video = video.on_screen(self._lines * video.height // min(video.width, video.height))
+        if self._made_for != (video, moment.hasty):
+            self._made_for = video, moment.hasty
+            self._start(video, moment.hasty)
+        size = video.width, video.height
+        picture = video.frame(scaled(moment.picture, size), self._count)
+        source, target = scaler_matrix(video.assumed_matrix), scaler_matrix(BT601)
+        if self._codec == VP8 and source != target:  # VP8 knows no other matrix.
+            picture = self._scaler.reformat(picture, src_colorspace=source, dst_colorspace=target)
+        picture.pict_type = PictureType.I if keyframe else PictureType.NONE
+        self._count += 1
+        start, stop = (round(time * CLOCK_RATES[self._codec]) for time in (moment.time, moment.time + 1 / video.fps))
+        return [
+            Encoded(start, self._payloads(data := bytes(packet)), packet.is_keyframe, data, size, stop - start)
+            for packet in self._context.encode(picture)
+        ]
+
+    def _payloads(self, data: bytes) -> list[bytes]:
+        return h264_payloads(data) if self._codec == H264 else vp8_payloads(data, self._count)
+
+
+class SoundEncoder:
+    """Stereo Opus, tuned for music, or AAC. While there is no sound it `pauses`, or else encodes silence."""
+
+    def __init__(self, codec: str, *, pauses: bool) -> None:
+        self._pauses, self._samples = pauses, 0
+        self._offset: int | None = None
+        if codec == OPUS:
+            self._context = av.CodecContext.create("libopus", "w")
+            self._context.format, self._context.options = "flt", {"application": "audio", "frame_duration": "20"}
+        else:
+            self._context = av.CodecContext.create("aac", "w")
+            self._context.format, self._context.options = "fltp", {"aac_coder": "fast"}
+        self._context.sample_rate, self._context.layout, self._context.bit_rate = SAMPLE_RATE, "stereo", 128_000
+
+    def encode(self, moment: Moment, *, keyframe: bool) -> list[Encoded]:
+        sound, start = moment.sound, int(moment.time * SAMPLE_RATE)
+        if sound is None:
+            if self._pauses:
+                return []
+            sound = np.zeros((int((moment.time + 1 / moment.video.fps) * SAMPLE_RATE) - start, 2), np.float32)
+        # Timestamps run on sample by sample, and leap only when the channel's clock has.
+        offset = start - self._samples
+        if self._offset is None or abs(offset - self._offset) > _SOUND_SLACK:
+            self._offset = offset
+        packets = self._context.encode(audio_frame(sound, self._samples))
+        self._samples += len(sound)
+        return [
+            Encoded(self._offset + (each.pts or 0), [data := bytes(each)], True, data, None, each.duration or 0)
+            for each in packets
+        ]

@@ -1,0 +1,65 @@
+"""Putting encoded units into a container, as they are."""
+
+import io
+from fractions import Fraction
+
+import av
+from av.container import OutputContainer
+from av.stream import Stream
+
+from ...player.audio.soundtrack import SAMPLE_RATE
+from .encoders import CLOCK_RATES, H264, Encoded
+
+
+def add_video(container: OutputContainer, keyframe: Encoded) -> Stream:
+    """A stream for H.264 that begins with `keyframe`, which has all that the header must say."""
+    with av.open(io.BytesIO(keyframe.data), "r", format="h264") as probe:
+        stream = container.add_stream_from_template(probe.streams.video[0], opaque=True)
+    stream.time_base = Fraction(1, CLOCK_RATES[H264])
+    return stream
+
+
+def add_sound(container: OutputContainer) -> Stream:
+    """A stream for AAC. Its encoder only writes the header."""
+    stream = container.add_stream("aac", rate=SAMPLE_RATE, layout="stereo")
+    stream.time_base = Fraction(1, SAMPLE_RATE)
+    return stream
+
+
+def mux(container: OutputContainer, stream: Stream, unit: Encoded) -> None:
+    packet = av.Packet(unit.data)
+    packet.stream, packet.time_base = stream, Fraction(1, CLOCK_RATES[H264] if unit.size else SAMPLE_RATE)
+    packet.pts = packet.dts = unit.timestamp
+    packet.duration, packet.is_keyframe = unit.duration, unit.keyframe
+    container.mux_one(packet)
+
+
+class Timeline:
+    """Counts one output's time from its first keyframe, and closes the gaps that a lagging channel leaves.
+
+    Players run sound on without a break whatever its timestamps say, so a gap would put it ahead of the picture.
+    """
+
+    def __init__(self) -> None:
+        self._origin: Fraction | None = None
+        self._next_sound: int | None = None
+        self._last_picture = -(1 << 30)
+
+    def placed(self, unit: Encoded) -> Encoded | None:
+        """`unit` with this output's timestamp, or None if it comes before the start."""
+        rate = CLOCK_RATES[H264] if unit.size else SAMPLE_RATE
+        if self._origin is None:
+            if not (unit.size and unit.keyframe):
+                return None
+            self._origin = Fraction(unit.timestamp, rate)
+        timestamp = unit.timestamp - round(self._origin * rate)
+        if unit.size:
+            self._last_picture = timestamp = max(timestamp, self._last_picture + unit.duration // 8, 0)
+        elif self._next_sound is None and timestamp < 0:
+            return None
+        else:
+            if self._next_sound is not None:
+                self._origin += Fraction(timestamp - self._next_sound, rate)
+                timestamp = self._next_sound
+            self._next_sound = timestamp + unit.duration
+        return unit._replace(timestamp=timestamp, payloads=[])

@@ -1,0 +1,1 @@
+"""WebRTC: negotiation, ICE, RTP, retransmission and SRTP."""

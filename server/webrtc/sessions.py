@@ -1,0 +1,95 @@
+"""WebRTC sessions, from the offer to the end of the connection."""
+
+import asyncio
+import secrets
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+from ..access.connection_limit import Seats
+from ..access.pending_connections import Lobby
+from ..channel.channel import Channel
+from .ice import Ice
+from .peer import Peer
+from .rtp_sender import Agreement, Sender
+from .srtp_transport import Wire
+
+MAX_CONNECTING = 128
+# aiortc would wait for ever for a viewer that never connects.
+_CONNECT_SECONDS = 15.0
+REPORT_SECONDS = 1.0
+
+
+class Session:
+    """One connection that the channel is sent over: to a person, or to another server."""
+
+    def __init__(self, channel: Channel, ice: Ice, *, person: bool = True) -> None:
+        self._channel, self._person = channel, person
+        self._senders: list[Sender] = []
+        self.peer = Peer(ice, self._start_stream, channel.meters.note_dropped, level=channel.level, offers=not person)
+        self.on_connected: Callable[[], None] = lambda: None
+
+    def _start_stream(self, wire: Wire, agreement: Agreement) -> Sender:
+        tiers = self._channel.feeds.tiers(agreement.codec, person=self._person)
+        self._senders.append(sender := Sender(tiers, wire, agreement, self._channel.clock, person=self._person))
+        sender.start()
+        self.on_connected()
+        return sender
+
+    async def run(self) -> None:
+        """Send reports until the connection ends, then free all that it held."""
+        clock = self._channel.clock
+        deadline = clock.seconds() + _CONNECT_SECONDS
+        try:
+            while not self.peer.ended.is_set() and (self._senders or clock.seconds() < deadline):
+                for sender in self._senders:
+                    sender.report()
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self.peer.ended.wait(), REPORT_SECONDS)
+        finally:
+            self.peer.ended.set()
+            for sender in self._senders:
+                sender.stop()
+            await self.peer.close()
+
+
+class Sessions:
+    """Owns every viewer's session. Each has one of the `seats` from its offer on."""
+
+    def __init__(self, channel: Channel, ice: Ice, seats: Seats) -> None:
+        self._channel, self.ice, self.seats = channel, ice, seats
+        self._open: dict[str, tuple[Session, asyncio.Task[None]]] = {}
+        self._connecting = Lobby(MAX_CONNECTING)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._open
+
+    async def open(self, offer: str, address: str) -> tuple[str, str]:
+        """The new session's key, which cannot be guessed, and the SDP answer. Raises `RequestError`."""
+        with ExitStack() as held:
+            held.enter_context(self.seats.seat())
+            session = Session(self._channel, self.ice)
+            try:
+                answer = await session.peer.answer(offer)
+            except BaseException:
+                await session.peer.close()
+                raise
+            key, task, end = secrets.token_urlsafe(16), asyncio.create_task(session.run()), session.peer.ended.set
+            self._open[key] = session, task
+            held.callback(self._open.pop, key)
+            self._connecting.enter(address, end)
+            held.callback(self._connecting.leave, end)
+            session.on_connected = lambda: self._connecting.leave(end)
+            kept = held.pop_all()
+        task.add_done_callback(lambda _: kept.close())
+        return key, answer
+
+    async def close(self, *keys: str) -> None:
+        """End these sessions, and wait until they have."""
+        ending = [self._open[key] for key in keys if key in self._open]
+        for session, _ in ending:
+            session.peer.ended.set()
+        if ending:
+            await asyncio.wait([task for _, task in ending])
+
+    async def close_all(self) -> None:
+        await self.close(*self._open)

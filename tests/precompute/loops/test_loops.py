@@ -1,0 +1,127 @@
+"""Files that repeat without a seam."""
+
+import re
+from itertools import pairwise
+from types import SimpleNamespace
+
+import av
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from neverloop.player import OutputError, SettingError
+from neverloop.player.format.orders import is_path
+from neverloop.player.texture import contents
+from neverloop.precompute import build, loop
+from neverloop.precompute.loops.compound import CompoundLoops
+from neverloop.precompute.loops.looping import chosen_loop, loop_steps
+from tests.player.walk.test_walk import assert_continuous, graph_of
+from tests.support import clips
+from tests.support.seams import grey_frames, judge
+from tests.support.serving import run
+
+LONGEST = 36
+
+
+def by_brute_force(graph):
+    """The least cost for each length, over every sequence of jumps that can be played round and round."""
+    best = {}
+
+    def extend(path, frames, cost):
+        if graph.landing[path[-1]] < graph.source[path[0]]:
+            best[frames] = min(best.get(frames, np.inf), cost)
+        for jump in np.flatnonzero(graph.source > graph.landing[path[-1]]):
+            if (longer := frames + int(graph.source[jump] - graph.target[jump])) <= LONGEST:
+                extend([*path, jump], longer, cost + graph.cost[jump])
+
+    for jump in range(len(graph)):
+        extend([jump], int(graph.source[jump] - graph.target[jump]), graph.cost[jump])
+    return best
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 25), st.integers(6, 16), st.sampled_from([2, 4]), st.integers(1, 9)),
+        min_size=1,
+        max_size=5,
+    )
+)
+def test_the_dynamic_program_agrees_with_brute_force(loops):
+    graph = graph_of(
+        [(target + span, target, length) for target, span, length, _ in loops], 50, [each[3] for each in loops]
+    )
+    table, best = CompoundLoops(graph, LONGEST), by_brute_force(graph)
+    assert table.lengths.tolist() == sorted(best)
+    for frames, cost in best.items():
+        jumps = table.cheapest(frames)
+        assert graph.cost[jumps].sum() == cost and is_path(graph, np.append(jumps, jumps[0]))
+        steps = loop_steps(graph, jumps)
+        assert len(steps) == frames
+        assert_continuous(steps * 2, 50)
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [("a.mp4", "optimal"), ("a.webm", "genetic"), ("a.gif", "optimal")], ids=["mp4", "webm", "gif"]
+)
+def test_a_loop_has_its_length_and_no_seam_at_the_wrap(steady, steady_clip, tmp_path, name, method):
+    loop(steady, tmp_path / name, seconds=12, method=method)
+    made = grey_frames(tmp_path / name).astype(np.float32)
+    with av.open(str(tmp_path / name)) as container:
+        assert len(made) == 360 and container.duration / av.time_base == pytest.approx(12, abs=0.03)
+        assert len(container.streams.audio) == (name != "a.gif")
+    changes = [np.abs(a - b).mean() for a, b in pairwise([*made, made[0]])]
+    assert changes[-1] < 1.15 * np.median(changes)
+    if name != "a.gif":
+        seams = judge(grey_frames(steady_clip), np.concatenate([made, made[:1]]).astype(np.uint8))
+        assert seams.pop <= 1.15 and seams.ghost >= 0.92
+    colours = [clips.read_clip(path).mean(axis=(0, 1, 2)) for path in (tmp_path / name, steady_clip)]
+    assert colours[0] == pytest.approx(colours[1], abs=3)
+
+
+def test_a_genetic_loop_repeats_less_than_the_optimal_one(steady):
+    (graph, optimal), (_, bred) = (chosen_loop(contents(steady), 60, method, 0) for method in ("optimal", "genetic"))
+    assert len(loop_steps(graph, optimal)) == len(loop_steps(graph, bred)) == 1800
+    assert graph.cost[optimal].sum() < graph.cost[bred].sum()
+    assert len(set(bred)) >= 12 > len(set(optimal))
+
+
+def test_the_optimal_loop_is_not_one_still_second_over_and_over():
+    graph = graph_of([(40, 10, 4), (305, 5, 4), (200, 50, 4)], 320, [0.01, 1.5, 1.5])
+    texture = SimpleNamespace(video=SimpleNamespace(fps=30), graphs={"classic": graph}, mode=lambda _: "classic")
+    assert [graph[index] for index in chosen_loop(texture, 10, "optimal", 0)[1]] == [(305, 5, 4)]
+
+
+def test_a_fast_gif_keeps_its_time_and_no_frame_too_brief_for_a_browser(tmp_path):
+    texture = build(clips.write_clip(tmp_path / "a.mp4", clips.stream(240), fps=60), tmp_path / "a.loop", quick=True)
+    loop(texture, tmp_path / "a.gif", seconds=5, height=36)
+    with av.open(str(tmp_path / "a.gif")) as container:
+        ticks = [packet.duration for packet in container.demux(video=0) if packet.size]
+        assert container.streams.video[0].height == 36
+    assert min(ticks) >= 2 and sum(ticks) == pytest.approx(500, abs=1)
+
+
+@pytest.mark.parametrize("method", ["optimal", "genetic"])
+def test_a_length_that_cannot_be_made_gives_the_nearest_that_can(steady, tmp_path, method):
+    arguments = "loop", steady.path, "-o", tmp_path / "a.mp4", "--method", method, "--seconds"
+    refused = run(*arguments, 0.3)
+    assert refused.returncode == 1 and "Traceback" not in refused.stderr and not list(tmp_path.iterdir())
+    nearest = re.search(r"nearest that can is --seconds (\d+\.\d+)", refused.stderr)[1]
+    assert run(*arguments, nearest).returncode == 0
+    assert len(clips.read_clip(tmp_path / "a.mp4")) == round(float(nearest) * 30)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "error", "message"),
+    [
+        ("a.avi", {}, OutputError, r"\.mp4, \.webm or \.gif"),
+        ("a.mp4", {"method": "best"}, SettingError, "optimal or genetic"),
+        ("a.mp4", {"seconds": float("nan")}, SettingError, "at most 600"),
+        ("a.mp4", {"seconds": 601}, SettingError, "neverloop render"),
+        ("a.gif", {"height": 0}, SettingError, "16 or more"),
+    ],
+)
+def test_a_mistake_is_explained(steady, tmp_path, name, options, error, message):
+    with pytest.raises(error, match=message):
+        loop(steady, tmp_path / name, **{"seconds": 5} | options)
+    assert not list(tmp_path.iterdir())
