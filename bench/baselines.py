@@ -13,7 +13,7 @@ from neverloop.player.format.frame_store import FrameReader
 from neverloop.player.format.graph import Floats, Ints, Jump
 from neverloop.player.format.manifest import VIDEO_FILE
 from neverloop.player.progress import silent
-from neverloop.player.report.simulation import DIVERSITY_VARIETY, MINUTES, Trial
+from neverloop.player.report.simulation import DIVERSITY_VARIETY, MINUTES, Simulation
 from neverloop.player.video.picture import resize
 from neverloop.precompute.contrastive.backbones import ResNet
 from neverloop.precompute.contrastive.segments import Segments
@@ -25,7 +25,7 @@ _TAPS, _ALPHA = np.array([1, 4, 6, 4, 1]) / 16, 0.995
 _THRESHOLD = 0.1
 
 
-def baselines(texture: Contents, thumbnails: Thumbnails) -> dict[str, Trial]:
+def baselines(texture: Contents, thumbnails: Thumbnails) -> dict[str, Simulation]:
     fps = float(texture.video.fps)
     stride = Segments.at(fps).stride
     pixels, deep = _distances(torch.from_numpy(thumbnails).flatten(1).float()), _distances(_pooled(texture))
@@ -38,8 +38,10 @@ def baselines(texture: Contents, thumbnails: Thumbnails) -> dict[str, Trial]:
     # As published they mostly skip or repeat a few frames, so each is also held to jumps as long as ours.
     apart = np.abs(np.subtract.outer(*[np.arange(texture.frames)] * 2))
     barred = np.where((apart > 0) & (apart < fps), np.inf, 0)
-    trials = {name: _tuned(distances, 0, step, fps) for name, (distances, step) in methods.items()}
-    return trials | {f"{name}, 1 s or more": _tuned(each, barred, step, fps) for name, (each, step) in methods.items()}
+    simulations = {name: _tuned(distances, 0, step, fps) for name, (distances, step) in methods.items()}
+    return simulations | {
+        f"{name}, 1 s or more": _tuned(each, barred, step, fps) for name, (each, step) in methods.items()
+    }
 
 
 def _distances(rows: torch.Tensor) -> Floats:
@@ -61,7 +63,7 @@ def _filtered(distances: Floats, stride: int) -> Floats:
     return np.maximum(cv2.filter2D(distances, -1, np.diag(taps), borderType=cv2.BORDER_REPLICATE), 0)
 
 
-def _tuned(distances: Floats, barred: Floats | int, step: int, fps: float) -> Trial:
+def _tuned(distances: Floats, barred: Floats | int, step: int, fps: float) -> Simulation:
     """The walk whose sigma gives the nearest to the wanted number of jumps."""
     # Row i is for having to show frame i, or another in its place. Too near the end, another it must be.
     last = len(distances) - step - 1
@@ -72,8 +74,10 @@ def _tuned(distances: Floats, barred: Floats | int, step: int, fps: float) -> Tr
             break
     costs += _ALPHA * future[step : last + step]
     costs = (costs - costs.min(axis=1, keepdims=True)) / distances.mean()
-    trials = [_trial(_walked(costs, sigma, step, fps), len(distances)) for sigma in np.geomspace(0.002, 0.5, 60)]
-    return min(trials, key=lambda trial: abs(math.log((len(trial.jumps) + 1) / MINUTES / DIVERSITY_VARIETY)))
+    simulations = [_trial(_walked(costs, sigma, step, fps), len(distances)) for sigma in np.geomspace(0.002, 0.5, 60)]
+    return min(
+        simulations, key=lambda simulation: abs(math.log((len(simulation.jumps) + 1) / MINUTES / DIVERSITY_VARIETY))
+    )
 
 
 def _walked(costs: Floats, sigma: float, step: int, fps: float) -> Ints:
@@ -91,7 +95,7 @@ def _walked(costs: Floats, sigma: float, step: int, fps: float) -> Ints:
     return np.array(videos)
 
 
-def _trial(videos: Ints, frames: int) -> Trial:
+def _trial(videos: Ints, frames: int) -> Simulation:
     cuts = [(video[at] + 1, video[at + 1]) for video in videos for at in np.flatnonzero(np.diff(video) != 1)]
     minute = float(np.mean([len(np.unique(video)) for video in videos])) / frames
-    return Trial([Jump(int(a), int(b), 0) for a, b in cuts], len(np.unique(videos)) / frames, minute, 0.0)
+    return Simulation([Jump(int(a), int(b), 0) for a, b in cuts], len(np.unique(videos)) / frames, minute, 0.0)

@@ -18,7 +18,7 @@ from neverloop.precompute.demo.clip import write_demo_clip
 from neverloop.precompute.genetic.breeding import reachable_aim
 from neverloop.precompute.genetic.evolution import GENERATIONS, POPULATION, evolve
 from neverloop.precompute.genetic.fitness import Aim, traits
-from neverloop.precompute.genetic.genes import Terrain, successor, terrain_of
+from neverloop.precompute.genetic.genes import JumpTable, jump_table, successor
 
 from .common import arguments
 
@@ -28,12 +28,12 @@ _TOLERANCE = 0.1
 
 
 @njit
-def walk(land: Terrain, genes: Ints, run: float, memory: int) -> bool:
+def walk(table: JumpTable, genes: Ints, run: float, memory: int) -> bool:
     """As the first population's walks, which lean toward cheap jumps, but with no jump twice among `memory`."""
-    genes[0] = np.random.randint(len(land.cost))
+    genes[0] = np.random.randint(len(table.cost))
     for place in range(1, len(genes)):
         for _ in range(30):
-            genes[place] = successor(land, genes[place - 1], run)
+            genes[place] = successor(table, genes[place - 1], run)
             if genes[place] not in genes[max(0, place - memory + 1) : place]:
                 break
         else:
@@ -42,19 +42,19 @@ def walk(land: Terrain, genes: Ints, run: float, memory: int) -> bool:
 
 
 @njit
-def best_walks(land: Terrain, aim: Aim, run: float, coverage: float, memory: int, seed: int) -> Floats:
+def best_walks(table: JumpTable, aim: Aim, run: float, coverage: float, memory: int, seed: int) -> Floats:
     """After each generation's worth, the least mean cost of a jump among the walks with that pace and coverage."""
     np.random.seed(seed)
     genes, best, least = np.empty(_JUMPS, np.int64), np.empty(GENERATIONS, np.float32), np.inf
-    visits, last = np.zeros(len(aim.shown) + 1, np.float32), np.full(len(land.cost), -1, np.int64)
+    visits, last = np.zeros(len(aim.shown) + 1, np.float32), np.full(len(table.cost), -1, np.int64)
     for generation in range(GENERATIONS):
         for _ in range(POPULATION):
             # A run is cut short by the clip's end, so some ask for more.
-            if not walk(land, genes, run * (1 + np.random.random()), memory):
+            if not walk(table, genes, run * (1 + np.random.random()), memory):
                 continue
-            found = traits(land, aim, genes, visits, last)
+            found = traits(table, aim, genes, visits, last)
             if max(1 - found.coverage / coverage, abs(found.frames / (_JUMPS - 1) / run - 1)) <= _TOLERANCE:
-                least = min(least, land.cost[genes].mean())
+                least = min(least, table.cost[genes].mean())
         best[generation] = least
     return best
 
@@ -79,16 +79,16 @@ def main() -> None:
         if (clip := options.clip) is None:
             write_demo_clip(clip := Path(scratch) / "demo.mp4", silent)
         texture = contents(build(clip, Path(scratch) / "clip.loop", quick=True))
-    graph, land = texture.classic, terrain_of(texture.classic)
+    graph, table = texture.classic, jump_table(texture.classic)
     aim = reachable_aim(graph, float(texture.video.fps), DEFAULT_VARIETY, 0)
-    evolve(land, aim, _JUMPS, 1, 0)  # Compiled before it is timed.
+    evolve(table, aim, _JUMPS, 1, 0)  # Compiled before it is timed.
     bred, walked, repeating, seconds = [], [], [], 0.0
     for seed in range(_SEEDS):
         start = time.perf_counter()
-        genes, history = evolve(land, aim, _JUMPS, GENERATIONS, seed)
+        genes, history = evolve(table, aim, _JUMPS, GENERATIONS, seed)
         seconds += (time.perf_counter() - start) / _SEEDS
         bred.append(history)
-        like = land, aim, pace_of(graph, genes)[0], float(history[-1, 1])
+        like = table, aim, pace_of(graph, genes)[0], float(history[-1, 1])
         walked.append(best_walks(*like, aim.memory, seed))
         repeating.append(best_walks(*like, 1, seed)[-1])
     ours, theirs = np.array(bred), np.array(walked)

@@ -21,12 +21,12 @@ from tests.support import sounds
 from tests.support.steering import mono, positions, steered
 
 _SEEDS = range(4)
-_PIECE_SECONDS, _SAME_PLACE_SECONDS, _SEGMENT_SECONDS = 2, 0.2, 0.5
+_CHUNK_SECONDS, _SAME_PLACE_SECONDS, _SEGMENT_SECONDS = 2, 0.2, 0.5
 Measure = Callable[[np.ndarray], float]
 
 
 def notes(samples: np.ndarray, fps: float) -> np.ndarray:
-    """A centred constant-Q spectrum for each frame: a yardstick that steering does not use."""
+    """A centred constant-Q spectrum for each frame: a source statistics that steering does not use."""
     spectrum = np.sqrt(np.abs(librosa.cqt(samples, sr=RATE, hop_length=128, fmin=65.4, n_bins=72))).T
     rows = spectrum[((np.arange(int(len(samples) / RATE * fps)) + 0.5) / fps * RATE / 128).astype(int)]
     rows = rows - rows.mean(axis=0)
@@ -54,9 +54,9 @@ def ways(texture: Texture, audio: Path, seed: int) -> dict[str, np.ndarray]:
     return {name: shown[: count - 1] for name, shown in chosen.items()}
 
 
-def compare(title: str, texture: Texture, trials: list[tuple[Path, Measure]]) -> None:
+def compare(title: str, texture: Texture, simulations: list[tuple[Path, Measure]]) -> None:
     scores: dict[str, list[float]] = {}
-    for seed, (audio, measure) in enumerate(trials):
+    for seed, (audio, measure) in enumerate(simulations):
         for name, shown in ways(texture, audio, seed).items():
             scores.setdefault(name, []).append(measure(shown))
     print(title)
@@ -66,13 +66,13 @@ def compare(title: str, texture: Texture, trials: list[tuple[Path, Measure]]) ->
 
 def shuffled(texture: Texture, path: Path, seed: int) -> tuple[Path, Measure]:
     own, fps = mono(texture.path / "clip0.wav"), float(texture.fps)
-    size, rng = _PIECE_SECONDS * RATE, np.random.default_rng(seed)
+    size, rng = _CHUNK_SECONDS * RATE, np.random.default_rng(seed)
     order = np.concatenate([rng.permutation(len(own) // size) for _ in range(2)])
     sounds.write_wav(path, np.concatenate([own[piece * size :][:size] for piece in order]), RATE)
 
     def in_place(shown: np.ndarray) -> float:
-        piece, within = np.divmod(np.arange(len(shown)) / fps, _PIECE_SECONDS)
-        truth = order[piece.astype(int)] * _PIECE_SECONDS + within
+        piece, within = np.divmod(np.arange(len(shown)) / fps, _CHUNK_SECONDS)
+        truth = order[piece.astype(int)] * _CHUNK_SECONDS + within
         return float((np.abs(shown / fps - truth) <= _SAME_PLACE_SECONDS).mean())
 
     return path, in_place
@@ -95,15 +95,17 @@ def main() -> None:
         if not contents(texture).matches_sound:
             parser.error("the clip has no sound")
         if not options.clip:
-            trials = []
+            simulations = []
             for seed in _SEEDS:
                 sequence = sounds.new_sequence(seed)
                 heard = sounds.through_a_room(sounds.performance(sequence, seed + 1), seed)
                 measure = partial(sounds.agreement, sequence=sequence)
-                trials.append((sounds.write_wav(folder / f"{seed}.wav", heard), measure))
-            return compare("Frames with the right action (target 0.90):", texture, trials)
-        trials = [shuffled(texture, folder / f"{seed}.wav", seed) for seed in _SEEDS]
-        compare(f"Its own sound, shuffled: frames within {_SAME_PLACE_SECONDS} s of the true one:", texture, trials)
+                simulations.append((sounds.write_wav(folder / f"{seed}.wav", heard), measure))
+            return compare("Frames with the right action (target 0.90):", texture, simulations)
+        simulations = [shuffled(texture, folder / f"{seed}.wav", seed) for seed in _SEEDS]
+        compare(
+            f"Its own sound, shuffled: frames within {_SAME_PLACE_SECONDS} s of the true one:", texture, simulations
+        )
         for other in options.others:
             title = f"{other.name}: likeness of the notes heard and the notes shown:"
             compare(title, texture, [(other, same_notes(texture, other))] * len(_SEEDS))

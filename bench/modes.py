@@ -14,7 +14,7 @@ from neverloop.player.format.contents import Contents
 from neverloop.player.format.graph import Graph, Jump
 from neverloop.player.format.orders import Orders
 from neverloop.player.progress import silent
-from neverloop.player.report.simulation import DIVERSITY_VARIETY, MINUTES, Trial, diversity
+from neverloop.player.report.simulation import DIVERSITY_VARIETY, MINUTES, Simulation, diversity
 from neverloop.player.texture import contents
 from neverloop.player.walk.random_walk import Walk
 from neverloop.precompute import build
@@ -35,16 +35,18 @@ from .dinov2 import dinov2
 _WALKS = 3
 
 
-def trials(texture: Contents) -> Iterator[tuple[str, list[Trial]]]:
+def simulations(texture: Contents) -> Iterator[tuple[str, list[Simulation]]]:
     fps = float(texture.video.fps)
     thumbnails = stored_thumbnails(texture.folder, texture.video, texture.frames, silent)
 
-    def walked(graph: Graph, orders: Orders | None = None) -> list[Trial]:
+    def walked(graph: Graph, orders: Orders | None = None) -> list[Simulation]:
         rngs = map(np.random.default_rng, range(_WALKS))
-        return [Trial.of(Walk(graph, fps=fps, rng=rng, variety=DIVERSITY_VARIETY, orders=orders), fps) for rng in rngs]
+        return [
+            Simulation.of(Walk(graph, fps=fps, rng=rng, variety=DIVERSITY_VARIETY, orders=orders), fps) for rng in rngs
+        ]
 
-    for name, trial in baselines(texture, thumbnails).items():
-        yield name, [trial]
+    for name, simulation in baselines(texture, thumbnails).items():
+        yield name, [simulation]
     yield "classic", walked(texture.classic)
     yield "genetic", walked(texture.classic, breed(texture.classic, fps, 0, silent))
     for network in (backbone(backbone_weights(RESNET, silent), "cpu"), backbone(None, "cpu"), dinov2()):
@@ -66,7 +68,7 @@ def compare(clip: Path, scratch: Path, poses: np.ndarray | None = None) -> None:
     print(f"\n| {clip.stem} | jumps a minute | under 1 s | flow break | pose error | seen in a minute | diversity |")
     with closing(FlowBreak(texture.folder, texture.video, texture.frames)) as measure:
         flow_break = cache(measure.of)
-        for name, walks in trials(texture):
+        for name, walks in simulations(texture):
             jumps: list[Jump] = [jump for walk in walks for jump in walk.jumps]
             short = np.mean([abs(jump.source - jump.target) < int(texture.video.fps) for jump in jumps])
             pose = "" if poses is None else f"{np.mean([figure.pose_error(poses, jump) for jump in jumps]):.1f}"

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from neverloop.player.report.simulation import tried
+from neverloop.player.report.simulation import simulate
 from neverloop.player.texture import contents
 from neverloop.precompute import build
 from tests.support import clips, figure
@@ -24,7 +24,7 @@ def main() -> None:
 
     page = Figure(figsize=(8, 3.3), layout="constrained")
     for row, mode in zip(page.subplots(2, _SHOWN), ("classic", "contrastive"), strict=True):
-        played = sorted(tried(texture, mode).jumps, key=lambda jump: figure.pose_error(poses, jump))
+        played = sorted(simulate(texture, mode).jumps, key=lambda jump: figure.pose_error(poses, jump))
         for axes, place in zip(row, (np.arange(_SHOWN) + 0.5) / _SHOWN, strict=True):
             jump = played[int(place * len(played))]
             sides = pictures[np.array(jump[:2]) + jump.length // 2, :, 56:200]
@@ -36,7 +36,7 @@ def main() -> None:
     page = Figure(figsize=(8, 4.4), layout="constrained")
     for axes, mode in zip(rows := page.subplots(3, sharex=True), texture.graphs, strict=True):
         time, position = 0.0, None
-        for jump in tried(texture, mode).jumps[:20]:
+        for jump in simulate(texture, mode).jumps[:20]:
             leaves, joins = ((side + jump.length / 2) / clips.FPS for side in jump[:2])
             if position is not None:
                 axes.plot([time, time := time + leaves - position], [position, leaves], "#333333")

@@ -1,4 +1,4 @@
-"""Seams of steady clips to which shake, drift and changing exposure are added, with and without mending."""
+"""Seams of steady clips to which shake, drift and changing exposure are added, with and without preprocessing."""
 
 import argparse
 import logging

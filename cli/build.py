@@ -7,14 +7,14 @@ from typing import Annotated
 import typer
 
 from . import options
-from .clip_options import Mended
+from .clip_options import PreprocessingOptions
 from .groups import grouped
 from .terminal import progress_bars, say
 
 
 @grouped
 def build(
-    reading: Mended,
+    reading: PreprocessingOptions,
     clip: Annotated[Path, typer.Argument(metavar="CLIP", help="A video, or a folder of images.", readable=False)],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="NAME.loop", help="The texture's folder.")],
     quick: Annotated[bool, typer.Option("--quick", help="Make only what playing needs: the classic mode.")] = False,

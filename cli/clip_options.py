@@ -14,7 +14,7 @@ def _seconds(text: str | float) -> float:
 
 
 @dataclass(frozen=True)
-class Part:
+class ReadingOptions:
     start: Annotated[float, typer.Option(parser=_seconds, metavar="TIME", help="Where to begin: 12.5 or 1:30.")] = 0
     end: Annotated[float | None, typer.Option(parser=_seconds, metavar="TIME", help="Where to stop.")] = None
     crop: Annotated[
@@ -28,7 +28,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Mended(Part):
+class PreprocessingOptions(ReadingOptions):
     trim: Annotated[bool, typer.Option(help="Keep only the longest shot, if there are cuts or fades.")] = True
     stabilise: Annotated[
         bool, typer.Option("--stabilise/--no-stabilise", "--stabilize/--no-stabilize", help="Take out shake and drift.")

@@ -20,6 +20,6 @@ def demo(given: Streaming) -> None:
             texture = contents(demo_texture(given.mode, progress))
             wait()
             finished = texture.manifest.comparison is not None
-            return [Entry(texture, texture.manifest.source.name, finisher=None if finished else finish_demo)]
+            return [Entry(texture, texture.manifest.source.name, background_stages=None if finished else finish_demo)]
 
         stream(given, load, offline=True)

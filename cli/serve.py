@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .clip_options import Mended
+from .clip_options import PreprocessingOptions
 from .groups import grouped
 from .streaming.options import Streaming
 
@@ -14,7 +14,7 @@ from .streaming.options import Streaming
 @grouped
 def serve(
     given: Streaming,
-    reading: Mended,
+    reading: PreprocessingOptions,
     sources: Annotated[
         list[Path] | None,
         typer.Argument(metavar="SOURCE...", help="Textures, video files, or folders of them.", readable=False),
@@ -23,8 +23,8 @@ def serve(
     """Stream a texture to browsers, or several in turn. A video file is built once, into your cache folder."""
     if not sources:
         raise typer.BadParameter("Name a texture, a video or a folder, here or as `sources` in --config.")
-    from ..precompute.ingest.clip_options import Choices
+    from ..precompute.ingest.clip_options import ClipOptions
     from .streaming.run import stream
     from .streaming.sources import entries
 
-    stream(given, partial(entries, sources, Choices(**vars(reading)), given.mode))
+    stream(given, partial(entries, sources, ClipOptions(**vars(reading)), given.mode))

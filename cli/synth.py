@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from . import options
-from .clip_options import Part
+from .clip_options import ReadingOptions
 from .groups import grouped
 from .terminal import progress_bars, say
 
@@ -25,7 +25,7 @@ _Seed = Annotated[int | None, typer.Option(min=0, help="The same seed gives the 
 @synth.command()
 @grouped
 def generate(
-    part: Part,
+    part: ReadingOptions,
     clip: _Clip,
     output: _Output,
     seconds: Annotated[float | None, typer.Option(help="The length; by default, nine tenths of the clip's.")] = None,
@@ -42,7 +42,7 @@ def generate(
 @synth.command()
 @grouped
 def retarget(
-    part: Part,
+    part: ReadingOptions,
     clip: _Clip,
     output: _Output,
     size: Annotated[str | None, typer.Option(metavar="WxH", help="The new size, such as 1920x1080.")] = None,
@@ -59,7 +59,7 @@ def retarget(
 @synth.command()
 @grouped
 def analogy(
-    part: Part,
+    part: ReadingOptions,
     content: Annotated[Path, typer.Argument(metavar="CONTENT", help="A clip or a sketch video.", readable=False)],
     style: Annotated[Path, typer.Argument(metavar="STYLE", help="A clip.", readable=False)],
     output: _Output,
@@ -75,7 +75,7 @@ def analogy(
 @synth.command()
 @grouped
 def inpaint(
-    part: Part,
+    part: ReadingOptions,
     clip: _Clip,
     output: _Output,
     mask: Annotated[
@@ -95,12 +95,14 @@ def inpaint(
     _run(partial(inpaint, clip, mask, output), output, seed, device, part)
 
 
-def _run(make: Callable[..., None], output: Path, seed: int | None, device: str, part: Part) -> None:
+def _run(make: Callable[..., None], output: Path, seed: int | None, device: str, part: ReadingOptions) -> None:
     from ..precompute.device import chosen_device
-    from ..precompute.ingest.clip_options import Choices
+    from ..precompute.ingest.clip_options import ClipOptions
     from ..precompute.vgpnn.backend import backend
 
     seed = secrets.randbelow(1_000_000) if seed is None else seed
     with progress_bars() as progress:
-        make(backend=backend(chosen_device(device)), seed=seed, choices=Choices(**vars(part)), progress=progress)
+        make(
+            backend=backend(chosen_device(device)), seed=seed, clip_options=ClipOptions(**vars(part)), progress=progress
+        )
     say(f"Wrote {output} (seed {seed}).")

@@ -28,7 +28,7 @@ def in_natural_order(paths: Iterable[Path]) -> list[Path]:
     return sorted(paths, key=key)
 
 
-def land(draft: Path, path: Path) -> None:
+def commit_file(draft: Path, path: Path) -> None:
     """Put a finished file in place, such that even a power cut leaves the old one or the new."""
     with draft.open("rb+") as file:
         os.fsync(file.fileno())
@@ -47,7 +47,7 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.parent.mkdir(parents=True, exist_ok=True)
         draft.touch()
         yield draft
-        land(draft, path)
+        commit_file(draft, path)
     except OSError as error:
         raise OutputError(
             f"Cannot write {path}: {reason(error)}. Choose a folder that you may write to and that has room."

@@ -17,12 +17,12 @@ from .format.repeated_frames import repeated_frames
 from .format.sound_index import VggishIndex
 from .format.variant import heard_frames
 from .frame import Frame
-from .priority import give_way
+from .priority import lower_priority
 from .settings import Mode, Settings
-from .steering.audio_features import Source
-from .steering.controller import Pilot, Reading
+from .steering.audio_features import AudioInput
+from .steering.controller import SteeringController, SteeringState
 from .transitions.compositor import Compositor
-from .transitions.interpolator import Pair, Tween
+from .transitions.interpolator import Interpolator, Pair
 from .video.picture import Picture, VideoFormat, resize, scaled
 from .walk.random_walk import Walk
 from .walk.step import Step
@@ -32,32 +32,32 @@ from .walk.step import Step
 _STEPS_AHEAD, _ATTENDED_STEPS_AHEAD = 8, 3
 
 
-class Shown(NamedTuple):
+class PlaybackFrame(NamedTuple):
     frame: Frame
     step: Step
     """The step at or just before the frame."""
     jumps: int
     """How many jumps have begun so far."""
-    reading: Reading
-    source: Source | None
+    reading: SteeringState
+    audio_input: AudioInput | None
     """What steered the frame."""
 
 
-class _Easel(NamedTuple):
+class _Renderer(NamedTuple):
     """What draws at one size."""
 
     video: VideoFormat
     compositor: Compositor
-    tween: Tween
+    interpolator: Interpolator
 
     def pair(self, a: Picture, b: Picture, key: Hashable, *, keep: bool) -> Pair:
         size = self.video.width, self.video.height
-        return self.tween.pair(scaled(a, size), scaled(b, size), key, keep=keep)
+        return self.interpolator.pair(scaled(a, size), scaled(b, size), key, keep=keep)
 
 
 class _Drawn(NamedTuple):
     step: Step
-    easel: _Easel
+    renderer: _Renderer
     picture: Future[Picture]
     pair: Future[Pair] | None
     """With the one before, if it was expected that a picture would fall between them."""
@@ -82,7 +82,7 @@ class Playback:
         start: int | None = None,
     ) -> None:
         self.settings = settings
-        self.source: Source | None = None
+        self.audio_input: AudioInput | None = None
         self.video = video
         """Another size takes effect a few frames later, between jumps."""
         self.attended = False
@@ -96,48 +96,48 @@ class Playback:
         self._starts = starts = texture.graph.starts
         if vggish:
             vggish = replace(vggish, vectors=vggish.vectors[heard_frames(texture.frames, texture.variants)])
-        self._pilot = Pilot(self._walk, texture.sound_index, vggish, float(video.fps), seed)
+        self._steering = SteeringController(self._walk, texture.sound_index, vggish, float(video.fps), seed)
         self._repeats = repeated_frames(texture.graph.activity)
         self._unrepeated = 1 - float(self._repeats.mean())
         self._drawn: deque[_Drawn] = deque()
         self._retired: deque[Compositor] = deque()
         self._phase, self._steps, self._jumps = 0.0, 0, 0
         with ExitStack() as owned:
-            self._easel = self._new_easel()
-            owned.callback(lambda: self._easel.compositor.close())
+            self._renderer = self._new_renderer()
+            owned.callback(lambda: self._renderer.compositor.close())
             own = Soundtrack(texture.folder, video.fps, starts) if texture.has_sound else None
             self._mixer = owned.enter_context(closing(Mixer(own, video.fps)))
-            self._thread = ThreadPoolExecutor(1, "neverloop-compose", give_way)
+            self._thread = ThreadPoolExecutor(1, "neverloop-compose", lower_priority)
             owned.callback(self._thread.shutdown, cancel_futures=True)
             self._owned = owned.pop_all()
 
-    def _new_easel(self) -> _Easel:
+    def _new_renderer(self) -> _Renderer:
         video = self.video
         mean = resize(self._texture.mean, (video.width, video.height))
-        return _Easel(video, Compositor(self._texture.folder, video, mean, self._starts), Tween(mean))
+        return _Renderer(video, Compositor(self._texture.folder, video, mean, self._starts), Interpolator(mean))
 
-    def draw(self, *, due: bool = False) -> Shown:
+    def draw(self, *, due: bool = False) -> PlaybackFrame:
         """The next frame. Raises `TextureError` if the frame store cannot be decoded.
 
         For one that is `due` at once, a steered clip slows down sooner than wait for steps that are not ready.
         """
-        settings, source = self.settings, self.source
+        settings, audio_input = self.settings, self.audio_input
         self._change_mode(settings)
         self._walk.variety = settings.variety
         self._walk.set_variant_share(settings.variant_share)
         if self.jump_wanted:
             self.jump_wanted = False
             self._walk.jump_soon()
-        outlook = source.hear(settings) if source else None
-        if outlook is None:
-            source = None
-        steered = bool(source and settings.follow)
+        features = audio_input.next_features(settings) if audio_input else None
+        if features is None:
+            audio_input = None
+        steered = bool(audio_input and settings.follow)
         last = self._drawn[0].step if self._drawn else None
-        speed = self._pilot.speed(outlook, settings.follow, last, self._phase, self._ready() if due else math.inf)
+        speed = self._steering.speed(features, settings.follow, last, self._phase, self._ready() if due else math.inf)
         advance = speed * self._unrepeated if steered else speed
         passed, self._phase = divmod(round(self._phase + advance, 6), 1) if last else (0, 0.0)
         ahead = _ATTENDED_STEPS_AHEAD if self.attended and not steered else _STEPS_AHEAD
-        while len(self._drawn) < passed + 2 + (round(max(speed * 0.7, 1)) if self._pilot.on_call else ahead):
+        while len(self._drawn) < passed + 2 + (round(max(speed * 0.7, 1)) if self._steering.on_call else ahead):
             self._take_step(len(self._drawn) - passed - self._phase, steered)
         for _ in range(int(passed)):
             self._drawn.popleft()
@@ -146,18 +146,18 @@ class Playback:
         picture, position, blend = now.picture.result(), float(now.step.heavier), now.step.blend
         if phase := self._phase:
             pair = following.pair or self._pair(now, following)
-            picture = following.easel.tween.between(pair.result(), phase)
+            picture = following.renderer.interpolator.between(pair.result(), phase)
             position, blend = now.step.toward(following.step, phase, following.number - now.number)
-        sound = self._mixer.play(now.step if speed == 1 and not (phase or steered) else None, source)
+        sound = self._mixer.play(now.step if speed == 1 and not (phase or steered) else None, audio_input)
         clip, whole = locate(self._starts, int(position))
-        video = (following if phase else now).easel.video
+        video = (following if phase else now).renderer.video
         frame = Frame(picture, sound, clip, whole + position % 1 if phase else whole, blend, video)
-        return Shown(frame, now.step, now.jumps, self._pilot.reading, source)
+        return PlaybackFrame(frame, now.step, now.jumps, self._steering.reading, audio_input)
 
     def between(self, a: Picture, b: Picture, phase: float) -> Picture:
         """The picture `phase` of the way from one of its frames to the next."""
-        easel = self._easel
-        return easel.tween.between(self._thread.submit(easel.pair, a, b, None, keep=False).result(), phase)
+        renderer = self._renderer
+        return renderer.interpolator.between(self._thread.submit(renderer.pair, a, b, None, keep=False).result(), phase)
 
     def _change_mode(self, settings: Settings) -> None:
         """Hand over to the walk of another mode, at the first frame from which that can go on."""
@@ -168,7 +168,7 @@ class Playback:
             self._successor = mode, self._texture.walk(settings, self._seed)
         if (walk := self._successor[1]).take_over(self._walk):
             self._mode, self._walk, self._successor = mode, walk, None
-            self._pilot.steer(walk)
+            self._steering.steer(walk)
 
     def _ready(self) -> float:
         """The speed at which the next frame needs only steps that are drawn already, with a little kept in hand."""
@@ -177,17 +177,17 @@ class Playback:
         return reach if pairs == len(self._drawn) - 1 else 0.6 * reach
 
     def _take_step(self, lead: float, steered: bool) -> None:
-        step = self._pilot.step(lead)
+        step = self._steering.step(lead)
         self._steps += 1
         self._jumps += step.elapsed == 0
-        if self.video != self._easel.video and step.elapsed <= 0:
-            old, self._easel = self._easel, self._new_easel()
+        if self.video != self._renderer.video and step.elapsed <= 0:
+            old, self._renderer = self._renderer, self._new_renderer()
             self._retired.append(old.compositor)
             self._thread.submit(self._close_retired)
-        picture = self._thread.submit(self._easel.compositor.draw, step)
+        picture = self._thread.submit(self._renderer.compositor.draw, step)
         # Played slowly, a frame that the source repeats would be a stall.
         if not (steered and self._repeats[step.heavier]):
-            drawn = _Drawn(step, self._easel, picture, None, self._steps, self._jumps)
+            drawn = _Drawn(step, self._renderer, picture, None, self._steps, self._jumps)
             if self._drawn and (steered or self._phase):
                 drawn = drawn._replace(pair=self._pair(self._drawn[-1], drawn))
             self._drawn.append(drawn)
@@ -195,7 +195,7 @@ class Playback:
     def _pair(self, a: _Drawn, b: _Drawn) -> Future[Pair]:
         # A morph moves much as its heavier side does, and has the least time to spare for finding out.
         key, plain = (a.step.heavier, b.number - a.number), not (a.step.blend or b.step.blend)
-        return self._thread.submit(lambda: b.easel.pair(a.picture.result(), b.picture.result(), key, keep=plain))
+        return self._thread.submit(lambda: b.renderer.pair(a.picture.result(), b.picture.result(), key, keep=plain))
 
     def _close_retired(self) -> None:
         self._retired.popleft().close()

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 
 def background_flags() -> int:
-    """The `creationflags` of a background process, for Windows, where `give_way` does nothing.
+    """The `creationflags` of a background process, for Windows, where `lower_priority` does nothing.
 
     It has to be started so: a venv's python.exe starts the true interpreter at once, which inherits its class.
     """
@@ -22,7 +22,7 @@ def short_switch_interval() -> float:
     return 0.001 if sys.platform == "win32" else 0.0005
 
 
-def give_way(niceness: int = 6, task: int | None = None) -> None:
+def lower_priority(niceness: int = 6, task: int | None = None) -> None:
     """Lower the priority of the process `task`, or of this thread. Only Linux gives a thread its own."""
     if sys.platform == "linux" or (sys.platform != "win32" and task):
         with suppress(OSError):

@@ -12,7 +12,7 @@ from .errors import OutputError, SettingError
 from .files import AnyPath, replacing
 from .progress import Progress, silent
 from .settings import DEFAULT_FOLLOW, DEFAULT_SENSITIVITY, DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY, Settings, check_seed
-from .steering.track import PatientTrack
+from .steering.track import OfflineTrack
 from .steering.track_analysis import analyse
 from .texture import Texture, contents
 from .video.writer import VideoWriter, container_for, steady_quality
@@ -83,11 +83,11 @@ def render(
             vggish = opened.vggish(weights, progress)
             progress("Listening to the sound", 0)
             parts = analyse(Path(audio), str(audio), vggish.recogniser(weights) if vggish and weights else None)
-            track = PatientTrack(Path(audio), str(audio), parts, float(video.fps), vggish=vggish is not None)
+            track = OfflineTrack(Path(audio), str(audio), parts, float(video.fps), vggish=vggish is not None)
             stack.enter_context(closing(track))
             progress("Listening to the sound", 1)
         playback = stack.enter_context(closing(Playback(opened, video, settings, seed=seed, vggish=vggish)))
-        playback.source = track
+        playback.audio_input = track
         count = max(1, round((seconds or stated or 60) * video.fps))
         rows = None
         if trace:
@@ -98,8 +98,8 @@ def render(
         x264 = steady_quality(video, finer=3) | {"preset": "veryfast"}
         with VideoWriter(draft, video, x264, sound=texture.has_sound or bool(track), kind=kind) as writer:
             for number in range(count) if seconds else itertools.count():
-                frame, _, _, _, source = playback.draw()
-                if source is None and not seconds:
+                frame, _, _, _, audio_input = playback.draw()
+                if audio_input is None and not seconds:
                     break
                 writer.write(frame.yuv, frame.sound)
                 if rows:

@@ -18,7 +18,7 @@ from starlette.types import ASGIApp
 from ..player.audio.analysis.models import Weights
 from ..player.format.sound_index import Recogniser
 from ..player.priority import short_switch_interval
-from .access.connection_limit import Seats
+from .access.connection_limit import ConnectionLimit
 from .access.request_timeout import MAX_IDLE, limited_protocol
 from .access.rules import Access
 from .access.tls import Certificate
@@ -26,7 +26,7 @@ from .audio.inputs import Inputs
 from .channel.channel import Channel
 from .channel.playlist import Playlist
 from .channel.settings import LiveSettings
-from .control.controller import Desk
+from .control.controller import Controller
 from .control.osc import Osc
 from .http.app import make_app
 from .http.listener import Listener
@@ -34,14 +34,14 @@ from .http.request_bodies import MAX_BODY_BYTES
 from .jobs.background_stages import finish
 from .jobs.upload_builds import Builder, Builds
 from .jobs.upload_folders import remove_abandoned
-from .publishing.publisher import Outlet
+from .publishing.publisher import Publisher
 from .publishing.targets import Target
 from .webrtc.ice import Ice
 from .webrtc.sessions import Sessions
 
 
 @dataclass(frozen=True)
-class Doors:
+class NetworkConfig:
     """The ways in and out."""
 
     listener: Listener
@@ -54,7 +54,7 @@ class Doors:
 
 
 @dataclass(frozen=True)
-class Programme:
+class ChannelConfig:
     """What is played, and how."""
 
     playlist: Playlist
@@ -73,26 +73,26 @@ class Programme:
     uploads: Path | None
 
 
-async def serve(programme: Programme, doors: Doors, on_ready: Callable[[], None]) -> None:
+async def serve(config: ChannelConfig, network: NetworkConfig, on_ready: Callable[[], None]) -> None:
     """Serve until SIGINT or SIGTERM, then close every connection. Call it on the main thread."""
-    _prepare_process(doors.max_viewers)
-    for folder in {None, programme.uploads}:
+    _prepare_process(network.max_viewers)
+    for folder in {None, config.uploads}:
         remove_abandoned(folder)
-    indexes = tuple(entry.vggish for entry in programme.playlist.entries if entry.vggish)
-    recogniser = Recogniser(programme.weights, indexes) if programme.weights and indexes else None
+    indexes = tuple(entry.vggish for entry in config.playlist.entries if entry.vggish)
+    recogniser = Recogniser(config.weights, indexes) if config.weights and indexes else None
     channel = Channel(
-        programme.playlist,
-        programme.settings,
-        height=programme.height,
-        bitrate=programme.bitrate,
-        adapt=programme.adapt,
+        config.playlist,
+        config.settings,
+        height=config.height,
+        bitrate=config.bitrate,
+        adapt=config.adapt,
         recogniser=recogniser,
     )
-    builds = Builds(programme.playlist, programme.builder, programme.uploads)
-    desk, inputs = Desk(channel), Inputs(channel, recogniser)
-    sessions = Sessions(channel, doors.ice, Seats(doors.max_viewers))
-    outlets = [Outlet(channel, target) for target in doors.targets]
-    server = _http_server(make_app(channel, builds, desk, sessions, inputs, outlets, doors.access), doors)
+    builds = Builds(config.playlist, config.builder, config.uploads)
+    controller, inputs = Controller(channel), Inputs(channel, recogniser)
+    sessions = Sessions(channel, network.ice, ConnectionLimit(network.max_viewers))
+    publishers = [Publisher(channel, target) for target in network.targets]
+    server = _http_server(make_app(channel, builds, controller, sessions, inputs, publishers, network.access), network)
 
     async with AsyncExitStack() as owned:
 
@@ -105,31 +105,33 @@ async def serve(programme: Programme, doors: Doors, on_ready: Callable[[], None]
         playing.add_done_callback(lambda _: setattr(server, "should_exit", True))
         owned.push_async_callback(inputs.close)
         owned.push_async_callback(sessions.close_all)
-        if programme.device is not None:
-            inputs.listen_to(programme.device)
-        if programme.audio:
-            await inputs.play(programme.audio, programme.audio.name, AsyncExitStack())
+        if config.device is not None:
+            inputs.listen_to(config.device)
+        if config.audio:
+            await inputs.play(config.audio, config.audio.name, AsyncExitStack())
         await asyncio.wait([playing, start(channel.ready.wait())], return_when=asyncio.FIRST_COMPLETED)
         if server.should_exit or playing.done():
             return
-        if programme.keep:
-            start(desk.keep(programme.keep))
-        if doors.certificate:
-            start(doors.certificate.follow())
-        if doors.osc:
-            osc, _ = await asyncio.get_running_loop().create_datagram_endpoint(lambda: Osc(desk), sock=doors.osc)
+        if config.keep:
+            start(controller.keep(config.keep))
+        if network.certificate:
+            start(network.certificate.follow())
+        if network.osc:
+            osc, _ = await asyncio.get_running_loop().create_datagram_endpoint(
+                lambda: Osc(controller), sock=network.osc
+            )
             owned.callback(osc.close)
             channel.attend(float("inf"))  # On stage, the first cue must be as prompt as the rest.
-        for entry in programme.playlist.entries:
-            if entry.finisher:
-                start(finish(entry, entry.finisher))
-        for outlet in outlets:
-            start(outlet.run())
+        for entry in config.playlist.entries:
+            if entry.background_stages:
+                start(finish(entry, entry.background_stages))
+        for publisher in publishers:
+            start(publisher.run())
         # Start-up's objects last for good; a full collection through them would cost a frame or two.
         gc.freeze()
-        doors.listener.listen()
+        network.listener.listen()
         on_ready()
-        await server.serve([doors.listener.socket])
+        await server.serve([network.listener.socket])
 
 
 async def _end(task: asyncio.Task[Any]) -> None:
@@ -138,13 +140,13 @@ async def _end(task: asyncio.Task[Any]) -> None:
         await task
 
 
-def _http_server(app: ASGIApp, doors: Doors) -> uvicorn.Server:
-    certificate = doors.certificate
+def _http_server(app: ASGIApp, network: NetworkConfig) -> uvicorn.Server:
+    certificate = network.certificate
     config = uvicorn.Config(
         app,
         log_level="error",
         lifespan="off",
-        http=limited_protocol(3 * doors.max_viewers + 2 * MAX_IDLE),
+        http=limited_protocol(3 * network.max_viewers + 2 * MAX_IDLE),
         ws="websockets-sansio",
         ws_max_size=MAX_BODY_BYTES,
         ws_per_message_deflate=False,

@@ -18,13 +18,13 @@ from ...server.control.osc import osc_socket
 from ...server.http.listener import Listener
 from ...server.publishing.targets import target
 from ...server.publishing.tls import client_context
-from ...server.service import Doors
+from ...server.service import NetworkConfig
 from ...server.webrtc.ice import Ice, IceServer
 from ..terminal import say
 from .options import Streaming
 
 
-def open_doors(given: Streaming, owned: ExitStack) -> Doors:
+def open_network(given: Streaming, owned: ExitStack) -> NetworkConfig:
     """Raises `NeverloopError`. What has to be closed is added to `owned`."""
     listener = owned.enter_context(closing(Listener(given.host, given.port)))
     names = [*(given.allow_host or ()), *([given.public_ip] if given.public_ip else [])]
@@ -41,7 +41,7 @@ def open_doors(given: Streaming, owned: ExitStack) -> Doors:
     if given.publish_ca:
         client_context(given.publish_ca)
     servers = tuple(map(IceServer.parse, given.ice_server or ()))
-    return Doors(
+    return NetworkConfig(
         listener=listener,
         access=Access(token, given.view_token, [*names, given.host, *(certificate.names if certificate else ())]),
         ice=Ice(listener.media_addresses, given.ice_ports, given.public_ip, servers, listener.local),
@@ -52,27 +52,27 @@ def open_doors(given: Streaming, owned: ExitStack) -> Doors:
     )
 
 
-def announce(playing: str, doors: Doors, given: Streaming) -> None:
+def announce(playing: str, network: NetworkConfig, given: Streaming) -> None:
     def link(host: str, token: str | None) -> str:
         place = f"[{host}]" if ":" in host else host
         query = f"?{urlencode({'token': token})}" if token else ""
-        return f"http{'s' if doors.certificate else ''}://{place}:{doors.listener.port}/{query}"
+        return f"http{'s' if network.certificate else ''}://{place}:{network.listener.port}/{query}"
 
-    access, (here, *others) = doors.access, doors.listener.hosts
-    if not doors.listener.local:
+    access, (here, *others) = network.access, network.listener.hosts
+    if not network.listener.local:
         named = [host for host in given.allow_host or () if ":" not in host]
         others = list(dict.fromkeys([*named, *filter(None, [given.public_ip]), *others]))
     say(f"Playing {playing} at {link(here, access.view_token)} (Ctrl-C stops it)")
     for host in others:
         say(f"On the network: {link(host, access.view_token)}")
-    if doors.osc:
+    if network.osc:
         say(f"OSC: {given.osc_host} port {given.osc_port}, addresses under /neverloop/")
     if given.tls and not given.tls_cert:
         say("The certificate is self-signed, so each browser warns once. Choose to go on.")
     if access.token:
         controls = link([*others, here][0], access.token)
         say(f"With the controls (keep this link to yourself): {controls}")
-        if not doors.listener.local:
+        if not network.listener.local:
             _show_qr_code(controls)
     if given.open:
         _open_browser(link(here, access.token))

@@ -13,9 +13,9 @@ from ...player.progress import Progress
 from ...player.texture import Texture, contents
 from ...server.channel.playlist import Entry, Playlist
 from ...server.channel.settings import LiveSettings
-from ...server.service import Programme, serve
+from ...server.service import ChannelConfig, serve
 from ..terminal import progress_bars, say
-from .network import announce, open_doors
+from .network import announce, open_network
 from .options import Streaming
 from .settings_file import SettingsFile
 from .sources import build_upload, uploaded
@@ -33,13 +33,13 @@ def stream(given: Streaming, load: Callable[[Progress], list[Entry]], *, offline
         stated_seconds(given.audio, str(given.audio))
     with ExitStack() as owned:
         # The ports first: a build can take minutes, and should not end in "already in use".
-        doors = open_doors(given, owned)
+        network = open_network(given, owned)
         with progress_bars() as progress:
             loaded = load(progress)
             playlist = Playlist(loaded + uploaded(given.uploads, loaded))
             weights = _add_vggish(playlist.entries, choice, progress)
         _begin(playlist, settings, given)
-        programme = Programme(
+        config = ChannelConfig(
             playlist=playlist,
             settings=settings,
             height=given.height,
@@ -53,7 +53,7 @@ def stream(given: Streaming, load: Callable[[Progress], list[Entry]], *, offline
             uploads=given.uploads,
         )
         more = f" and {len(playlist.entries) - 1} more" if playlist.entries[1:] else ""
-        asyncio.run(serve(programme, doors, lambda: announce(playlist.current.name + more, doors, given)))
+        asyncio.run(serve(config, network, lambda: announce(playlist.current.name + more, network, given)))
     say("Stopped.")
 
 

@@ -13,7 +13,7 @@ from ...player.files import in_natural_order
 from ...player.format import manifest
 from ...player.progress import Progress, silent
 from ...player.texture import contents
-from ...precompute.ingest.clip_options import AS_IT_COMES, Choices
+from ...precompute.ingest.clip_options import DEFAULT_OPTIONS, ClipOptions
 from ...precompute.ingest.files import numbered_images
 from ...server.channel.playlist import Entry
 
@@ -22,13 +22,13 @@ _NOT_CLIPS = {".toml", ".txt", ".md", ".json", ".csv", ".ini", ".db", ".log", ".
 _log = logging.getLogger("neverloop")
 
 
-def entries(sources: list[Path], choices: Choices, mode: str | None, progress: Progress) -> list[Entry]:
+def entries(sources: list[Path], clip_options: ClipOptions, mode: str | None, progress: Progress) -> list[Entry]:
     """One that will not do is skipped with a warning. Raises `NeverloopError` if none is left."""
     paths = [path for source in sources for path in _expanded(source)]
     found = []
     for path in paths:
         try:
-            found.append(_entry(path, choices, mode, partial(_named, progress, path) if paths[1:] else progress))
+            found.append(_entry(path, clip_options, mode, partial(_named, progress, path) if paths[1:] else progress))
         except NeverloopError as error:
             if not paths[1:]:
                 raise
@@ -69,14 +69,14 @@ def _expanded(source: Path) -> Iterator[Path]:
     yield from in_natural_order(textures | clips) or [source]
 
 
-def _entry(path: Path, choices: Choices, mode: str | None, progress: Progress) -> Entry:
+def _entry(path: Path, clip_options: ClipOptions, mode: str | None, progress: Progress) -> Entry:
     if _is_texture(path) or (os.path.isdir(path) and not _is_series(path)):  # noqa: PTH112
         texture = contents(path)
         clip, own = texture.manifest.source.name, path.absolute().stem
         return Entry(texture, clip if Path(clip).stem == own else own)
     from ...precompute.pipeline.cache import cached_texture
 
-    return Entry(contents(cached_texture(path, choices, mode, progress)), path.absolute().name)
+    return Entry(contents(cached_texture(path, clip_options, mode, progress)), path.absolute().name)
 
 
 def uploaded(folder: Path | None, known: list[Entry]) -> list[Entry]:
@@ -91,7 +91,7 @@ def uploaded(folder: Path | None, known: list[Entry]) -> list[Entry]:
     found, listed = [], {entry.texture.folder.resolve() for entry in known}
     for path in (path for path in paths if path.resolve() not in listed):
         try:
-            found.append(_entry(path, AS_IT_COMES, None, silent))
+            found.append(_entry(path, DEFAULT_OPTIONS, None, silent))
         except NeverloopError as error:
             _log.warning("%s It is skipped.", error)
     return found

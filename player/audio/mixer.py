@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..steering.audio_features import Source
+from ..steering.audio_features import AudioInput
 from ..walk.step import Step
 from .soundtrack import Samples, Soundtrack, sample_at
 
@@ -18,11 +18,11 @@ class Mixer:
         self._playing: object = None
         self._last: Samples | None = None
 
-    def play(self, step: Step | None, source: Source | None) -> Samples | None:
+    def play(self, step: Step | None, audio_input: AudioInput | None) -> Samples | None:
         """The sound of the next frame. `step` is None unless it is the whole one after the last."""
         count = sample_at(self._frames + 1, self._fps) - sample_at(self._frames, self._fps)
-        samples = source.play(count) if source else None
-        playing: object = None if samples is None else source
+        samples = audio_input.play(count) if audio_input else None
+        playing: object = None if samples is None else audio_input
         own = self._own
         # The soundtrack cannot come in half way through a cross-fade.
         if samples is None and own and step and (self._playing is own or step.elapsed <= 0):

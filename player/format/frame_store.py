@@ -8,7 +8,7 @@ import av
 from av.video.reformatter import VideoReformatter
 
 from ..errors import reason
-from ..priority import give_way
+from ..priority import lower_priority
 from ..video.picture import Picture, VideoFormat, from_frame
 from .graph import locate
 from .manifest import clip_file, damaged
@@ -65,7 +65,7 @@ class Prefetcher:
     def __init__(self, folder: Path, video: VideoFormat, starts: tuple[int, ...]) -> None:
         self._folder, self._video, self._starts = folder, video, starts
         self._readers = {0: FrameReader(folder / clip_file(0, "mp4"), video)}
-        self._thread = ThreadPoolExecutor(1, "neverloop-decode", give_way)
+        self._thread = ThreadPoolExecutor(1, "neverloop-decode", lower_priority)
         self._pending: tuple[int, Future[Picture]] | None = None
 
     def prepare(self, position: int) -> Future[Picture]:

@@ -59,7 +59,7 @@ class _Record(BaseModel):
     model_config = ConfigDict(extra="allow")
 
 
-class Source(_Record):
+class SourceInfo(_Record):
     name: str
     sha256: str
     choices: dict[str, Any] = {}
@@ -87,7 +87,7 @@ class Dropped(_Record):
     reason: str
 
 
-class Seams(_Record):
+class JumpMeasures(_Record):
     """The mean of two measures over the jumps that one mode plays. Both are 1 where the clip simply plays on."""
 
     mismatch: float
@@ -96,17 +96,17 @@ class Seams(_Record):
 
 class Comparison(_Record):
     best: str
-    seams: dict[str, Seams]
+    seams: dict[str, JumpMeasures]
 
 
-class Seal(_Record):
+class Checksum(_Record):
     """What a file was like when it was written."""
 
     bytes: int
     crc32: int
 
     @classmethod
-    def of(cls, path: Path) -> "Seal":
+    def of(cls, path: Path) -> "Checksum":
         crc = 0
         with path.open("rb") as file:
             while block := file.read(1 << 20):
@@ -114,12 +114,12 @@ class Seal(_Record):
             return cls(bytes=file.tell(), crc32=crc)
 
     def broken(self, path: Path) -> str | None:
-        """How `path` departs from this seal, or None if it does not."""
+        """How `path` departs from this checksum, or None if it does not."""
         try:
             size = path.stat().st_size
             if size != self.bytes:
                 return f"has {size} bytes instead of {self.bytes}"
-            if size <= _CHECKSUM_LIMIT_BYTES and Seal.of(path).crc32 != self.crc32:
+            if size <= _CHECKSUM_LIMIT_BYTES and Checksum.of(path).crc32 != self.crc32:
                 return "has changed since it was built"
         except FileNotFoundError:
             return "is missing"
@@ -131,11 +131,11 @@ class Seal(_Record):
 class Manifest(_Record):
     format: Literal["neverloop-texture"] = "neverloop-texture"
     version: PositiveInt = VERSION
-    source: Source
+    source: SourceInfo
     seed: int
     video: VideoFormat
     clips: list[Clip] = Field(min_length=1)
-    stages: dict[str, dict[_FileName, Seal]] = {}
+    stages: dict[str, dict[_FileName, Checksum]] = {}
     dropped: list[Dropped] = []
     backbone: str | None = None
     """What the contrastive model was trained on."""
@@ -154,8 +154,8 @@ class Manifest(_Record):
         required = _REQUIRED.get(stage) or [clip_file(self.variant_stages[stage], kind) for kind in ("mp4", "npz")]
         if not all(name in files for name in required):
             return f"its {stage} stage was never finished"
-        for name, seal in files.items():
-            if how := seal.broken(folder / name):
+        for name, checksum in files.items():
+            if how := checksum.broken(folder / name):
                 return f"{name} {how}"
         return None
 

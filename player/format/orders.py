@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..walk.variant_share import Share
+from ..walk.variant_share import VariantShare
 from .graph import Graph, Ints
 
 # What a jump gains in the walk's eyes if a well-suited order has it, and how far an order's next is put ahead.
@@ -76,7 +76,7 @@ def pace_of(graph: Graph, jumps: Ints) -> tuple[float, float]:
     return float(runs.mean()), float(runs[joins >= graph.stops[0]].sum() / runs.sum())
 
 
-class Guide:
+class OrderFollower:
     """Keeps one walk on an order. Where that ends or no longer suits, it joins another at a jump that lies ahead."""
 
     def __init__(self, orders: Orders, graph: Graph, rng: np.random.Generator) -> None:
@@ -107,7 +107,13 @@ class Guide:
         self._next = None if entry is None or self._done[entry] == 1 else entry + 1
 
     def sway(
-        self, taste: NDArray[np.float64], ahead: slice, among: NDArray[np.bool_], run: float, usual: float, share: Share
+        self,
+        taste: NDArray[np.float64],
+        ahead: slice,
+        among: NDArray[np.bool_],
+        run: float,
+        usual: float,
+        share: VariantShare,
     ) -> None:
         """Change the walk's `taste` for the jumps `ahead`, of which it takes the best `among` some.
 
@@ -135,7 +141,7 @@ class Guide:
         np.maximum.at(gain, self._jumps[within] - ahead.start, self._suits[within])
         taste += gain
 
-    def _astray(self, best_run: float, behind: float, share: Share) -> bool:
+    def _astray(self, best_run: float, behind: float, share: VariantShare) -> bool:
         """Whether the walk has fallen behind a setting, and this order will not make that good."""
         gain = math.log(best_run / self._runs[self._last_order]) * np.sign(behind - 1)
         off_pace = abs(math.log(behind)) > _OFF_PACE and gain > _RUN_SPREAD / 2

@@ -17,7 +17,7 @@ _DIVERSITY_JUMPS, DIVERSITY_VARIETY = 10, 20.0
 
 
 @dataclass(frozen=True)
-class Trial:
+class Simulation:
     jumps: list[Jump]
     coverage: float
     """The share of the source's frames that were shown."""
@@ -26,7 +26,7 @@ class Trial:
     variant_share: float
 
     @classmethod
-    def of(cls, walk: Walk, fps: float) -> "Trial":
+    def of(cls, walk: Walk, fps: float) -> "Simulation":
         frames, minute = walk.graph.stops[0], round(60 * fps)
         steps = list(islice(walk, MINUTES * minute))
         shown = np.array([step.heavier for step in steps])
@@ -43,10 +43,10 @@ def diversity(jumps: list[Jump]) -> float:
     return float(np.mean([len(set(window)) for window in sliding_window_view(names, _DIVERSITY_JUMPS)]))
 
 
-def tried(texture: Contents, mode: Mode, **settings: float) -> Trial:
+def simulate(texture: Contents, mode: Mode, **settings: float) -> Simulation:
     """At the default settings but for those given."""
-    return Trial.of(texture.walk(Settings(mode=mode).changed(settings), 0), float(texture.video.fps))
+    return Simulation.of(texture.walk(Settings(mode=mode).changed(settings), 0), float(texture.video.fps))
 
 
 def mode_diversity(texture: Contents, mode: Mode) -> float:
-    return diversity(tried(texture, mode, variety=DIVERSITY_VARIETY).jumps)
+    return diversity(simulate(texture, mode, variety=DIVERSITY_VARIETY).jumps)

@@ -9,7 +9,7 @@ from ..audio.analysis.models import SPECTRAL, VGGISH
 from ..format.contents import Contents
 from ..format.manifest import TURNED
 from ..settings import Mode
-from .simulation import MINUTES, Trial, mode_diversity, tried
+from .simulation import MINUTES, Simulation, mode_diversity, simulate
 
 # The mean cost of the jumps that are played, and what a viewer makes of it.
 _VERDICTS = (
@@ -23,10 +23,10 @@ _VERDICTS = (
 def describe(texture: Contents) -> dict[str, Any]:
     """The facts that `inspect --json` prints; docs/commands.md explains them."""
     default, video, fps = texture.mode(None), texture.video, float(texture.video.fps)
-    trials = {mode: tried(texture, mode) for mode in texture.graphs}
-    graph, trial, manifest = texture.graphs[default], trials[default], texture.manifest
+    simulations = {mode: simulate(texture, mode) for mode in texture.graphs}
+    graph, simulation, manifest = texture.graphs[default], simulations[default], texture.manifest
     costs = {graph[index]: float(graph.cost[index]) for index in range(len(graph))}
-    played = [costs[jump] for jump in trial.jumps] or list(costs.values())
+    played = [costs[jump] for jump in simulation.jumps] or list(costs.values())
     # The ends of variants cost nothing, and would hide how good the other jumps are.
     mean_cost = float(np.mean([cost for cost in played if cost] or [0]))
     _, quality, meaning = next(verdict for verdict in _VERDICTS if mean_cost <= verdict[0])
@@ -44,7 +44,7 @@ def describe(texture: Contents) -> dict[str, Any]:
         "trimmed_frames": manifest.source.trimmed_frames,
         "stages": [stage for stage in manifest.stages if stage not in texture.faults],
         "damaged_stages": texture.faults,
-        "bytes": sum(seal.bytes for files in manifest.stages.values() for seal in files.values()),
+        "bytes": sum(checksum.bytes for files in manifest.stages.values() for checksum in files.values()),
         "width": video.width,
         "height": video.height,
         "fps": round(fps, 3),
@@ -82,25 +82,25 @@ def describe(texture: Contents) -> dict[str, Any]:
             "minutes": MINUTES,
             "jumps_a_minute": round(len(played) / MINUTES, 1),
             "mean_cost": round(mean_cost, 2),
-            "coverage": round(trial.coverage, 3),
-            "variant_share": round(trial.variant_share, 3),
+            "coverage": round(simulation.coverage, 3),
+            "variant_share": round(simulation.variant_share, 3),
         },
         "default_mode": default,
-        "modes": {mode: _mode(texture, mode, each) for mode, each in trials.items()},
+        "modes": {mode: _mode(texture, mode, each) for mode, each in simulations.items()},
         "unmade_modes": manifest.unmade,
-        "backbone": manifest.backbone if "contrastive" in trials else None,
+        "backbone": manifest.backbone if "contrastive" in simulations else None,
     }
 
 
-def _mode(texture: Contents, mode: Mode, trial: Trial) -> dict[str, Any]:
+def _mode(texture: Contents, mode: Mode, simulation: Simulation) -> dict[str, Any]:
     comparison = texture.manifest.comparison
     seams = comparison.seams.get(mode) if comparison else None
     return {
         "jumps": len(texture.graphs[mode]),
         "mismatch": round(seams.mismatch, 2) if seams else None,
         "flow_break": round(seams.flow_break, 2) if seams else None,
-        "jumps_a_minute": round(len(trial.jumps) / MINUTES, 1),
-        "coverage": round(trial.minute_coverage, 3),
+        "jumps_a_minute": round(len(simulation.jumps) / MINUTES, 1),
+        "coverage": round(simulation.minute_coverage, 3),
         "diversity": round(mode_diversity(texture, mode), 2),
     }
 

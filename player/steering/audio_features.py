@@ -1,4 +1,4 @@
-"""What a source of sound tells the pilot at each frame."""
+"""What a source of sound tells the steering controller at each frame."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -10,7 +10,7 @@ from ..settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class AudioFeatures:
     """Each array but `beats` has a row for this frame and for each coming one that is known: none, when live."""
 
     energy: Floats
@@ -27,9 +27,9 @@ class Outlook:
     live: bool
 
 
-class Source(Protocol):
-    def hear(self, settings: Settings) -> Outlook | None:
+class AudioInput(Protocol):
+    def next_features(self, settings: Settings) -> AudioFeatures | None:
         """Called once for each frame. None once the source has ended."""
 
     def play(self, count: int) -> Samples | None:
-        """Called after `hear`: the `count` samples that viewers are to hear with the frame, if any."""
+        """Called after `next_features`: the `count` samples that viewers are to hear with the frame, if any."""

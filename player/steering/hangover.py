@@ -12,7 +12,7 @@ _LONGEST_SECONDS, _MEMORY_SECONDS = 0.6, 1.0
 _SLACK_FRAMES = 2
 
 
-class Gaps:
+class Hangover:
     """`gaps` and `rests` mark those frames of the clip. A sound without gaps is not waited for."""
 
     def __init__(self, gaps: NDArray[np.bool_], rests: NDArray[np.bool_], fps: float) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..audio.analysis.beats import Tempo
-from ..audio.analysis.gain_and_gate import HOPS_A_BLOCK, Room
+from ..audio.analysis.gain_and_gate import HOPS_A_BLOCK, GainAndGate
 from ..audio.analysis.loudness import Loudness, ringing
 from ..audio.analysis.series import ramp, unit
 from ..audio.analysis.spectra import HOP, HOPS_A_SECOND, RATE, SEMITONES, SLICE, band_power, pitch_power
@@ -14,7 +14,7 @@ from ..audio.analysis.spectral import DIMENSIONS, Description
 from ..audio.analysis.vggish import EXAMPLE_SAMPLES
 from ..format.graph import Floats
 from ..settings import MAX_DELAY_MS, Settings
-from .audio_features import Outlook
+from .audio_features import AudioFeatures
 
 # Each frame looks afresh at the latest sound, so it never waits for a hop to fill.
 _WINDOW, _LEAD_IN = 20 * SLICE, 3 * HOP
@@ -22,7 +22,7 @@ _DESCRIBED_SLICES, _PITCH_ROWS = 13, 4
 _KEPT = RATE * (MAX_DELAY_MS // 1000 + 2)
 _BLOCK = HOPS_A_BLOCK * HOP
 # The gain follows a source that is turned down within this time. A quiet passage is shorter.
-_ROOM_SECONDS = 45
+_GAIN_MEMORY_SECONDS = 45
 _TEMPO_SECONDS = 6
 _FORESIGHT_SECONDS = 2.0
 # A microphone that has sent nothing for this long is heard as silence.
@@ -30,8 +30,8 @@ _STALE_SECONDS = 0.3
 _VGGISH_STALE_SECONDS = 1.0
 
 
-class Ear:
-    """One thread may `feed` it while another calls `hear`. `clock` gives seconds.
+class LiveAnalyser:
+    """One thread may `feed` it while another calls `next_features`. `clock` gives seconds.
 
     Unless it is to `describe` the sound, it hears only loudness and beats, which is all that a silent clip can use.
     """
@@ -41,9 +41,9 @@ class Ear:
         self._recent: tuple[Floats, float] = np.zeros(_KEPT, np.float32), clock()
         self._unblocked = 0
         self._started = False
-        self._blocks: deque[Floats] = deque(maxlen=_ROOM_SECONDS * RATE // _BLOCK)
+        self._blocks: deque[Floats] = deque(maxlen=_GAIN_MEMORY_SECONDS * RATE // _BLOCK)
         self._onsets: deque[Floats] = deque(maxlen=_TEMPO_SECONDS * RATE // _BLOCK)
-        self._room = Room.unknown()
+        self._gain_gate = GainAndGate.unknown()
         self._tempo: Tempo | None = None
         self._vggish: tuple[Floats, Floats, float] | None = None
 
@@ -60,14 +60,14 @@ class Ear:
             end = len(recent) - self._unblocked
             power = band_power(recent[end - 2 * _BLOCK : end])
             self._blocks.append(power[-HOPS_A_BLOCK:].mean(axis=0))
-            self._room = Room.of(np.array(self._blocks))
-            self._onsets.append(Loudness.of(power[3:], self._room).onsets(0.5)[-HOPS_A_BLOCK:])
+            self._gain_gate = GainAndGate.of(np.array(self._blocks))
+            self._onsets.append(Loudness.of(power[3:], self._gain_gate).onsets(0.5)[-HOPS_A_BLOCK:])
             self._tempo = Tempo.of(np.concatenate(self._onsets), now - self._unblocked / RATE)
 
     def example(self, settings: Settings) -> tuple[Floats, Floats] | None:
         """The last second for VGGish, and a mark to give `recognise` with its answer. None in a rest."""
         samples = self._latest(RATE, settings)
-        described = Description.of(band_power(samples), pitch_power(samples), self._room)
+        described = Description.of(band_power(samples), pitch_power(samples), self._gain_gate)
         if described.sounding[-1] == 0:
             return None
         return samples[-EXAMPLE_SAMPLES:], unit(described.sounding @ described.vectors)
@@ -75,11 +75,15 @@ class Ear:
     def recognise(self, vector: Floats, mark: Floats) -> None:
         self._vggish = vector, mark, self._clock()
 
-    def hear(self, settings: Settings) -> Outlook:
-        samples, room, sensitivity = self._latest(_WINDOW + _LEAD_IN, settings), self._room, settings.sensitivity
+    def next_features(self, settings: Settings) -> AudioFeatures:
+        samples, gain_gate, sensitivity = (
+            self._latest(_WINDOW + _LEAD_IN, settings),
+            self._gain_gate,
+            settings.sensitivity,
+        )
         power = band_power(samples)[_LEAD_IN // HOP :]
-        loudness = Loudness.of(power, room)
-        described = self._described(samples, power, room)
+        loudness = Loudness.of(power, gain_gate)
+        described = self._described(samples, power, gain_gate)
         gate, now = loudness.gate(sensitivity)[-1:], self._clock()
 
         vggish = None
@@ -90,7 +94,7 @@ class Ear:
         onsets = loudness.onsets(sensitivity)
         if tempo:
             onsets = np.minimum(onsets * tempo.stress(now - delay - np.arange(len(onsets))[::-1] / HOPS_A_SECOND), 1)
-        return Outlook(
+        return AudioFeatures(
             energy=loudness.energy(sensitivity)[-1:],
             pulse=ringing(onsets)[-1:],
             sounding=described.sounding * gate,
@@ -100,13 +104,13 @@ class Ear:
             live=True,
         )
 
-    def _described(self, samples: Floats, power: Floats, room: Room) -> Description:
+    def _described(self, samples: Floats, power: Floats, gain_gate: GainAndGate) -> Description:
         if not self._describe:
             return Description(np.zeros(1, np.float32), np.zeros((1, DIMENSIONS), np.float32))
         # Only the last row is wanted, and it needs only the last few pitches.
         pitches = np.zeros((_DESCRIBED_SLICES, SEMITONES), np.float32)
         pitches[-_PITCH_ROWS:] = pitch_power(samples, last=_PITCH_ROWS)
-        return Description.of(power[-_DESCRIBED_SLICES * SLICE // HOP :], pitches, room)[-1:]
+        return Description.of(power[-_DESCRIBED_SLICES * SLICE // HOP :], pitches, gain_gate)[-1:]
 
     def play(self, count: int) -> None:
         """What a microphone hears is never passed on."""

@@ -9,8 +9,8 @@ from ..audio.analysis.series import ramp, recent_mean, unit
 from ..audio.analysis.spectral import LAG_SECONDS
 from ..format.graph import Floats, Graph, Ints
 from ..format.sound_index import SoundIndex, VggishIndex
-from .audio_features import Outlook
-from .hangover import Gaps
+from .audio_features import AudioFeatures
+from .hangover import Hangover
 
 # This share of what all the clip's sounds have in common is taken away before they are compared.
 _CENTRING = 0.75
@@ -61,20 +61,20 @@ class Matcher:
         self._performs = self._rests * float(ramp(stir, 1.15, 1.6))
         self._now = self._moving = self._staying = np.zeros(len(activity), np.float32)
         self._lingering = self._heard_frames = 0.0
-        self._gaps = Gaps(index.gaps > 0, rests, fps)
+        self._hangover = Hangover(index.gaps > 0, rests, fps)
 
     def keep_to(self, graph: Graph) -> None:
         """Prefer the frames that `graph` can play."""
         self._standing = np.full(len(graph.activity), _OUTSIDE, np.float32)
         self._standing[graph.usable.start : graph.usable.stop] = self._standing[graph.stops[0] :] = 0
 
-    def listen(self, outlook: Outlook) -> None:
+    def listen(self, features: AudioFeatures) -> None:
         if self._sounding is None:
             return
-        sounding = float(outlook.sounding[0])
+        sounding = float(features.sounding[0])
         self._lingering = max(sounding, self._lingering - 1 / (_PAUSE_SECONDS * self._fps))
-        scores, sure = self._match(outlook, np.zeros(1, np.int64), slice(None))
-        self._now = self._gaps.through(scores[0], sounding) if outlook.live else scores[0]
+        scores, sure = self._match(features, np.zeros(1, np.int64), slice(None))
+        self._now = self._hangover.through(scores[0], sounding) if features.live else scores[0]
         # How well the sound has agreed with the clip playing up to each frame, and with that frame alone.
         renewal = 1 - math.exp(-1 / (_EVIDENCE_SECONDS * self._fps))
         self._moving = (1 - renewal) * np.roll(self._moving, 1) + renewal * self._now
@@ -97,26 +97,26 @@ class Matcher:
         """Whether another frame suits the sound far better."""
         return self.alert and self._now[frame] < self._now.max() - 0.4
 
-    def promise(self, outlook: Outlook) -> Floats:
+    def promise(self, features: AudioFeatures) -> Floats:
         """For each frame of the clip, roughly how good it is to be there now."""
-        promise: Floats = self._standing + _LIVELY * (2 * outlook.energy.mean() - 1) * self._liveliness
+        promise: Floats = self._standing + _LIVELY * (2 * features.energy.mean() - 1) * self._liveliness
         return promise if self._sounding is None else promise + self._now
 
-    def scores(self, outlook: Outlook, rows: Ints, frames: Ints) -> tuple[Floats, float]:
-        """For each step of a plan, whose sound is that row of `outlook`, the score of each of `frames`.
+    def scores(self, features: AudioFeatures, rows: Ints, frames: Ints) -> tuple[Floats, float]:
+        """For each step of a plan, whose sound is that row of `features`, the score of each of `frames`.
 
         And the urgency: from 0 to 1, how far they are worth a jump that can be seen. Only a sound
         that the clip has is: to any other, a dancer must move without ever being seen to jump.
         """
-        wanted = _LIVELY * (1 - 0.7 * self.grip) * (2 * outlook.energy[rows] - 1)
+        wanted = _LIVELY * (1 - 0.7 * self.grip) * (2 * features.energy[rows] - 1)
         scores: Floats = np.outer(wanted, self._liveliness[frames]) + self._standing[frames]
         if self._sounding is None:
             return scores, 0.0
         urgency = float(ramp(self.grip, *_GRIPPED))
-        if not outlook.live:
+        if not features.live:
             known, steps = np.unique(rows, return_inverse=True)
-            match, sure = self._match(outlook, known, frames)
-            coming = sure * outlook.sounding[known] * ramp(match.max(axis=1) - match.mean(axis=1), 0.15, 0.35)
+            match, sure = self._match(features, known, frames)
+            coming = sure * features.sounding[known] * ramp(match.max(axis=1) - match.mean(axis=1), 0.15, 0.35)
             held = recent_mean(coming[steps], round(self._fps * 0.8))
             return scores + match[steps], max(urgency, float(ramp(held.max(), *_GRIPPED)))
         # A live sound may stay as it is, or go on as it does in the clip. The odds are how each has done so far.
@@ -125,19 +125,19 @@ class Matcher:
         odds = 0.05 + 0.9 * float(np.quantile(self._leads, 0.4))
         return np.asarray(scores + (1 - odds) * self._now[frames] + odds * going_on, np.float32), urgency
 
-    def _heard(self, outlook: Outlook, rows: Ints) -> Floats:
+    def _heard(self, features: AudioFeatures, rows: Ints) -> Floats:
         """`sounding`. A pause in music that is not the clip's own has to last before it counts as a rest."""
-        lingering = min(1.0, 2 * self._lingering) * (1 - float(ramp(self.grip, 0.2, 0.5))) if outlook.live else 0.0
-        return np.maximum(outlook.sounding[rows], lingering)
+        lingering = min(1.0, 2 * self._lingering) * (1 - float(ramp(self.grip, 0.2, 0.5))) if features.live else 0.0
+        return np.maximum(features.sounding[rows], lingering)
 
-    def _match(self, outlook: Outlook, rows: Ints, frames: Ints | slice) -> tuple[Floats, Floats]:
+    def _match(self, features: AudioFeatures, rows: Ints, frames: Ints | slice) -> tuple[Floats, Floats]:
         """Scores of shape (rows, frames), and for each row how surely the clip has that sound."""
         assert self._sounding is not None
-        sounding, heard = self._sounding[frames], self._heard(outlook, rows)[:, None]
-        likeness = (unit(outlook.spectral[rows] - self._centre) @ self._spectral[frames].T) * sounding
+        sounding, heard = self._sounding[frames], self._heard(features, rows)[:, None]
+        likeness = (unit(features.spectral[rows] - self._centre) @ self._spectral[frames].T) * sounding
         nearest = likeness.max(axis=1)
-        if self._vggish and outlook.vggish is not None:
-            vectors = outlook.vggish[rows]
+        if self._vggish and features.vggish is not None:
+            vectors = features.vggish[rows]
             known = (vectors[:, :-1] @ self._vggish.vectors[frames].T) * sounding
             nearest = np.maximum(nearest, known.max(axis=1) - _VGGISH_DOUBT)
             likeness += _VGGISH_SHARE * (known - np.linalg.norm(vectors, axis=1, keepdims=True) * likeness)

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from ..format.graph import Floats, Graph, Ints, Jump
 from ..walk.random_walk import Walk
 from ..walk.step import Step
-from .audio_features import Outlook
+from .audio_features import AudioFeatures
 from .bridges import Bridges
 from .dynamic_program import DEAD_END, Moves, coming_values, diagonal_sums, first_jump_values, lasting_values
 from .matching import Matcher
-from .search_window import Arena
+from .search_window import SearchWindow
 
 # How far a plan looks in detail, and the time over which the future comes to count for 1/e.
 _FILE_SECONDS, _FILE_PATIENCE = 3.2, 6.0
@@ -44,16 +44,16 @@ _WORN, _WHIM = 0.1, 0.04
 # What a variant's frame scores for its share being due, and loses where a performer's sound is matched: its
 # parts come from different times, so no sound fits it as well. With no share at all it scores the last.
 _VARIANT, _OUT_OF_STEP, _SHUNNED = 0.12, 0.35, -2.0
-# The score where a run of the arena ends.
+# The score where a run of the search window ends.
 _WALL = -30.0
 
 
 class _Plan(NamedTuple):
-    arena: Arena
+    window: SearchWindow
     sums: Floats
     values: Floats
     inside: NDArray[np.bool_]
-    """Which of the graph's jumps lie within the arena."""
+    """Which of the graph's jumps lie within the search window."""
     repeat: Floats
     """What each of the graph's jumps costs for having been taken lately."""
     tolls: Floats | None
@@ -80,26 +80,26 @@ class Planner:
             self._worn *= 0.85
             self._worn[max(0, step.other - 1) : step.other + 2] += _WORN
 
-    def choose(self, walk: Walk, outlook: Outlook, speeds: Floats, lead: float, follow: float) -> Jump:
-        """The best next jump, given `speeds` for the rows of `outlook`. The walk is `lead` steps ahead of the first."""
+    def choose(self, walk: Walk, features: AudioFeatures, speeds: Floats, lead: float, follow: float) -> Jump:
+        """The best next jump, given `speeds` for the rows of `features`. The walk is `lead` steps past the first."""
         if self._jumps != walk.jumps:
             self._jumps, self._whim = walk.jumps, _WHIM * self._rng.random(len(self._seen), np.float32)
         # The paper's (1 - follow) * video + follow * audio, divided through by follow. Even at 1 a jump is not free.
         video = 2 * (1.05 - follow) / follow
-        plan = self._plan(walk, outlook, np.cumsum(speeds) - speeds[0] - lead, speeds, video)
-        if not walk.started and not outlook.live:
-            starts = plan.arena.frames[plan.arena.frames < self._graph.last_exits[0]]
+        plan = self._plan(walk, features, np.cumsum(speeds) - speeds[0] - lead, speeds, video)
+        if not walk.started and not features.live:
+            starts = plan.window.frames[plan.window.frames < self._graph.last_exits[0]]
             walk.start_at(int(starts[plan.values[0, : len(starts)].argmax()]))
 
-        here = int(plan.arena.place(np.array(walk.position)))
+        here = int(plan.window.place(np.array(walk.position)))
         options = [self._best_of_graph(plan, walk, here, video)]
         if self._bridges and plan.tolls is not None:
             options.append(self._best_bridge(plan, plan.tolls, self._bridges, here))
         return max(options, key=lambda option: option[0])[1]
 
-    def _plan(self, walk: Walk, outlook: Outlook, arrivals: Floats, speeds: Floats, video: float) -> _Plan:
+    def _plan(self, walk: Walk, features: AudioFeatures, arrivals: Floats, speeds: Floats, video: float) -> _Plan:
         graph = self._graph
-        seconds, patience = (_LIVE_SECONDS, _LIVE_PATIENCE) if outlook.live else (_FILE_SECONDS, _FILE_PATIENCE)
+        seconds, patience = (_LIVE_SECONDS, _LIVE_PATIENCE) if features.live else (_FILE_SECONDS, _FILE_PATIENCE)
         steps = min(math.ceil(seconds * self._fps), _MOST_STEPS)
         discount = math.exp(-1 / ((patience if self._matcher.alert else _EASY_PATIENCE) * self._fps))
         weights = (discount ** np.arange(steps + 1)).astype(np.float32)
@@ -107,25 +107,28 @@ class Planner:
         boredom = _BOREDOM * self._seen
         keenness = _VARIANT * walk.share.wish - _OUT_OF_STEP * self._matcher.grip if walk.share.wanted else _SHUNNED
         boredom[graph.stops[0] :] -= keenness
-        arena = Arena(graph, walk.position, self._matcher.promise(outlook) - boredom, self._rng)
+        window = SearchWindow(graph, walk.position, self._matcher.promise(features) - boredom, self._rng)
         rows = np.minimum(np.searchsorted(arrivals, np.arange(steps)), len(speeds) - 1)
-        scores, urgency = self._matcher.scores(outlook, rows, arena.frames)
-        scores -= boredom[arena.frames]
+        scores, urgency = self._matcher.scores(features, rows, window.frames)
+        scores -= boredom[window.frames]
         # A step is on screen for longer where the clip plays slowly.
         scores /= np.float32(self._fps) * np.clip(speeds[rows, None], 0.5, 1)
         lasting = scores[steps * 3 // 4 :].mean(axis=0)
-        scores[:, arena.ends] = lasting[arena.ends] = _WALL
+        scores[:, window.ends] = lasting[window.ends] = _WALL
 
         repeat = (_REPEAT * np.exp(-walk.ages / _REPEAT_SECONDS)).astype(np.float32)
-        inside = arena.holds(graph.source, graph.length) & arena.holds(graph.target, graph.length)
+        inside = window.holds(graph.source, graph.length) & window.holds(graph.target, graph.length)
         penalty = (video * self._penalty + repeat + _LEAST_JUMP).astype(np.float32)
         moves = Moves(
-            arena.place(graph.source[inside]), arena.place(graph.target[inside]), graph.length[inside], penalty[inside]
+            window.place(graph.source[inside]),
+            window.place(graph.target[inside]),
+            graph.length[inside],
+            penalty[inside],
         )
         bridge, tolls, toll, floor = 0, None, 0.0, DEAD_END
         if self._bridges and urgency:
             # What is heard live has begun already, and every frame of waiting shows.
-            reluctance = max(video, 0.25) * (_LIVE_HASTE if outlook.live else 1) / urgency
+            reluctance = max(video, 0.25) * (_LIVE_HASTE if features.live else 1) / urgency
             # Later bridges are not priced one by one, but taken to be middling.
             bridge, tolls, toll = (
                 self._bridges.length,
@@ -135,7 +138,7 @@ class Planner:
             floor = max(float(np.median(lasting)) / (1 - discount) - toll, DEAD_END)
         last = lasting_values(lasting, moves, discount, floor) * weights[-1]
         sums = diagonal_sums(scores * weights[:-1, None])
-        return _Plan(arena, sums, coming_values(sums, last, moves, weights, bridge, toll), inside, repeat, tolls)
+        return _Plan(window, sums, coming_values(sums, last, moves, weights, bridge, toll), inside, repeat, tolls)
 
     def _best_of_graph(self, plan: _Plan, walk: Walk, here: int, video: float) -> tuple[float, Jump]:
         """Of the jumps ahead. One beyond the plan's sight counts as playing on, wherever it leads."""
@@ -149,7 +152,7 @@ class Planner:
             return float(playing_on), walk.way_back
         source, target, inside = graph.source[ahead], graph.target[ahead], plan.inside[ahead]
         wait = source - walk.position
-        first = Moves(here + wait, plan.arena.place(target) * inside, graph.length[ahead], plan.repeat[ahead])
+        first = Moves(here + wait, plan.window.place(target) * inside, graph.length[ahead], plan.repeat[ahead])
         worth = first_jump_values(plan.sums, plan.values, here, first)
         worth -= video * _TASTE * np.log1p(taste.max() - taste)
         worth[~inside & (wait < steps)] = 2 * DEAD_END
@@ -157,21 +160,21 @@ class Planner:
         return float(worth.max()), graph[ahead.start + int(worth.argmax())]
 
     def _best_bridge(self, plan: _Plan, tolls: Floats, bridges: Bridges, here: int) -> tuple[float, Jump]:
-        arena, sums, length, half = plan.arena, plan.sums, bridges.length, bridges.length // 2
-        waits = np.arange(min(len(sums) - length, len(arena.frames) - length - here + 1))
-        waits = waits[arena.frames[here + waits] <= bridges.latest[arena.frames[here]]]
+        window, sums, length, half = plan.window, plan.sums, bridges.length, bridges.length // 2
+        waits = np.arange(min(len(sums) - length, len(window.frames) - length - here + 1))
+        waits = waits[window.frames[here + waits] <= bridges.latest[window.frames[here]]]
         # A bridge leaves room after it for the way back.
-        targets: Ints = arena.frames[: max(0, len(arena.frames) - 2 * length)]
+        targets: Ints = window.frames[: max(0, len(window.frames) - 2 * length)]
         if not len(waits) or not len(targets):
             return -math.inf, bridges.way_back
         middles, ends = slice(half, half + len(waits)), slice(length, length + len(waits))
         landed = (sums[ends] + plan.values[ends])[:, length : length + len(targets)]
         leaving = sums[waits + half, here + waits + half] - sums[0, here]
-        sources = arena.frames[here + waits]
+        sources = window.frames[here + waits]
         worth = (
             leaving[:, None] + landed - sums[middles, half : half + len(targets)] - (self._whim + self._worn)[targets]
         )
         worth -= tolls[waits, None] * (_BRIDGE + _DEAR_BRIDGE * bridges.dearness(sources, targets))
-        worth[:, ~arena.holds(targets, length) | (targets + length >= bridges.latest[targets])] = -math.inf
+        worth[:, ~window.holds(targets, length) | (targets + length >= bridges.latest[targets])] = -math.inf
         wait, target = np.unravel_index(worth.argmax(), worth.shape)
         return float(worth[wait, target]), Jump(int(sources[wait]), int(targets[target]), length)

@@ -7,7 +7,7 @@ from ..format.graph import Floats, Graph, Ints
 _BLOCK, _MOST_BLOCKS = 64, 32
 
 
-class Arena:
+class SearchWindow:
     """Runs of frames laid end to end: those ahead of `position`, where its jumps lead, and the most promising."""
 
     def __init__(self, graph: Graph, position: int, promise: Floats, rng: np.random.Generator) -> None:
@@ -31,5 +31,5 @@ class Arena:
         return np.asarray(np.searchsorted(self.frames, frames), np.int64)
 
     def holds(self, starts: Ints, lengths: Ints | int) -> np.typing.NDArray[np.bool_]:
-        """Whether each stretch of frames lies within the arena."""
+        """Whether each stretch of frames lies within the search window."""
         return np.asarray(self.place(starts + lengths) - self.place(starts) == lengths)

@@ -7,7 +7,7 @@ import numpy as np
 from ..audio.analysis.beats import Times
 from ..audio.analysis.series import held
 from ..format.graph import Floats
-from .audio_features import Outlook
+from .audio_features import AudioFeatures
 
 SLOWEST, FASTEST = 0.3, 2.4
 # Between beats, in quiet and in loud passages. Water and fire hardly look livelier above 1,
@@ -21,14 +21,14 @@ _RISE, _FALL, _EASE = 12.0, 7.5, 1.5
 _MOST_BEND = 1.65
 
 
-def wanted_speeds(outlook: Outlook, depth: float, fps: float) -> Floats:
-    """For each row of `outlook`. At a `depth` of 0 they are all 1."""
-    energy = outlook.energy
+def wanted_speeds(features: AudioFeatures, depth: float, fps: float) -> Floats:
+    """For each row of `features`. At a `depth` of 0 they are all 1."""
+    energy = features.energy
     base = math.log(_QUIET) + math.log(_LOUD / _QUIET) * energy
     surge = _QUIET_SURGE + (_LOUD_SURGE - _QUIET_SURGE) * energy
-    speeds = np.minimum(np.exp(depth * (base + surge * outlook.pulse)), FASTEST)
+    speeds = np.minimum(np.exp(depth * (base + surge * features.pulse)), FASTEST)
     # Speed takes time to gather, so a surge that is known of starts early enough to peak on time.
-    return speeds if outlook.live else held(speeds[::-1], _RISE / fps)[::-1]
+    return speeds if features.live else held(speeds[::-1], _RISE / fps)[::-1]
 
 
 def bend(speeds: Floats, beats: Times, distances: Floats, strengths: Floats) -> float:
@@ -50,7 +50,7 @@ def bend(speeds: Floats, beats: Times, distances: Floats, strengths: Floats) -> 
     return float(factors.flat[cost.argmin()]) if cost.min() < 0.05 else 1.0
 
 
-class Pace:
+class SpeedSmoother:
     """A speed that changes smoothly and within bounds."""
 
     def __init__(self, fps: float) -> None:

@@ -10,8 +10,8 @@ from ..audio.decoding import decode
 from ..audio.soundtrack import SAMPLE_RATE, Samples
 from ..errors import SoundError
 from ..settings import Settings
-from .audio_features import Outlook
-from .track_analysis import Heard, Part, Score
+from .audio_features import AudioFeatures
+from .track_analysis import AnalysedPassage, AnalysisPart, TrackAnalysis
 
 _AHEAD_SECONDS, _BEHIND_SECONDS = 20, 5
 _FADE_SAMPLES = SAMPLE_RATE // 200
@@ -23,10 +23,10 @@ class Track:
     One thread may `add` and `close` while another plays.
     """
 
-    def __init__(self, path: Path, name: str, first: Heard, fps: float) -> None:
+    def __init__(self, path: Path, name: str, first: AnalysedPassage, fps: float) -> None:
         self.name, self.fps = name, fps
-        self.score = Score(*first)
-        self._pieces = decode(path, name, rate=SAMPLE_RATE, channels=2)
+        self.analysis = TrackAnalysis(*first)
+        self._blocks = decode(path, name, rate=SAMPLE_RATE, channels=2)
         self._decoded: Samples = np.zeros((0, 2), np.float32)
         self._played = 0
         self._decoding = threading.Lock()
@@ -37,15 +37,15 @@ class Track:
         """How much has been played."""
         return self._played / SAMPLE_RATE
 
-    def add(self, part: Part) -> None:
-        self.score = self.score.since(self.seconds - _BEHIND_SECONDS).with_part(part)
+    def add(self, part: AnalysisPart) -> None:
+        self.analysis = self.analysis.since(self.seconds - _BEHIND_SECONDS).with_part(part)
 
-    def hear(self, settings: Settings) -> Outlook | None:
+    def next_features(self, settings: Settings) -> AudioFeatures | None:
         self._decode(1)
         if not len(self._decoded):
             self.ended = True
             return None
-        return self.score.outlook(self.seconds - settings.delay_ms / 1000, self.fps, settings)
+        return self.analysis.features(self.seconds - settings.delay_ms / 1000, self.fps, settings)
 
     def play(self, count: int) -> Samples:
         self._decode(count + _FADE_SAMPLES)
@@ -58,27 +58,27 @@ class Track:
         with self._decoding:
             try:
                 while len(self._decoded) < count:
-                    self._decoded = np.vstack([self._decoded, next(self._pieces)])
+                    self._decoded = np.vstack([self._decoded, next(self._blocks)])
             except (StopIteration, SoundError):
                 # A file that is cut off in mid-sound would click.
                 self._decoded *= np.minimum(np.arange(len(self._decoded))[::-1] / _FADE_SAMPLES, 1)[:, None]
 
     def close(self) -> None:
         with self._decoding:
-            self._pieces.close()
+            self._blocks.close()
 
 
-class PatientTrack(Track):
+class OfflineTrack(Track):
     """Takes each of its `parts` before it is needed, however long that takes, so the result is always the same."""
 
-    def __init__(self, path: Path, name: str, parts: Iterator[Part], fps: float, *, vggish: bool) -> None:
+    def __init__(self, path: Path, name: str, parts: Iterator[AnalysisPart], fps: float, *, vggish: bool) -> None:
         first = next(parts)
-        assert isinstance(first, Heard)
+        assert isinstance(first, AnalysedPassage)
         super().__init__(path, name, first, fps)
         self._parts, self._vggish = parts, vggish
 
-    def hear(self, settings: Settings) -> Outlook | None:
+    def next_features(self, settings: Settings) -> AudioFeatures | None:
         needed = self.seconds + _AHEAD_SECONDS
-        while self.score.known_seconds(vggish=self._vggish) < needed and (part := next(self._parts, None)):
+        while self.analysis.known_seconds(vggish=self._vggish) < needed and (part := next(self._parts, None)):
             self.add(part)
-        return super().hear(settings)
+        return super().next_features(settings)

@@ -19,7 +19,7 @@ from ..errors import SoundError
 from ..format.graph import Floats
 from ..format.sound_index import Recogniser
 from ..settings import Settings
-from .audio_features import Outlook
+from .audio_features import AudioFeatures
 
 # -72 dB. A file that never rises above this is silence.
 _AUDIBLE = 2.5e-4
@@ -32,7 +32,7 @@ _LEVEL_LAG_HOPS = 2
 _OFF_BEAT = 0.25
 
 
-class Heard(NamedTuple):
+class AnalysedPassage(NamedTuple):
     """The next passage, or from `start` 0, a better hearing of the first."""
 
     loudness: Loudness
@@ -53,20 +53,20 @@ class Recognised(NamedTuple):
     vectors: Floats
 
 
-Part = Heard | Beats | Recognised
+AnalysisPart = AnalysedPassage | Beats | Recognised
 
 
-def preview(path: Path, name: str) -> Heard | None:
+def preview(path: Path, name: str) -> AnalysedPassage | None:
     """The first few seconds, if they have sound: enough to start playing while `analyse` reads on."""
     for passage in islice(passages(path, name, _PREVIEW_SECONDS), 1):
         if np.abs(passage.samples).max() > _AUDIBLE:
-            return Heard(passage.loudness, passage.description.without_gaps(), 0)
+            return AnalysedPassage(passage.loudness, passage.description.without_gaps(), 0)
     return None
 
 
-def analyse(path: Path, name: str, recogniser: Recogniser | None) -> Iterator[Part]:
-    """The parts of a file's score, the most needed first. Raises `SoundError`, whose message calls it `name`."""
-    waiting: list[Part] | None = []
+def analyse(path: Path, name: str, recogniser: Recogniser | None) -> Iterator[AnalysisPart]:
+    """The parts of a file's analysis, the most needed first. Raises `SoundError`, whose message calls it `name`."""
+    waiting: list[AnalysisPart] | None = []
     for passage in passages(path, name):
         audible = bool(np.abs(passage.samples).max() > _AUDIBLE)
         if audible and waiting is not None:
@@ -74,11 +74,11 @@ def analyse(path: Path, name: str, recogniser: Recogniser | None) -> Iterator[Pa
             waiting = None
         first = passage.start * HOPS_A_SECOND
         stop = first + len(passage.loudness)
-        heard = Heard(passage.loudness, passage.description.without_gaps(), passage.start)
+        heard = AnalysedPassage(passage.loudness, passage.description.without_gaps(), passage.start)
         if not audible:
             rows = -(-len(passage.loudness) * EXAMPLES_A_SECOND // HOPS_A_SECOND)
             nothing = [Recognised(np.zeros((rows, recogniser.dimensions), np.float32))] if recogniser else []
-            parts: list[Part] = [heard, Beats(np.zeros(0), stop), *nothing]
+            parts: list[AnalysisPart] = [heard, Beats(np.zeros(0), stop), *nothing]
             if waiting is None:
                 yield from parts
             else:
@@ -93,7 +93,7 @@ def analyse(path: Path, name: str, recogniser: Recogniser | None) -> Iterator[Pa
 
 
 @dataclass(frozen=True, eq=False)
-class Score:
+class TrackAnalysis:
     """Rows count from the second `start`. It never changes, so threads can share it."""
 
     loudness: Loudness
@@ -111,10 +111,10 @@ class Score:
         recognised = (0 if self.vggish is None else len(self.vggish)) / EXAMPLES_A_SECOND
         return min(self.beats.stop / HOPS_A_SECOND, recognised if vggish else np.inf)
 
-    def with_part(self, part: Part) -> "Score":
-        if isinstance(part, Heard):
+    def with_part(self, part: AnalysisPart) -> "TrackAnalysis":
+        if isinstance(part, AnalysedPassage):
             if part.start == 0:
-                return Score(*part)
+                return TrackAnalysis(*part)
             return replace(
                 self, loudness=self.loudness + part.loudness, description=self.description + part.description
             )
@@ -122,13 +122,13 @@ class Score:
             return replace(self, beats=Beats(np.concatenate([self.beats.hops, part.hops]), part.stop))
         return replace(self, vggish=part.vectors if self.vggish is None else np.vstack([self.vggish, part.vectors]))
 
-    def since(self, seconds: float) -> "Score":
+    def since(self, seconds: float) -> "TrackAnalysis":
         """Without the bulk of what lies before `seconds`."""
         gone = max(0, min(int(seconds), int(self.heard_seconds) - 1) - self.start)
         loudness, description = self.loudness[gone * HOPS_A_SECOND :], self.description[gone * SLICES_A_SECOND :]
         return replace(self, loudness=loudness, description=description, start=self.start + gone)
 
-    def outlook(self, now: float, fps: float, settings: Settings) -> Outlook:
+    def features(self, now: float, fps: float, settings: Settings) -> AudioFeatures:
         times = now + np.arange(round(_FORESIGHT_SECONDS * fps)) / fps
         # Row i ends at hop i + 1, and an onset shows a hop after it began.
         hops = np.clip(np.rint((times - self.start) * HOPS_A_SECOND).astype(np.int64), 0, len(self.loudness) - 1)
@@ -154,7 +154,7 @@ class Score:
         if self.vggish is not None:
             rows = np.maximum(np.rint(times * EXAMPLES_A_SECOND).astype(np.int64), 0)
             vggish = self.vggish[np.minimum(rows, len(self.vggish) - 1)] * (rows < len(self.vggish))[:, None]
-        return Outlook(
+        return AudioFeatures(
             energy=loudness.energy(settings.sensitivity)[np.minimum(hops - first + _LEVEL_LAG_HOPS, len(loudness) - 1)],
             pulse=np.maximum(ringing(onsets), run_up)[hops - first],
             sounding=self.description.sounding[slices],

@@ -35,7 +35,7 @@ class Pair(NamedTuple):
     palette: Palette | None
 
 
-class Tween:
+class Interpolator:
     """Works on pictures of the size of `mean`, the clip's mean luma. Each method may have a thread of its own."""
 
     def __init__(self, mean: Image) -> None:

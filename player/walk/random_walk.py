@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..format.graph import Graph, Jump, locate
-from ..format.orders import Guide, Orders
+from ..format.orders import OrderFollower, Orders
 from ..settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY
 from .step import Step
-from .variant_share import Share
+from .variant_share import VariantShare
 
 # A jump dearer by this share of the graph's typical cost is taken 1/e as often.
 _SIGMA = 0.15
@@ -48,11 +48,11 @@ class Walk:
         orders: Orders | None = None,
     ) -> None:
         self.graph, self._fps, self._rng = graph, fps, rng
-        self.guide = Guide(orders, graph, rng) if orders else None
+        self.follower = OrderFollower(orders, graph, rng) if orders else None
         self._landing = graph.landing
         self._usable = graph.usable
         self._variety = variety
-        self.share = Share(graph, fps, variant_share)
+        self.share = VariantShare(graph, fps, variant_share)
         price = (graph.cost + graph.future).astype(np.float64)
         self._log_probability = -price / (_SIGMA * max(float(np.median(graph.cost)), 0.5))
 
@@ -99,12 +99,12 @@ class Walk:
     def set_variant_share(self, share: float) -> None:
         """Takes effect as `variety` does."""
         if share != self.share.wanted:
-            self.share = Share(self.graph, self._fps, share)
+            self.share = VariantShare(self.graph, self._fps, share)
             self._reconsider()
 
     def _reconsider(self) -> None:
-        if self.guide:
-            self.guide.leave()
+        if self.follower:
+            self.follower.leave()
         self.release()
 
     def take_over(self, other: "Walk") -> bool:
@@ -200,9 +200,9 @@ class Walk:
         taken = self.next_jump
         which = np.flatnonzero((self.graph.source == taken.source) & (self.graph.target == taken.target))
         self._taken_at[which] = self._now
-        if self.guide:
+        if self.follower:
             exact = which[self.graph.length[which] == taken.length]
-            self.guide.note(int(exact[0]) if len(exact) else -1)
+            self.follower.note(int(exact[0]) if len(exact) else -1)
         self.position, self._since_jump = position, 0
         self.jumps += 1
         self.next_jump = self._choose()
@@ -229,10 +229,10 @@ class Walk:
             return self.way_back
         allowed = self.share.allowed(ahead)
         rested = allowed & (age > np.minimum(self.share.rests[ahead], _NO_REPEAT_SECONDS))
-        tiers = rested & self._leads_on(ahead), rested, allowed, ~allowed
-        among = next(some for some in tiers if some.any())
-        if self.guide:
-            self.guide.sway(self._taste, ahead, among, self._wanted_run, self._mean_run, self.share)
+        renditions = rested & self._leads_on(ahead), rested, allowed, ~allowed
+        among = next(some for some in renditions if some.any())
+        if self.follower:
+            self.follower.sway(self._taste, ahead, among, self._wanted_run, self._mean_run, self.share)
         return graph[ahead.start + int(np.argmax(np.where(among, self._taste, -math.inf)))]
 
     def _leads_on(self, ahead: slice) -> NDArray[np.bool_]:

@@ -13,7 +13,7 @@ _SLACK_SECONDS, _LEAD_SECONDS = 1.5, (-6.0, 12.0)
 _LEAST_VARIETY = 10.0
 
 
-class Share:
+class VariantShare:
     """The walk's account of the frames that it has shown from variants, against the share `wanted`."""
 
     def __init__(self, graph: Graph, fps: float, wanted: float) -> None:
@@ -39,7 +39,7 @@ class Share:
         """`wanted`, or less at a low variety or with no variants."""
         return self._share if len(self._graph.starts) > 1 else 0.0
 
-    def take_over(self, other: "Share") -> None:
+    def take_over(self, other: "VariantShare") -> None:
         self._share, self._lead = other._share, other._lead
 
     def note(self, frame: int, variety: float) -> None:

@@ -8,7 +8,7 @@ from ..ingest.thumbnails import Thumbnails
 from .distances import find_candidates
 from .pruning import with_wrap
 from .spacing import Spacing
-from .transition_cost import Pricing
+from .transition_cost import TransitionCost
 
 
 def classic_graph(
@@ -17,10 +17,10 @@ def classic_graph(
     """The graph, and the distance matrix reduced to at most 512 x 512. One that `wraps` ends on its first frame."""
     spacing = Spacing(len(thumbnails), fps)
     shortest, longest = spacing.morphs
-    pricing = Pricing(thumbnails, shortest=shortest, longest=longest)
+    transition_cost = TransitionCost(thumbnails, shortest=shortest, longest=longest)
     found = find_candidates(
         thumbnails,
-        pricing.weights,
+        transition_cost.weights,
         tile=spacing.tile,
         margin=spacing.margin,
         min_span=spacing.min_span,
@@ -29,8 +29,8 @@ def classic_graph(
     )
     costs, lengths = np.zeros(len(found.early), np.float32), np.zeros(len(found.early), np.int64)
     for index, pair in enumerate(zip(found.early.tolist(), found.late.tolist(), strict=True)):
-        costs[index], lengths[index] = pricing.price(*pair)
+        costs[index], lengths[index] = transition_cost.price(*pair)
         progress("Judging jumps", (index + 1) / len(costs))
 
-    graph = spacing.graph(found.early, found.late, lengths, costs, pricing.activity)
+    graph = spacing.graph(found.early, found.late, lengths, costs, transition_cost.activity)
     return with_wrap(graph, graph.cost) if wraps else graph, found.overview

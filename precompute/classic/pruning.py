@@ -55,7 +55,7 @@ def future_costs(graph: Graph) -> Floats:
 def with_wrap(graph: Graph, prices: Floats) -> Graph:
     """For a clip that ends with its first frame: the cut between the two, and the jumps that pass for ordinary motion.
 
-    Such a clip needs no other jump, so none may make it worse. `prices` are those of `Pricing`.
+    Such a clip needs no other jump, so none may make it worse. `prices` are those of `TransitionCost`.
     """
     frames = len(graph.activity)
     kept = graph.only(prices <= _PASSABLE)

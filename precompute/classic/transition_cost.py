@@ -39,7 +39,7 @@ _IN_STEP, _REVERSAL = 0.35, 6.0
 _REACH, _NOISE = (-2, 0, 2), 3
 
 
-class Pricing:
+class TransitionCost:
     """Prices jumps in one clip. Morphs last from `shortest` to `longest` frames, both even."""
 
     def __init__(self, thumbnails: Thumbnails, *, shortest: int, longest: int) -> None:

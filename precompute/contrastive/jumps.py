@@ -11,7 +11,7 @@ from ...player.progress import Progress
 from ..classic.distances import best_pairs
 from ..classic.pruning import with_wrap
 from ..classic.spacing import Spacing
-from ..classic.transition_cost import PROBES, Pricing
+from ..classic.transition_cost import PROBES, TransitionCost
 from ..ingest.thumbnails import Thumbnails, in_even_light
 from .model import Model
 
@@ -39,7 +39,7 @@ def contrastive_graph(
 
     evened, gains = in_even_light(thumbnails)
     shortest, longest = spacing.morphs
-    as_filmed, in_even = (Pricing(frames, shortest=shortest, longest=longest) for frames in (thumbnails, evened))
+    as_filmed, in_even = (TransitionCost(frames, shortest=shortest, longest=longest) for frames in (thumbnails, evened))
     costs, lengths = np.zeros(len(early), np.float32), np.zeros(len(early), np.int64)
     for index, (a, b) in enumerate(zip(early.tolist(), late.tolist(), strict=True)):
         lengths[index], hurry = as_filmed.morph(a, b)

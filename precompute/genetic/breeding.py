@@ -10,12 +10,12 @@ import numpy as np
 from ...player.format.graph import Graph, Ints
 from ...player.format.orders import Orders, pace_of
 from ...player.progress import Progress
-from ...player.report.simulation import Trial
+from ...player.report.simulation import Simulation
 from ...player.settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY
 from ...player.walk.random_walk import Walk
 from .evolution import GENERATIONS, aim_for, evolve
 from .fitness import Aim, traits
-from .genes import Terrain, terrain_of
+from .genes import JumpTable, jump_table
 
 _VARIETIES = (DEFAULT_VARIETY, 24.0, 9.0, 40.0, 5.0, 70.0, 2.0, 120.0)
 _SECONDS, _JUMPS = 120, (12, 60)
@@ -36,12 +36,12 @@ class _Line(NamedTuple):
 
 def breed(graph: Graph, fps: float, seed: int, progress: Progress) -> Orders:
     progress("Breeding orders", 0)
-    land, lines = terrain_of(graph), _lines(graph, fps)
+    table, lines = jump_table(graph), _lines(graph, fps)
     seeds = np.random.default_rng(seed).integers(2**31 - 100, size=len(lines)).tolist()
     paths: list[Ints] = []
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, len(lines)), "neverloop-breed")
     try:
-        for done, bred in enumerate(pool.map(_bred, [land] * len(lines), lines, seeds), 1):
+        for done, bred in enumerate(pool.map(_bred, [table] * len(lines), lines, seeds), 1):
             paths += bred
             progress("Breeding orders", done / len(lines))
     finally:
@@ -53,9 +53,9 @@ def reachable_aim(graph: Graph, fps: float, variety: float, share: float) -> Aim
     """The pace and the share that the free walk reaches at these settings. A short clip cannot meet them all."""
     walk = Walk(graph, fps=fps, rng=np.random.default_rng(0), variety=variety, variant_share=share)
     wanted = 60 * fps / variety
-    jumps = Trial.of(walk, fps).jumps
+    jumps = Simulation.of(walk, fps).jumps
     while len(jumps) < 2:  # A long clip with few jumps plays for minutes between them.
-        jumps += Trial.of(walk, fps).jumps
+        jumps += Simulation.of(walk, fps).jumps
     run, share = pace_of(graph, graph.find(*np.array(jumps).T))
     return aim_for(graph, fps, run=wanted if abs(math.log(run / wanted)) < _SAME_PACE / 2 else run, share=share)
 
@@ -76,14 +76,14 @@ def _lines(graph: Graph, fps: float) -> list[_Line]:
     return lines
 
 
-def _bred(land: Terrain, line: _Line, seed: int) -> list[Ints]:
+def _bred(table: JumpTable, line: _Line, seed: int) -> list[Ints]:
     aim, paths = line.aim, []
-    visits, last = np.zeros(len(aim.shown) + 1, np.float32), np.full(len(land.cost), -1, np.int64)
+    visits, last = np.zeros(len(aim.shown) + 1, np.float32), np.full(len(table.cost), -1, np.int64)
     shown = np.zeros_like(aim.shown)
     for number in range(line.orders):
-        paths.append(evolve(land, aim, line.jumps, line.generations, seed + number).genes)
+        paths.append(evolve(table, aim, line.jumps, line.generations, seed + number).genes)
         aim.used[np.unique(paths[-1])] += 1
-        traits(land, aim, paths[-1], visits, last)
+        traits(table, aim, paths[-1], visits, last)
         shown += np.cumsum(visits)[:-1]
         aim.shown[:] = (shown - shown.mean()) / max(1.0, shown.mean())
     return paths

@@ -7,7 +7,7 @@ from numba import njit
 
 from ...player.format.graph import Floats, Graph, Ints
 from .fitness import Aim, badness, traits
-from .genes import Terrain, cross, mutate, wander
+from .genes import JumpTable, cross, mutate, wander
 
 POPULATION, GENERATIONS = 500, 1000
 _CROSSOVER, _MUTATION = 0.75, 0.05
@@ -33,16 +33,16 @@ def aim_for(graph: Graph, fps: float, *, run: float, share: float = 0.0, frames:
 
 
 @njit(cache=True, nogil=True)
-def evolve(land: Terrain, aim: Aim, jumps: int, generations: int, seed: int) -> Bred:
+def evolve(table: JumpTable, aim: Aim, jumps: int, generations: int, seed: int) -> Bred:
     """Breed an order of `jumps` jumps, with `POPULATION` evaluations for each generation."""
     np.random.seed(seed)
     closed, rate = aim.frames > 0, min(_MUTATION, _MOST_MUTATIONS / jumps)
-    visits, last = np.zeros(len(aim.shown) + 1, np.float32), np.full(len(land.cost), -1, np.int64)
+    visits, last = np.zeros(len(aim.shown) + 1, np.float32), np.full(len(table.cost), -1, np.int64)
     parents, children = np.empty((POPULATION, jumps), np.int64), np.empty((POPULATION, jumps), np.int64)
     usual_mean = usual_spread = 1e-9
     for one in range(POPULATION):
-        wander(land, parents[one], aim.run, closed)
-        found = traits(land, aim, parents[one], visits, last)
+        wander(table, parents[one], aim.run, closed)
+        found = traits(table, aim, parents[one], visits, last)
         usual_mean += found.mean / POPULATION
         usual_spread += found.spread / POPULATION
 
@@ -50,21 +50,21 @@ def evolve(land: Terrain, aim: Aim, jumps: int, generations: int, seed: int) -> 
     best, least = np.empty(0, np.int64), np.inf
     for generation in range(generations):
         for one in range(POPULATION):
-            found = traits(land, aim, parents[one], visits, last)
+            found = traits(table, aim, parents[one], visits, last)
             scores[one] = badness(found, usual_mean, usual_spread)
             if scores[one] < least and (not closed or found.frames == aim.frames):
                 best, least = parents[one].copy(), scores[one]
-                history[generation:, 0] = _mean_cost(land, best)
+                history[generation:, 0] = _mean_cost(table, best)
                 history[generation:, 1] = found.coverage
         wheel = _wheel(scores)
         _copy(parents[scores.argmin()], children[0])
         for one in range(1, POPULATION):
             mother = parents[_spin(wheel)]
             father = parents[_spin(wheel)] if np.random.random() < _CROSSOVER else mother
-            cross(land, mother, father, children[one], closed)
+            cross(table, mother, father, children[one], closed)
             place = np.random.geometric(rate) - 1
             while place < jumps:
-                mutate(land, children[one], place, aim.run, closed)
+                mutate(table, children[one], place, aim.run, closed)
                 place += np.random.geometric(rate)
         parents, children = children, parents
     return Bred(best, history)
@@ -89,8 +89,8 @@ def _copy(genes: Ints, into: Ints) -> None:
 
 
 @njit(cache=True, nogil=True)
-def _mean_cost(land: Terrain, genes: Ints) -> float:
+def _mean_cost(table: JumpTable, genes: Ints) -> float:
     total = 0.0
     for jump in genes:
-        total += land.cost[jump]
+        total += table.cost[jump]
     return total / len(genes)

@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 
 from ...player.format.graph import Floats, Ints
-from .genes import Terrain
+from .genes import JumpTable
 
 _MEAN, _SPREAD = 0.7, 0.3
 _MISSED, _UNEVEN = 2.0, 0.15
@@ -51,7 +51,7 @@ class Traits(NamedTuple):
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def traits(land: Terrain, aim: Aim, genes: Ints, visits: Floats, last: Ints) -> Traits:
+def traits(table: JumpTable, aim: Aim, genes: Ints, visits: Floats, last: Ints) -> Traits:
     """`visits` gets the differences of each bin's visits, and is one longer. `last`, by jump, is and stays all -1."""
     count, bins, closed = len(genes), len(aim.shown), aim.frames > 0
     visits[:] = 0
@@ -59,18 +59,18 @@ def traits(land: Terrain, aim: Aim, genes: Ints, visits: Floats, last: Ints) -> 
     frames = varied = 0
     for place in range(count):
         jump = genes[place]
-        total += land.cost[jump]
-        squares += land.cost[jump] ** 2
+        total += table.cost[jump]
+        squares += table.cost[jump] ** 2
         repeats += _BORROWED * aim.used[jump]
         if last[jump] >= 0:
             gap = place - last[jump]
             repeats += _SOON if gap < aim.memory or (closed and count - gap < aim.memory) else _AGAIN
         last[jump] = place
         if place or closed:
-            joins, leaves = land.joins[genes[place - 1]], land.leaves[jump]
+            joins, leaves = table.joins[genes[place - 1]], table.leaves[jump]
             frames += leaves - joins
             ragged += (leaves - joins - aim.run) ** 2 / ((leaves - joins) * aim.run)
-            if joins >= land.source_frames:
+            if joins >= table.source_frames:
                 varied += leaves - joins
             else:
                 visits[min(max(int((joins - aim.start) / aim.bin + 0.5), 0), bins)] += 1

@@ -18,7 +18,7 @@ _PAIRS = 0.4
 _PACE_SPREAD = 0.4
 
 
-class Terrain(NamedTuple):
+class JumpTable(NamedTuple):
     """A graph, laid out for the kernels. Arrays are by jump unless they say otherwise."""
 
     leaves: Ints
@@ -37,7 +37,7 @@ class Terrain(NamedTuple):
     """A jump that can follow itself."""
 
 
-def terrain_of(graph: Graph) -> Terrain:
+def jump_table(graph: Graph) -> JumpTable:
     leaves, joins = graph.source + graph.length // 2, graph.target + graph.length // 2
     places = np.column_stack([leaves, joins])
     near = KDTree(places).query(places, k=list(range(1, min(_NEIGHBOURS, len(graph)) + 1)))[1]
@@ -45,54 +45,54 @@ def terrain_of(graph: Graph) -> Terrain:
     stop = np.searchsorted(graph.source, np.array(graph.stops)[graph.clips(graph.target)])
     after = np.searchsorted(graph.source, np.arange(len(graph.activity)))
     safe = int(np.argmax((graph.source - graph.landing) * (graph.source < graph.stops[0])))
-    return Terrain(leaves, joins, graph.cost, first, stop, after, np.asarray(near, np.int64), graph.stops[0], safe)
+    return JumpTable(leaves, joins, graph.cost, first, stop, after, np.asarray(near, np.int64), graph.stops[0], safe)
 
 
 @njit(cache=True, nogil=True)
-def follows(land: Terrain, before: int, jump: int) -> bool:
-    return bool(land.first[before] <= jump < land.stop[before])
+def follows(table: JumpTable, before: int, jump: int) -> bool:
+    return bool(table.first[before] <= jump < table.stop[before])
 
 
 @njit(cache=True, nogil=True)
-def successor(land: Terrain, before: int, run: float) -> int:
+def successor(table: JumpTable, before: int, run: float) -> int:
     """A jump about `run` frames on from `before`: the best of a few, by cost and by the room after it."""
     best, least = -1, np.inf
-    first, stop = land.first[before], land.stop[before]
+    first, stop = table.first[before], table.stop[before]
     for _ in range(_RIVALS):
-        frame = land.joins[before] + int(run * np.exp(_PACE_SPREAD * np.random.randn()))
-        jump = land.after[min(frame, len(land.after) - 1)] + np.random.randint(-4, 4)
+        frame = table.joins[before] + int(run * np.exp(_PACE_SPREAD * np.random.randn()))
+        jump = table.after[min(frame, len(table.after) - 1)] + np.random.randint(-4, 4)
         if not first <= jump < stop:
             jump = np.random.randint(
                 max(first, min(jump, stop) - 1 - (stop - first) // 3), min(stop, max(jump, first + 4))
             )
-        room = land.leaves[land.stop[jump] - 1] - land.joins[jump]
-        price = (land.cost[jump] + 0.1) * max(1.0, run / room)
+        room = table.leaves[table.stop[jump] - 1] - table.joins[jump]
+        price = (table.cost[jump] + 0.1) * max(1.0, run / room)
         if price < least:
             best, least = jump, price
     return best
 
 
 @njit(cache=True, nogil=True)
-def wander(land: Terrain, genes: Ints, run: float, closed: bool) -> None:
+def wander(table: JumpTable, genes: Ints, run: float, closed: bool) -> None:
     """Fill `genes` with a random walk. If `closed`, its first jump can follow its last."""
     for _ in range(10 * _TRIES):
-        genes[0] = np.random.randint(len(land.cost))
+        genes[0] = np.random.randint(len(table.cost))
         for place in range(1, len(genes)):
-            genes[place] = successor(land, genes[place - 1], run)
-        if not closed or follows(land, genes[-1], genes[0]):
+            genes[place] = successor(table, genes[place - 1], run)
+        if not closed or follows(table, genes[-1], genes[0]):
             return
-    genes[:] = land.safe
+    genes[:] = table.safe
 
 
 @njit(cache=True, nogil=True)
-def cross(land: Terrain, mother: Ints, father: Ints, child: Ints, closed: bool) -> None:
+def cross(table: JumpTable, mother: Ints, father: Ints, child: Ints, closed: bool) -> None:
     """Single-point crossover, at a point where the father's part can follow the mother's. Failing that, a copy."""
     count = len(child)
     cut = count
-    if count > 1 and (not closed or follows(land, father[-1], mother[0])):
+    if count > 1 and (not closed or follows(table, father[-1], mother[0])):
         for _ in range(_TRIES):
             point = np.random.randint(1, count)
-            if follows(land, mother[point - 1], father[point]):
+            if follows(table, mother[point - 1], father[point]):
                 cut = point
                 break
     for place in range(count):
@@ -100,31 +100,33 @@ def cross(land: Terrain, mother: Ints, father: Ints, child: Ints, closed: bool) 
 
 
 @njit(cache=True, nogil=True)
-def mutate(land: Terrain, genes: Ints, place: int, run: float, closed: bool) -> None:
+def mutate(table: JumpTable, genes: Ints, place: int, run: float, closed: bool) -> None:
     """Put another jump at `place`, one that fits between its neighbours: a nearby one, or one drawn afresh."""
     count = len(genes)
     if 0 < place < count - 2 and np.random.random() < _PAIRS:
-        _mutate_pair(land, genes, place, run)
+        _mutate_pair(table, genes, place, run)
         return
     before, beyond = genes[place - 1], genes[(place + 1) % count]
     free_before, free_beyond = place == 0 and not closed, place == count - 1 and not closed
     nearby = free_before or np.random.random() < 0.5
     for _ in range(_TRIES):
         jump = (
-            land.near[genes[place], np.random.randint(land.near.shape[1])] if nearby else successor(land, before, run)
+            table.near[genes[place], np.random.randint(table.near.shape[1])]
+            if nearby
+            else successor(table, before, run)
         )
         if count == 1:
             before = beyond = jump
-        if (free_before or follows(land, before, jump)) and (free_beyond or follows(land, jump, beyond)):
+        if (free_before or follows(table, before, jump)) and (free_beyond or follows(table, jump, beyond)):
             genes[place] = jump
             return
 
 
 @njit(cache=True, nogil=True)
-def _mutate_pair(land: Terrain, genes: Ints, place: int, run: float) -> None:
+def _mutate_pair(table: JumpTable, genes: Ints, place: int, run: float) -> None:
     for _ in range(_TRIES):
-        first = successor(land, genes[place - 1], run)
-        second = successor(land, first, run)
-        if follows(land, second, genes[place + 2]):
+        first = successor(table, genes[place - 1], run)
+        second = successor(table, first, run)
+        if follows(table, second, genes[place + 2]):
             genes[place], genes[place + 1] = first, second
             return

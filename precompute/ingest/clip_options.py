@@ -24,7 +24,7 @@ class Box(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Choices:
+class ClipOptions:
     """Raises `SettingError`."""
 
     start: float = 0.0
@@ -69,7 +69,7 @@ class Choices:
     @property
     def made(self) -> dict[str, Any]:
         """Those that are not the default. A mask is known by its content, and a colour by its value."""
-        made = {name: value for name, value in asdict(self).items() if value != getattr(Choices, name)}
+        made = {name: value for name, value in asdict(self).items() if value != getattr(ClipOptions, name)}
         if mask := self.still_mask:
             made["still"] = _MASK + fingerprint(mask)[:16]
         if made.pop("background", None) and any(colour := self.background_rgb()):
@@ -129,4 +129,4 @@ def _placed(numbers: list[int], width: int, height: int) -> Box:
     return Box(left, top, wide, tall)
 
 
-AS_IT_COMES = Choices()
+DEFAULT_OPTIONS = ClipOptions()

@@ -8,12 +8,12 @@ import av
 
 from ...player.errors import ClipError, SettingError
 from ...player.video.picture import Picture, VideoFormat, from_planes
-from .clip_options import Choices
+from .clip_options import ClipOptions
 from .conversion import Converter, shrinking
 from .files import numbered_images
 from .frame_rate import evenly
 from .images import AnimatedWebP, ImageFolder, webp_delays
-from .planar import Sampled
+from .planar import PlanarImage
 from .video_file import VideoFile
 
 # Comparing all pairs of more frames than this would take longer than the rest of a build.
@@ -26,20 +26,20 @@ def _ignore(_sound: av.AudioFrame) -> None:
     pass
 
 
-class SourceClip:
+class ClipReader:
     """Close it. It raises `ClipError` or `SettingError`; for a clip beyond the limits, before anything is decoded."""
 
-    def __init__(self, path: Path, choices: Choices) -> None:
-        self._path, self._choices = path, choices
+    def __init__(self, path: Path, clip_options: ClipOptions) -> None:
+        self._path, self._clip_options = path, clip_options
         self._clip: VideoFile | ImageFolder | AnimatedWebP
         if images := numbered_images(path):
-            self._clip = ImageFolder(images, choices.fps)
+            self._clip = ImageFolder(images, clip_options.fps)
         else:
             self._clip = AnimatedWebP(path, delays) if (delays := webp_delays(path)) else VideoFile(path)
         clip = self._clip
-        self.start_seconds = clip.origin + choices.start
+        self.start_seconds = clip.origin + clip_options.start
         """The time of the first picture, on the sound's clock."""
-        self.seconds = min(clip.seconds or choices.end or 0, choices.end or math.inf) - choices.start
+        self.seconds = min(clip.seconds or clip_options.end or 0, clip_options.end or math.inf) - clip_options.start
         """How much is to be read, or 0 or less if the file does not say."""
         self.filmed_size = self.shown_size = 0, 0
         """Upright and before any shrinking, with the crop and without; known from the first picture on."""
@@ -61,13 +61,13 @@ class SourceClip:
     def pixels(self) -> int:
         """About how many each will have."""
         width, height = (max(side, 1) for side in self._clip.size)
-        return round(width * height * shrinking(width, height, self._choices.max_height) ** 2)
+        return round(width * height * shrinking(width, height, self._clip_options.max_height) ** 2)
 
     def _check(self) -> None:
         clip, (width, height) = self._clip, self._clip.size
         if max(width, height) > MAX_SIDE:
             raise ClipError(f"{self._path} is {width}x{height}, and the limit is {MAX_SIDE} a side. Export it smaller.")
-        if 0 < clip.seconds <= self._choices.start:
+        if 0 < clip.seconds <= self._clip_options.start:
             raise SettingError(f"{self._path} lasts {clip.seconds:.1f} s. Give a --start before that.")
         self._check_length(self.frames)
 
@@ -83,21 +83,23 @@ class SourceClip:
         """Each picture with the format that they all have. Sound goes to `on_sound` as it is met."""
         return ((video, from_planes(*sampled.planes)) for video, sampled in self._read(on_sound, faithful=False))
 
-    def samples(self, on_sound: OnSound = _ignore) -> Iterator[tuple[VideoFormat, Sampled]]:
+    def samples(self, on_sound: OnSound = _ignore) -> Iterator[tuple[VideoFormat, PlanarImage]]:
         """As `pictures`, but losing nothing that 8 bits can hold."""
         return self._read(on_sound, faithful=True)
 
-    def _read(self, on_sound: OnSound, *, faithful: bool) -> Iterator[tuple[VideoFormat, Sampled]]:
-        clip, choices = self._clip, self._choices
+    def _read(self, on_sound: OnSound, *, faithful: bool) -> Iterator[tuple[VideoFormat, PlanarImage]]:
+        clip, clip_options = self._clip, self._clip_options
         convert: Converter | None = None
 
-        def make(frame: av.VideoFrame) -> tuple[VideoFormat, Sampled]:
+        def make(frame: av.VideoFrame) -> tuple[VideoFormat, PlanarImage]:
             nonlocal convert
-            convert = convert or Converter(frame, clip.fps, clip.pixel_aspect, choices, faithful=faithful)
+            convert = convert or Converter(frame, clip.fps, clip.pixel_aspect, clip_options, faithful=faithful)
             self.filmed_size, self.shown_size = convert.filmed_size, convert.shown_size
             return convert.video, convert(frame)
 
-        frames = clip.frames(choices.start, on_sound)
-        for count, made in enumerate(evenly(frames, clip.fps, choices.start, choices.end or math.inf, make), 1):
+        frames = clip.frames(clip_options.start, on_sound)
+        for count, made in enumerate(
+            evenly(frames, clip.fps, clip_options.start, clip_options.end or math.inf, make), 1
+        ):
             self._check_length(count)
             yield made

@@ -10,9 +10,9 @@ import numpy as np
 from av.video.reformatter import ColorRange, VideoReformatter
 
 from ...player.video.picture import BT709, UNSPECIFIED, Image, VideoFormat, even, resize, scaler_matrix
-from .clip_options import Box, Choices
+from .clip_options import Box, ClipOptions
 from .hdr import HLG, PQ, ToneMapper
-from .planar import FULL_CHROMA, HALF_CHROMA, RGB, Sampled
+from .planar import FULL_CHROMA, HALF_CHROMA, RGB, PlanarImage
 
 _FULL_HD, _WIDEST = 1920 * 1080, 4096
 
@@ -51,18 +51,18 @@ class Converter:
     """
 
     def __init__(
-        self, first: av.VideoFrame, fps: Fraction, pixel_aspect: Fraction, choices: Choices, *, faithful: bool
+        self, first: av.VideoFrame, fps: Fraction, pixel_aspect: Fraction, clip_options: ClipOptions, *, faithful: bool
     ) -> None:
         self._orientation, self._scaler = _Orientation.of(first), VideoReformatter()
         # Resampling loses a little, so pixels that are nearly square may stay as they are, and be tagged.
-        tag = pixel_aspect if faithful and not choices.crop and abs(pixel_aspect - 1) < 0.1 else Fraction(1)
+        tag = pixel_aspect if faithful and not clip_options.crop and abs(pixel_aspect - 1) < 0.1 else Fraction(1)
         shown = self._orientation.size(max(1, round(first.width * pixel_aspect / tag)), first.height)
-        box, self._background = choices.box(*shown), choices.background_rgb()
+        box, self._background = clip_options.box(*shown), clip_options.background_rgb()
         self.shown_size = shown
         """Of the whole upright picture."""
         self.filmed_size = box.width, box.height
         """Of the crop, before any shrinking."""
-        scale, hdr = shrinking(*self.filmed_size, choices.max_height), first.color_trc in (PQ, HLG)
+        scale, hdr = shrinking(*self.filmed_size, clip_options.max_height), first.color_trc in (PQ, HLG)
         rgb = _is_rgb(first)
         size = even(box.width * scale), even(box.height * scale)
         # The source's colour tags are passed on, not converted away: no player can then tell us from it.
@@ -93,7 +93,7 @@ class Converter:
             self._box = Box(left, top, *size)
         self._tone_mapper = ToneMapper(first, self._orientation.size(*self._whole)) if hdr else None
 
-    def __call__(self, frame: av.VideoFrame) -> Sampled:
+    def __call__(self, frame: av.VideoFrame) -> PlanarImage:
         frame = _opaque(frame, self._background, self.video.assumed_matrix)
         frame = self._tone_mapper(frame) if self._tone_mapper else frame
         size, layout = self._orientation.size(*self._whole), self._layout
@@ -111,10 +111,10 @@ class Converter:
                 interpolation="BICUBIC",
             )
         cropped = []
-        for index, plane in enumerate(Sampled.of(frame).planes):
+        for index, plane in enumerate(PlanarImage.of(frame).planes):
             left, top, width, height = (each // 2 if index and layout == HALF_CHROMA else each for each in self._box)
             cropped.append(self._orientation.plane(plane)[top : top + height, left : left + width])
-        return Sampled(layout, cropped)
+        return PlanarImage(layout, cropped)
 
 
 def _is_rgb(frame: av.VideoFrame) -> bool:
@@ -138,19 +138,19 @@ def _opaque(frame: av.VideoFrame, background: tuple[int, ...], matrix: int) -> a
             dimmed = cv2.add(dimmed, cv2.LUT(clear, np.rint(shades).astype(np.uint8)[None]))
         return av.VideoFrame.from_ndarray(np.asarray(dimmed, np.uint8), format="rgba")
     halved = frame.format.chroma_height(2) == 1
-    *colours, alpha = Sampled.of(frame.reformat(format="yuva420p" if halved else "yuva444p")).planes
+    *colours, alpha = PlanarImage.of(frame.reformat(format="yuva420p" if halved else "yuva444p")).planes
     patch = np.full((2, 2, 3), background, np.uint8)
     swatch = av.VideoFrame.from_ndarray(patch, format="rgb24").reformat(
         format=FULL_CHROMA,
         dst_colorspace=scaler_matrix(matrix),
         dst_color_range=ColorRange.JPEG if frame.color_range == ColorRange.JPEG else ColorRange.MPEG,
     )
-    levels = [int(plane[0, 0]) for plane in Sampled.of(swatch).planes]
+    levels = [int(plane[0, 0]) for plane in PlanarImage.of(swatch).planes]
     dimmed_planes = []
     for plane, level in zip(colours, levels, strict=True):
         share = resize(alpha, plane.shape[::-1])
         behind = cv2.convertScaleAbs(share, alpha=-level / 255, beta=level)
         dimmed_planes.append(cv2.add(cv2.multiply(plane, share, scale=1 / 255), behind))
-    opaque = Sampled(HALF_CHROMA if halved else FULL_CHROMA, dimmed_planes).frame()
+    opaque = PlanarImage(HALF_CHROMA if halved else FULL_CHROMA, dimmed_planes).frame()
     opaque.color_range = frame.color_range
     return opaque

@@ -16,12 +16,12 @@ _LUMA = {BT709: (0.2126, 0.0722), BT2020: (0.2627, 0.0593)}
 _BT601_LUMA = 0.299, 0.114
 
 
-class Sampled(NamedTuple):
+class PlanarImage(NamedTuple):
     layout: str
     planes: list[Image]
 
     @classmethod
-    def of(cls, frame: av.VideoFrame) -> "Sampled":
+    def of(cls, frame: av.VideoFrame) -> "PlanarImage":
         def rows(plane: Any) -> Image:
             return np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width]
 

@@ -31,7 +31,7 @@ def thumbnail(picture: Picture, video: VideoFormat) -> NDArray[np.uint8]:
     return np.asarray(cv2.merge([resize(plane, size) for plane in planes(picture)]), np.uint8)
 
 
-class Pile:
+class ThumbnailBuffer:
     """Gathers thumbnails. An hour's are 3 GB, so past a few minutes they go to a nameless file in `folder`."""
 
     def __init__(self, folder: Path) -> None:

@@ -118,13 +118,13 @@ def _lengths_near(graph: Graph, frames: int, shorter: Ints, most: int) -> list[i
 def _bred(graph: Graph, fps: float, frames: int, seed: int) -> Ints:
     from ..genetic.breeding import reachable_aim
     from ..genetic.evolution import GENERATIONS, evolve
-    from ..genetic.genes import terrain_of
+    from ..genetic.genes import jump_table
 
-    land, aim = terrain_of(graph), reachable_aim(graph, fps, DEFAULT_VARIETY, DEFAULT_VARIANT_SHARE)
+    table, aim = jump_table(graph), reachable_aim(graph, fps, DEFAULT_VARIETY, DEFAULT_VARIANT_SHARE)
     for more in _MORE_JUMPS:
         count = max(1, round(frames / aim.run)) + more
         exact = aim._replace(run=frames / count, frames=frames)
-        jumps: Ints = evolve(land, exact, count, GENERATIONS, seed % 2**31).genes
+        jumps: Ints = evolve(table, exact, count, GENERATIONS, seed % 2**31).genes
         if len(jumps):
             break
     return jumps

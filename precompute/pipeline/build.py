@@ -28,7 +28,7 @@ from ...player.format.manifest import (
     VGGISH_FILE,
     Clip,
     Manifest,
-    Source,
+    SourceInfo,
     read_manifest,
     variant_stage,
 )
@@ -40,10 +40,10 @@ from ..audio.vggish_download import fetched_weights
 from ..classic.graph import classic_graph
 from ..contrastive.weights import chosen_backbone
 from ..device import AUTO, chosen_device
-from ..ingest.clip_options import Choices
+from ..ingest.clip_options import ClipOptions
 from ..ingest.files import fingerprint
 from ..ingest.thumbnails import Thumbnails
-from .build_directory import Workshop, workshop
+from .build_directory import BuildDirectory, build_directory
 from .frames_stage import check_clip, ingest, stored_thumbnails
 from .mode_stages import add_comparison, add_contrastive, add_genetic
 
@@ -93,15 +93,15 @@ def build(
     device = device if device == AUTO else chosen_device(device)
     choice, backbone = ModelChoice.of(audio_model, vggish_weights), chosen_backbone(backbone)
     held = None if still is None else os.fspath(still)
-    choices = Choices(
+    clip_options = ClipOptions(
         start, end, crop, fps, max_height, trim, stabilise, even_exposure, reverse, crop_bars, held, background
     )
     if not os.path.exists(output / NAME):  # noqa: PTH110 (it never raises)
-        check_clip(clip, choices, output)
+        check_clip(clip, clip_options, output)
     sha256 = fingerprint(clip)
-    with workshop(output, progress) as shop:
-        manifest, thumbnails = _with_frames(shop, clip, sha256, choices, seed, progress)
-        thumbnails = _add_quick_stages(shop, manifest, thumbnails, seed)
+    with build_directory(output, progress) as directory:
+        manifest, thumbnails = _with_frames(directory, clip, sha256, clip_options, seed, progress)
+        thumbnails = _add_quick_stages(directory, manifest, thumbnails, seed)
     texture = Texture(output)
     # Without PyTorch, a full build says in one line all that it leaves out.
     told_later = not (quick or pytorch.installed()) and choice == ModelChoice(AUTO, None)
@@ -113,35 +113,35 @@ def build(
 
 
 def _add_quick_stages(
-    shop: Workshop, manifest: Manifest, thumbnails: Thumbnails | None, seed: int
+    directory: BuildDirectory, manifest: Manifest, thumbnails: Thumbnails | None, seed: int
 ) -> Thumbnails | None:
     """The classic graph and the sound index. Damaged stages are struck out. Returns any thumbnails read."""
-    folder, fps, frames = shop.folder, float(manifest.video.fps), manifest.clips[0].frames
+    folder, fps, frames = directory.folder, float(manifest.video.fps), manifest.clips[0].frames
 
     def source_thumbnails() -> Thumbnails:
         nonlocal thumbnails
         if thumbnails is None:
-            thumbnails = stored_thumbnails(folder, manifest.video, frames, shop.progress)
+            thumbnails = stored_thumbnails(folder, manifest.video, frames, directory.progress)
         return thumbnails
 
     try:
         texture = Contents(folder)
     except TextureError:
-        shop.forget(GENETIC, manifest)
+        directory.remove_stage(GENETIC, manifest)
         wraps = LOOPS in manifest.source.notes
-        graph, distances = classic_graph(source_thumbnails(), fps, seed, shop.progress, wraps=wraps)
-        graph.save(shop.drafts / CLASSIC_FILE, distances=distances)
+        graph, distances = classic_graph(source_thumbnails(), fps, seed, directory.progress, wraps=wraps)
+        graph.save(directory.drafts / CLASSIC_FILE, distances=distances)
         manifest.seed = seed
         _note_unused(manifest, graph)
-        shop.finish(CLASSIC, manifest)
+        directory.commit(CLASSIC, manifest)
         texture = Contents(folder)
-    manifest = _without_faults(shop, texture)
+    manifest = _without_faults(directory, texture)
     if SOUND not in manifest.stages:
-        with shop.optional("sound index"):
+        with directory.optional("sound index"):
             sound = folder / SOUND_FILE if texture.has_sound else None
-            index = index_sound(source_thumbnails(), texture.classic.activity, sound, fps, seed, shop.progress)
-            index.save(shop.drafts / SOUND_INDEX_FILE)
-            shop.finish(SOUND, manifest)
+            index = index_sound(source_thumbnails(), texture.classic.activity, sound, fps, seed, directory.progress)
+            index.save(directory.drafts / SOUND_INDEX_FILE)
+            directory.commit(SOUND, manifest)
     return thumbnails
 
 
@@ -173,52 +173,56 @@ def add_slow_stages(
     def source_thumbnails() -> Thumbnails:
         return stored_thumbnails(output, opened.video, opened.frames, progress) if thumbnails is None else thumbnails
 
-    with workshop(output, progress) as shop:
+    with build_directory(output, progress) as directory:
         if not quick:
-            with shop.optional("contrastive mode"):
-                add_contrastive(shop, source_thumbnails, backbone, device, seed, shop.progress)
+            with directory.optional("contrastive mode"):
+                add_contrastive(directory, source_thumbnails, backbone, device, seed, directory.progress)
         if len(opened.variants) < variants:
-            with shop.optional("further variants"):
+            with directory.optional("further variants"):
                 from ..variants.stage import add_variants  # Imports numba, which a quick build need not wait for.
                 from ..vgpnn.backend import backend
 
-                add_variants(shop, variants, source_thumbnails, backend(chosen_device(device)), seed, shop.progress)
+                add_variants(
+                    directory, variants, source_thumbnails, backend(chosen_device(device)), seed, directory.progress
+                )
         if not quick:
-            with shop.optional("genetic mode"):
-                add_genetic(shop, seed, shop.progress)
-            with shop.optional("comparison of its modes"):
-                add_comparison(shop, source_thumbnails, shop.progress)
+            with directory.optional("genetic mode"):
+                add_genetic(directory, seed, directory.progress)
+            with directory.optional("comparison of its modes"):
+                add_comparison(directory, source_thumbnails, directory.progress)
     return Texture(output)
 
 
 def _with_frames(
-    shop: Workshop, clip: Path, sha256: str, choices: Choices, seed: int, progress: Progress
+    directory: BuildDirectory, clip: Path, sha256: str, clip_options: ClipOptions, seed: int, progress: Progress
 ) -> tuple[Manifest, Thumbnails | None]:
     """The manifest once the frames are stored, and their thumbnails if that was done now."""
-    if manifest := shop.manifest():
+    if manifest := directory.manifest():
         source, instead = manifest.source, "Choose another name for the texture, or delete that one first."
         if source.sha256 != sha256:
-            raise OutputError(f"{shop.folder} was built from another clip ({source.name}). {instead}")
-        if choices.made not in ({}, source.choices):
-            raise OutputError(f"{shop.folder} was built with other options for reading its clip. {instead}")
-        if source.choices and not choices.made:
+            raise OutputError(f"{directory.folder} was built from another clip ({source.name}). {instead}")
+        if clip_options.made not in ({}, source.choices):
+            raise OutputError(f"{directory.folder} was built with other options for reading its clip. {instead}")
+        if source.choices and not clip_options.made:
             made = ", ".join(f"{name} = {value}" for name, value in source.choices.items())
             logging.getLogger("neverloop").warning(
-                "%s keeps the options that it was built with: %s.", shop.folder, made
+                "%s keeps the options that it was built with: %s.", directory.folder, made
             )
-        if not manifest.fault(shop.folder, FRAMES):
+        if not manifest.fault(directory.folder, FRAMES):
             return manifest, None
-        choices = choices if choices.made else Choices.stored(source.choices)
-    read = ingest(clip, choices, shop.drafts, shop.scratch, progress)
+        clip_options = clip_options if clip_options.made else ClipOptions.stored(source.choices)
+    read = ingest(clip, clip_options, directory.drafts, directory.scratch, progress)
     name, thumbnails = clip.absolute().name.encode(errors="replace").decode(), read.thumbnails
-    source = Source(name=name, sha256=sha256, choices=choices.made, trimmed_frames=read.first, notes=read.notes)
+    source = SourceInfo(
+        name=name, sha256=sha256, choices=clip_options.made, trimmed_frames=read.first, notes=read.notes
+    )
     source.kept_share = round(read.kept_share, 4)
     manifest = Manifest(source=source, seed=seed, video=read.video, clips=[Clip(frames=len(thumbnails))])
-    shop.finish(FRAMES, manifest)
+    directory.commit(FRAMES, manifest)
     return manifest, thumbnails
 
 
-def _without_faults(shop: Workshop, texture: Contents) -> Manifest:
+def _without_faults(directory: BuildDirectory, texture: Contents) -> Manifest:
     """Strike out the damaged stages. With a variant go the later ones and the orders, whose jumps may need it."""
     manifest, struck = texture.manifest, set(texture.faults)
     if broken := [clip for stage, clip in manifest.variant_stages.items() if stage in struck]:
@@ -226,7 +230,7 @@ def _without_faults(shop: Workshop, texture: Contents) -> Manifest:
         del manifest.clips[broken[0] :]
     if struck:
         manifest.stages = {stage: files for stage, files in manifest.stages.items() if stage not in struck}
-        shop.note(manifest)
+        directory.save_manifest(manifest)
     return manifest
 
 
@@ -236,9 +240,9 @@ def with_vggish(texture: Texture, weights: Weights | None, progress: Progress) -
     index = opened.vggish(weights, progress)
     if index is None or index is opened.vggish_index:
         return texture
-    with workshop(texture.path, progress) as shop, shop.optional("VGGish index"):
+    with build_directory(texture.path, progress) as directory, directory.optional("VGGish index"):
         manifest = read_manifest(texture.path)
-        shop.forget(VGGISH, manifest)
-        index.save(shop.drafts / VGGISH_FILE)
-        shop.finish(VGGISH, manifest)
+        directory.remove_stage(VGGISH, manifest)
+        index.save(directory.drafts / VGGISH_FILE)
+        directory.commit(VGGISH, manifest)
     return Texture(texture.path)

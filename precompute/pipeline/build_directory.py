@@ -10,8 +10,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ...player.errors import NeverloopError, OutputError, TextureError, reason
-from ...player.files import land
-from ...player.format.manifest import NAME, WORK_FOLDER, Manifest, Seal, read_manifest
+from ...player.files import commit_file
+from ...player.format.manifest import NAME, WORK_FOLDER, Checksum, Manifest, read_manifest
 from ...player.progress import Progress
 from .readback import read_back
 
@@ -19,8 +19,8 @@ _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG
 _log = logging.getLogger("neverloop")
 
 
-class Workshop:
-    """Write a stage's files into `drafts`, then call `finish`."""
+class BuildDirectory:
+    """Write a stage's files into `drafts`, then call `commit`."""
 
     def __init__(self, folder: Path, progress: Progress) -> None:
         self.folder, self._progress = folder, progress
@@ -57,38 +57,38 @@ class Workshop:
         """What earlier builds have finished, if anything."""
         return read_manifest(self.folder) if (self.folder / NAME).exists() else None
 
-    def finish(self, stage: str, manifest: Manifest) -> None:
+    def commit(self, stage: str, manifest: Manifest) -> None:
         """Read the drafts back, move them in, then the manifest that names them: until that lands, they do not count.
 
         Raises `TextureError`, and changes nothing, if they cannot be read.
         """
         files = sorted(self.drafts.iterdir())
-        manifest.stages[stage] = {file.name: Seal.of(file) for file in files}
+        manifest.stages[stage] = {file.name: Checksum.of(file) for file in files}
         read_back(stage, manifest, self.folder, self.drafts)
-        self._land(files, manifest)
+        self._move_in(files, manifest)
 
-    def forget(self, stage: str, manifest: Manifest) -> None:
+    def remove_stage(self, stage: str, manifest: Manifest) -> None:
         """Strike out a stage that the texture can do without, so that its files may be replaced."""
         if manifest.stages.pop(stage, None) is not None:
-            self._land([], manifest)
+            self._move_in([], manifest)
 
-    def note(self, manifest: Manifest) -> None:
+    def save_manifest(self, manifest: Manifest) -> None:
         """Throw the drafts away, and keep only what `manifest` says."""
         self._discard_drafts()
-        self._land([], manifest)
+        self._move_in([], manifest)
 
     def _discard_drafts(self) -> None:
         for file in self.drafts.iterdir():
             file.unlink()
 
-    def _land(self, files: list[Path], manifest: Manifest) -> None:
+    def _move_in(self, files: list[Path], manifest: Manifest) -> None:
         (self.drafts / NAME).write_text(manifest.model_dump_json(indent=2, exclude_none=True) + "\n", encoding="utf-8")
         for file in [*files, self.drafts / NAME]:
-            land(file, self.folder / file.name)
+            commit_file(file, self.folder / file.name)
 
 
 @contextmanager
-def workshop(folder: Path, progress: Progress) -> Iterator[Workshop]:
+def build_directory(folder: Path, progress: Progress) -> Iterator[BuildDirectory]:
     """Hold `folder` for building, after any other build of it. Raises `OutputError` if it cannot be written."""
     work = folder / WORK_FOLDER
     try:
@@ -98,7 +98,7 @@ def workshop(folder: Path, progress: Progress) -> Iterator[Workshop]:
             raise OutputError(f"{folder} exists and is not a texture. Choose another name for the texture.")
         lock = _lock(work, progress)
         try:
-            yield Workshop(folder, progress)
+            yield BuildDirectory(folder, progress)
         finally:
             shutil.rmtree(work / "drafts", ignore_errors=True)
             lock.release()

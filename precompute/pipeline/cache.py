@@ -16,22 +16,22 @@ from ...player.texture import Texture
 from ..contrastive.weights import PIXELS
 from ..demo.clip import write_demo_clip
 from ..device import AUTO
-from ..ingest.clip_options import Choices
+from ..ingest.clip_options import ClipOptions
 from ..ingest.files import fingerprint
 from .build import VARIANTS, add_slow_stages, build
 from .frames_stage import check_clip
 
 # Raise this when the demo's clip changes, so that caches make it anew.
 _DEMO_EDITION = 2
-_FLAWLESS = Choices(trim=False, stabilise=False, even_exposure=False, reverse=False, crop_bars=False)
+_FLAWLESS = ClipOptions(trim=False, stabilise=False, even_exposure=False, reverse=False, crop_bars=False)
 
 
-def cached_texture(clip: Path, choices: Choices, mode: str | None, progress: Progress) -> Texture:
+def cached_texture(clip: Path, clip_options: ClipOptions, mode: str | None, progress: Progress) -> Texture:
     """The texture of `clip`, quick-built unless `mode` needs more. It is known by its content, so it may be moved."""
-    check_clip(clip, choices, None)
-    key = hashlib.sha256(f"{fingerprint(clip)} {choices.made}".encode()).hexdigest()
+    check_clip(clip, clip_options, None)
+    key = hashlib.sha256(f"{fingerprint(clip)} {clip_options.made}".encode()).hexdigest()
     folder = cache_folder() / f"{key[:24]}-v{VERSION}.loop"
-    return _open(folder, mode) or _build(clip, choices, folder, mode, progress)
+    return _open(folder, mode) or _build(clip, clip_options, folder, mode, progress)
 
 
 def _demo_folder() -> Path:
@@ -72,14 +72,14 @@ def _open(folder: Path, mode: str | None) -> Texture | None:
     return Texture(folder) if whole and mode in (None, *opened.graphs) else None
 
 
-def _build(clip: Path, choices: Choices, folder: Path, mode: str | None, progress: Progress) -> Texture:
+def _build(clip: Path, clip_options: ClipOptions, folder: Path, mode: str | None, progress: Progress) -> Texture:
     quick = mode in (None, CLASSIC)
-    make = partial(build, clip, folder, quick=quick, variants=0, audio_model=SPECTRAL, **vars(choices))
+    make = partial(build, clip, folder, quick=quick, variants=0, audio_model=SPECTRAL, **vars(clip_options))
     try:
         return make(progress=progress)
     except (TextureError, OutputError):
         pass
-    # Past mending, perhaps; the folder is ours and holds nothing that cannot be made again.
+    # Past preprocessing, perhaps; the folder is ours and holds nothing that cannot be made again.
     shutil.rmtree(folder, ignore_errors=True)
     try:
         return make(progress=progress)

@@ -1,4 +1,4 @@
-"""The frames stage: the frame store, sound, mean picture and thumbnails. A clip that needs mending is read twice."""
+"""The frames stage: the frame store, sound, mean picture and thumbnails. To be preprocessed, a clip is read twice."""
 
 import itertools
 import logging
@@ -20,13 +20,13 @@ from ...player.progress import Progress
 from ...player.video.picture import Image, Picture, VideoFormat, planes
 from ...player.video.writer import VideoWriter, steady_quality
 from ..audio.soundtrack import SoundtrackWriter, fit, overlap
-from ..ingest.clip_options import Choices
-from ..ingest.clip_reader import SourceClip
+from ..ingest.clip_options import ClipOptions
+from ..ingest.clip_reader import ClipReader
 from ..ingest.frame_rate import MIN_FRAMES
-from ..ingest.thumbnails import Pile, Thumbnails, thumbnail
+from ..ingest.thumbnails import ThumbnailBuffer, Thumbnails, thumbnail
 from ..preprocess.black_bars import cropped, find_picture
 from ..preprocess.loop_detection import loop_period
-from ..preprocess.ping_pong import never_returns, pictures_at, there_and_back
+from ..preprocess.ping_pong import never_returns, pictures_at, ping_pong_positions
 from ..preprocess.plan import make_plan
 from ..preprocess.still_region import still_region
 
@@ -55,9 +55,9 @@ def store_writer(path: Path, video: VideoFormat) -> VideoWriter:
     return VideoWriter(path, video, steady_quality(video) | _X264)
 
 
-def check_clip(clip: Path, choices: Choices, output: Path | None) -> None:
+def check_clip(clip: Path, clip_options: ClipOptions, output: Path | None) -> None:
     """Refuse at once a clip that is beyond the limits, or that there is no room for at `output`."""
-    with closing(SourceClip(clip, choices)) as source:
+    with closing(ClipReader(clip, clip_options)) as source:
         needed = source.frames * (source.pixels * _PIXEL_BYTES + _FRAME_BYTES)
     for folder in (output.absolute(), *output.absolute().parents) if output else ():
         try:
@@ -72,25 +72,29 @@ def check_clip(clip: Path, choices: Choices, output: Path | None) -> None:
         return
 
 
-def ingest(clip: Path, choices: Choices, folder: Path, scratch: Path, progress: Progress) -> Ingested:
+def ingest(clip: Path, clip_options: ClipOptions, folder: Path, scratch: Path, progress: Progress) -> Ingested:
     """Write the stage's files into `folder`, holding only a few full-size frames at a time."""
     store, track, notes = folder / VIDEO_FILE, folder / SOUND_FILE, {}
     with (
-        closing(SourceClip(clip, choices)) as source,
+        closing(ClipReader(clip, clip_options)) as source,
         closing(SoundtrackWriter(track, source.start_seconds)) as sound,
     ):
         pictures = source.pictures(sound.add)
         opening = list(itertools.islice(pictures, MIN_FRAMES))
-        _check_length(clip, len(opening), choices)
+        _check_length(clip, len(opening), clip_options)
         video, rest = opening[0][0], (picture for _, picture in itertools.chain(opening, pictures))
-        still = None if choices.still is None else still_region(choices, source.shown_size, (video.width, video.height))
+        still = (
+            None
+            if clip_options.still is None
+            else still_region(clip_options, source.shown_size, (video.width, video.height))
+        )
         write = partial(_store, folder=folder, scratch=scratch, progress=progress)
         stored = write(rest, video, "Reading the clip", source.frames or 1800, close_loop=True)
     read = stored.given
-    box = find_picture(stored.mean, stored.peak) if choices.crop_bars and not choices.crop else None
+    box = find_picture(stored.mean, stored.peak) if clip_options.crop_bars and not clip_options.crop else None
 
     def read_again() -> Iterator[Picture]:
-        with closing(SourceClip(clip, choices)) as source:
+        with closing(ClipReader(clip, clip_options)) as source:
             yield from (cropped(picture, box) if box else picture for _, picture in source.pictures())
 
     if box:
@@ -101,7 +105,7 @@ def ingest(clip: Path, choices: Choices, folder: Path, scratch: Path, progress: 
             f"Its black bars are cropped, which leaves {box.width}x{box.height} (--no-crop-bars keeps them)."
         )
 
-    plan = make_plan(store, video, stored.thumbnails[:read], still, choices, progress)
+    plan = make_plan(store, video, stored.thumbnails[:read], still, clip_options, progress)
     kept, fps, notes = plan.frames, float(video.fps), notes | plan.notes
     if plan.changes_pictures or kept.start or len(kept) + plan.loops != len(stored.thumbnails):
         del stored
@@ -116,8 +120,8 @@ def ingest(clip: Path, choices: Choices, folder: Path, scratch: Path, progress: 
         )
 
     # Sound cannot be played backward, and where there is some, things are happening that cannot either.
-    if choices.reverse and not (audible or plan.loops) and never_returns(stored.thumbnails, fps):
-        forward, positions = store.rename(folder / "forward.mp4"), there_and_back(len(kept), fps)
+    if clip_options.reverse and not (audible or plan.loops) and never_returns(stored.thumbnails, fps):
+        forward, positions = store.rename(folder / "forward.mp4"), ping_pong_positions(len(kept), fps)
         with closing(FrameReader(forward, video)) as reader:
             stored = write(pictures_at(positions, reader.read, len(kept)), video, "Adding the way back", len(positions))
         forward.unlink()
@@ -152,7 +156,7 @@ def _store(
 ) -> _Stored:
     """With `close_loop`, pictures that loop get their first again at the end, which spares reading them twice."""
     total, peak = (np.zeros((video.height, video.width), kind) for kind in (np.float64, np.uint8))
-    with store_writer(folder / VIDEO_FILE, video) as store, Pile(scratch) as pile:
+    with store_writer(folder / VIDEO_FILE, video) as store, ThumbnailBuffer(scratch) as pile:
         for picture in pictures:
             if not store.frames:
                 first = picture
@@ -170,8 +174,8 @@ def _store(
     return _Stored(thumbnails, given, np.rint(total / given).astype(np.uint8), peak)
 
 
-def _check_length(clip: Path, frames: int, choices: Choices) -> None:
-    if frames < MIN_FRAMES and (choices.start or choices.end):
+def _check_length(clip: Path, frames: int, clip_options: ClipOptions) -> None:
+    if frames < MIN_FRAMES and (clip_options.start or clip_options.end):
         raise ClipError(f"That part of {clip} is too short: {frames} frames. Give --start and --end a second or more.")
     if frames == 0:
         raise ClipError(f"No picture in {clip} can be decoded. Export it again, as H.264 in an MP4.")
@@ -183,7 +187,7 @@ def _check_length(clip: Path, frames: int, choices: Choices) -> None:
 
 def stored_thumbnails(folder: Path, video: VideoFormat, frames: int, progress: Progress, clip: int = 0) -> Thumbnails:
     """Thumbnails from a texture's frame store, for a stage that is added later."""
-    with closing(FrameReader(folder / clip_file(clip, "mp4"), video)) as reader, Pile(folder) as pile:
+    with closing(FrameReader(folder / clip_file(clip, "mp4"), video)) as reader, ThumbnailBuffer(folder) as pile:
         for position in range(frames):
             pile.add(thumbnail(reader.read(position), video))
             progress("Reading the stored frames", (position + 1) / frames)

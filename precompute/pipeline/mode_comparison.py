@@ -8,12 +8,12 @@ import numpy as np
 
 from ...player.format.contents import Contents
 from ...player.format.graph import CUT, Jump
-from ...player.format.manifest import Comparison, Seams
+from ...player.format.manifest import Comparison, JumpMeasures
 from ...player.progress import Progress
-from ...player.report.simulation import mode_diversity, tried
+from ...player.report.simulation import mode_diversity, simulate
 from ...player.settings import Mode
 from ..classic.spacing import morph_lengths
-from ..classic.transition_cost import Pricing
+from ..classic.transition_cost import TransitionCost
 from ..ingest.thumbnails import Thumbnails, in_even_light
 from .flow_break import FlowBreak
 
@@ -22,7 +22,7 @@ def compare(texture: Contents, thumbnails: Thumbnails, progress: Progress) -> Co
     """Measure the jumps that each mode plays within the source. The best has least to see for its reach."""
     progress("Comparing the modes", 0)
     shortest, longest = morph_lengths(texture.frames, float(texture.video.fps))
-    pricing = Pricing(in_even_light(thumbnails)[0], shortest=shortest, longest=longest)
+    transition_cost = TransitionCost(in_even_light(thumbnails)[0], shortest=shortest, longest=longest)
     seams = {}
     with closing(FlowBreak(texture.folder, texture.video, texture.frames)) as flow_break:
 
@@ -31,16 +31,16 @@ def compare(texture: Contents, thumbnails: Thumbnails, progress: Progress) -> Co
             if jump.length == CUT:
                 return 1.0, 1.0
             early, late = sorted(side + jump.length // 2 for side in (jump.source, jump.target))
-            return pricing.price(early, late)[0], flow_break.of(jump)
+            return transition_cost.price(early, late)[0], flow_break.of(jump)
 
         for done, mode in enumerate(texture.graphs, 1):
-            played = [jump for jump in tried(texture, mode, variant_share=0).jumps if max(jump[:2]) < texture.frames]
+            played = [jump for jump in simulate(texture, mode, variant_share=0).jumps if max(jump[:2]) < texture.frames]
             mismatch, broken = np.mean([measured(jump) for jump in played] or [(1, 1)], axis=0).round(3).tolist()
-            seams[mode] = Seams(mismatch=mismatch, flow_break=broken)
+            seams[mode] = JumpMeasures(mismatch=mismatch, flow_break=broken)
             progress("Comparing the modes", done / len(texture.graphs))
 
     def fault(mode: Mode) -> float:
-        reach = tried(texture, mode).minute_coverage * max(mode_diversity(texture, mode), 1)
+        reach = simulate(texture, mode).minute_coverage * max(mode_diversity(texture, mode), 1)
         return math.sqrt(seams[mode].mismatch * seams[mode].flow_break) / reach
 
     best = min(seams, key=fault)

@@ -12,24 +12,29 @@ from ..contrastive.segments import Segments
 from ..contrastive.weights import PIXELS, RESNET, backbone_weights
 from ..device import chosen_device
 from ..ingest.thumbnails import Thumbnails
-from .build_directory import Workshop
+from .build_directory import BuildDirectory
 from .mode_comparison import compare
 
 
 def add_contrastive(
-    shop: Workshop, thumbnails: Callable[[], Thumbnails], choice: str | Path, device: str, seed: int, progress: Progress
+    directory: BuildDirectory,
+    thumbnails: Callable[[], Thumbnails],
+    choice: str | Path,
+    device: str,
+    seed: int,
+    progress: Progress,
 ) -> None:
     """Unless it is there. One that was trained on pixels is made again once the backbone can be had."""
-    texture = Contents(shop.folder)
+    texture = Contents(directory.folder)
     manifest, fps = texture.manifest, float(texture.video.fps)
     made_with = manifest.backbone if CONTRASTIVE in manifest.stages else None
     if texture.frames < (least := Segments.at(fps).least_frames):
         why = f"{texture.frames / fps:.1f} s, and {least / fps:.1f} s are needed. Use a longer clip."
-        return _leave_out(shop, manifest, f"Its clip is too short to train on: {why}")
+        return _leave_out(directory, manifest, f"Its clip is too short to train on: {why}")
     if not pytorch.installed():
         unmatched = " Nor can VGGish match its sound; the spectral model does." * texture.matches_sound
         why = f"PyTorch is not installed.{unmatched} {pytorch.INSTALL_IT}, and build again."
-        return None if made_with else _leave_out(shop, manifest, why)
+        return None if made_with else _leave_out(directory, manifest, why)
     if made_with == (PIXELS if choice == PIXELS else RESNET):
         return
     weights = backbone_weights(choice, progress)
@@ -44,20 +49,20 @@ def add_contrastive(
     graph = trained_graph(texture, thumbnails(), network, device, seed, progress)
     manifest.backbone, manifest.comparison = network.name, None
     manifest.unmade.pop(CONTRASTIVE, None)
-    shop.forget(CONTRASTIVE, manifest)
-    graph.save(shop.drafts / CONTRASTIVE_FILE)
-    shop.finish(CONTRASTIVE, manifest)
+    directory.remove_stage(CONTRASTIVE, manifest)
+    graph.save(directory.drafts / CONTRASTIVE_FILE)
+    directory.commit(CONTRASTIVE, manifest)
 
 
-def _leave_out(shop: Workshop, manifest: Manifest, why: str) -> None:
+def _leave_out(directory: BuildDirectory, manifest: Manifest, why: str) -> None:
     logging.getLogger("neverloop").warning("The texture gets no contrastive mode. %s", why)
     manifest.unmade[CONTRASTIVE] = why
-    shop.note(manifest)
+    directory.save_manifest(manifest)
 
 
-def add_genetic(shop: Workshop, seed: int, progress: Progress) -> None:
+def add_genetic(directory: BuildDirectory, seed: int, progress: Progress) -> None:
     """Unless it is there, and knows of all the variants."""
-    texture = Contents(shop.folder)
+    texture = Contents(directory.folder)
     manifest = texture.manifest
     if texture.orders and texture.orders.clips == len(manifest.clips):
         return
@@ -65,13 +70,13 @@ def add_genetic(shop: Workshop, seed: int, progress: Progress) -> None:
 
     orders = breed(texture.graph, float(texture.video.fps), seed, progress)
     manifest.comparison = None
-    shop.forget(GENETIC, manifest)
-    orders.save(shop.drafts / GENETIC_FILE, texture.graph)
-    shop.finish(GENETIC, manifest)
+    directory.remove_stage(GENETIC, manifest)
+    orders.save(directory.drafts / GENETIC_FILE, texture.graph)
+    directory.commit(GENETIC, manifest)
 
 
-def add_comparison(shop: Workshop, thumbnails: Callable[[], Thumbnails], progress: Progress) -> None:
-    texture = Contents(shop.folder)
+def add_comparison(directory: BuildDirectory, thumbnails: Callable[[], Thumbnails], progress: Progress) -> None:
+    texture = Contents(directory.folder)
     if texture.manifest.comparison is None:
         texture.manifest.comparison = compare(texture, thumbnails(), progress)
-        shop.note(texture.manifest)
+        directory.save_manifest(texture.manifest)

@@ -35,7 +35,7 @@ def never_returns(thumbnails: Thumbnails, fps: float) -> bool:
     return bool(nearest > _NEVER * max(steps.mean(), unseen) and apart[third].mean() > _ONWARD * apart[0].mean())
 
 
-def there_and_back(frames: int, fps: float) -> Image:
+def ping_pong_positions(frames: int, fps: float) -> Image:
     """Positions that slow to a stop at each end, and then begin again for long enough to be jumped from."""
     ease = 2 * max(1, min(round(_EASE_SECONDS * fps / 2), frames // 8))
     rising = (1 - np.cos(np.pi * (np.arange(ease) + 0.5) / ease)) / 2

@@ -10,13 +10,13 @@ from ...player.format.frame_store import FrameReader
 from ...player.format.manifest import LOOPS
 from ...player.progress import Progress
 from ...player.video.picture import Image, Picture, VideoFormat, planes
-from ..ingest.clip_options import Choices
+from ..ingest.clip_options import ClipOptions
 from ..ingest.frame_rate import MIN_FRAMES
 from ..ingest.thumbnails import Thumbnails
 from .exposure import Exposure, find_exposure
 from .loop_detection import loop_period
 from .shot_detection import shots
-from .stabilisation import MOST_ZOOM, TRACKED_SIDE, Steadying, find_steadying
+from .stabilisation import MOST_ZOOM, TRACKED_SIDE, Stabilisation, find_stabilisation
 from .still_region import held, hold_thumbnails
 
 _LEAST_SHOT_SECONDS = 0.8
@@ -26,7 +26,7 @@ _LEAST_SHOT_SECONDS = 0.8
 class Plan:
     frames: range
     """Those that are kept."""
-    steadying: Steadying | None = None
+    stabilisation: Stabilisation | None = None
     exposure: Exposure | None = None
     still: Image | None = None
     """The region to hold at the first frame."""
@@ -37,44 +37,49 @@ class Plan:
 
     @property
     def changes_pictures(self) -> bool:
-        return bool(self.steadying or self.exposure or self.still is not None)
+        return bool(self.stabilisation or self.exposure or self.still is not None)
 
     def applied(self, pictures: Iterable[Picture]) -> Iterator[Picture]:
         """The frames to store, from all that the clip has."""
         kept = itertools.islice(pictures, self.frames.start, self.frames.stop)
-        mended: Iterator[Picture] = map(self._mended, kept, itertools.count())
+        corrected: Iterator[Picture] = map(self._corrected, kept, itertools.count())
         if self.still is not None:
-            mended = held(mended, self.steadying.reach_of(self.still) if self.steadying else self.still)
-        yield (first := next(mended))
-        yield from mended
+            corrected = held(corrected, self.stabilisation.reach_of(self.still) if self.stabilisation else self.still)
+        yield (first := next(corrected))
+        yield from corrected
         if self.loops:
             yield first
 
-    def _mended(self, picture: Picture, frame: int) -> Picture:
-        for mend in (self.steadying, self.exposure):
-            picture = mend.apply(picture, frame) if mend else picture
+    def _corrected(self, picture: Picture, frame: int) -> Picture:
+        for correction in (self.stabilisation, self.exposure):
+            picture = correction.apply(picture, frame) if correction else picture
         return picture
 
 
 def make_plan(
-    store: Path, video: VideoFormat, thumbnails: Thumbnails, still: Image | None, choices: Choices, progress: Progress
+    store: Path,
+    video: VideoFormat,
+    thumbnails: Thumbnails,
+    still: Image | None,
+    clip_options: ClipOptions,
+    progress: Progress,
 ) -> Plan:
     """`thumbnails` are changed within the region `still`."""
     plan, fps = Plan(range(len(thumbnails)), still=still), float(video.fps)
     if still is not None:
         hold_thumbnails(thumbnails, still)
-    if choices.trim:
-        _trim(plan, shots(thumbnails, fps), fps, choices.start)
-    # Whoever made a loop meant its motion and its light, and mending either could part its ends.
+    if clip_options.trim:
+        _trim(plan, shots(thumbnails, fps), fps, clip_options.start)
+    # Whoever made a loop meant its motion and its light, and preprocessing either could part its ends.
     if len(plan.frames) == len(thumbnails) and (period := loop_period(thumbnails)):
         note = "The clip already loops, so its end is joined to its start with a plain cut."
         return Plan(range(period), still=still, loops=True, notes={LOOPS: note})
-    if choices.stabilise:
+    if clip_options.stabilise:
         _steady(plan, store, video, progress)
     lumas: Iterable[Image] = (thumbnails[frame, ..., 0] for frame in plan.frames)
-    if plan.steadying:
-        lumas = map(plan.steadying.plane, lumas, itertools.count())
-    if choices.even_exposure and (exposure := find_exposure(lumas, fps)):
+    if plan.stabilisation:
+        lumas = map(plan.stabilisation.plane, lumas, itertools.count())
+    if clip_options.even_exposure and (exposure := find_exposure(lumas, fps)):
         plan.exposure = exposure
         plan.notes["exposure"] = (
             f"The exposure drifts by {exposure.change:.0%}, and is evened out (--no-even-exposure leaves it)."
@@ -108,13 +113,13 @@ def _steady(plan: Plan, store: Path, video: VideoFormat, progress: Progress) -> 
 
     small = video.on_screen(round(video.height * TRACKED_SIDE / max(video.width, video.height)))
     with closing(FrameReader(store, small)) as reader:
-        found = find_steadying(lambda frame: planes(reader.read(frame))[0], plan.frames, counted)
+        found = find_stabilisation(lambda frame: planes(reader.read(frame))[0], plan.frames, counted)
     if found and found.zoom > MOST_ZOOM:
         plan.notes["moving"] = (
             "The camera moves too far to be stabilised. Choose a steadier part with --start and --end."
         )
     elif found:
-        plan.steadying = found
+        plan.stabilisation = found
         plan.notes["stabilised"] = (
             f"The camera shakes or drifts, so the clip is stabilised, which zooms in by {found.zoom - 1:.1%} "
             "(--no-stabilise leaves it)."

@@ -22,7 +22,7 @@ _CALMED, _ODDS = 0.15, 4
 MOST_ZOOM = 1.3
 
 
-class Steadying(NamedTuple):
+class Stabilisation(NamedTuple):
     maps: Image
     """For each frame, where each point of the locked view lies in it, both in shares of the sides: (frames, 2, 3)."""
     zoom: float
@@ -106,9 +106,9 @@ def _scenery(sample: list[Image]) -> Image | None:
     return corners if (after < 0.75 * before).mean() > max(_CALMED, _ODDS * (before < 0.8 * after).mean()) else None
 
 
-def find_steadying(
+def find_stabilisation(
     grey: Callable[[int], Image], frames: range, each: Callable[[range], Iterable[int]]
-) -> Steadying | None:
+) -> Stabilisation | None:
     """None if the camera stands still, or cannot be followed. `grey` gives a frame at about `TRACKED_SIDE`."""
     sample = [grey(frames[index]) for index in np.unique(np.linspace(0, len(frames) - 1, _SAMPLES).astype(int))]
     if min(sample[0].shape) < 48 or (corners := _scenery(sample)) is None:
@@ -121,4 +121,4 @@ def find_steadying(
     # The corners of a view `size` wide lie at size * reach + shift, which must be within the frame.
     reach, shift = np.abs(maps[:, :2, :2]).sum(axis=2) / 2, np.abs(maps[:, :2, 2])
     size = float(np.clip(((0.5 - shift) / reach).min(), 0.01, 1))
-    return Steadying((maps @ np.diag([size, size, 1]))[:, :2], 1 / size)
+    return Stabilisation((maps @ np.diag([size, size, 1]))[:, :2], 1 / size)

@@ -11,7 +11,7 @@ from PIL import ImageOps
 
 from ...player.errors import SettingError
 from ...player.video.picture import Image, Picture, resize
-from ..ingest.clip_options import Choices
+from ..ingest.clip_options import ClipOptions
 from ..ingest.thumbnails import Thumbnails
 
 # The region fades out over this share of the picture's height, all of it outside the region.
@@ -20,10 +20,10 @@ _FEATHER = 0.015
 _SAME_SHAPE = 0.02
 
 
-def still_region(choices: Choices, shown: tuple[int, int], size: tuple[int, int]) -> Image:
+def still_region(clip_options: ClipOptions, shown: tuple[int, int], size: tuple[int, int]) -> Image:
     """255 where the picture is held, at `size`. `shown` is the clip's size before its crop. Raises `SettingError`."""
-    crop = choices.box(*shown)
-    if path := choices.still_mask:
+    crop = clip_options.box(*shown)
+    if path := clip_options.still_mask:
         region = _painted(path)
         height, width = region.shape
         whole, cropped = (abs(width / height * tall / wide - 1) < _SAME_SHAPE for wide, tall in (shown, crop[2:]))
@@ -35,14 +35,14 @@ def still_region(choices: Choices, shown: tuple[int, int], size: tuple[int, int]
         whole = whole and (width, height) != crop[2:]
         region = resize(region, shown) if whole else region
     else:
-        whole, region, box = True, np.zeros(shown[::-1], np.uint8), choices.still_box(*shown)
+        whole, region, box = True, np.zeros(shown[::-1], np.uint8), clip_options.still_box(*shown)
         region[max(box.top, 0) : box.top + box.height, max(box.left, 0) : box.left + box.width] = 255
     if whole:
         region = region[crop.top : crop.top + crop.height, crop.left : crop.left + crop.width]
     region = np.uint8(255) * (resize(region, size) > 0)
     if region.all() or not region.any():
         raise SettingError(
-            f"--still {choices.still} covers {'all' if region.any() else 'nothing'} of the picture that is kept. "
+            f"--still {clip_options.still} covers {'all' if region.any() else 'nothing'} of the picture that is kept. "
             "Give the part that must not move; in a mask, paint it white on black."
         )
     return np.asarray(region)

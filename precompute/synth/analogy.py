@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from ...player.progress import Progress
 from ...player.transitions.flow import Flow, small_size
 from ...player.video.picture import resize
-from ..ingest.clip_options import AS_IT_COMES, Choices
+from ..ingest.clip_options import DEFAULT_OPTIONS, ClipOptions
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Task
 from ..vgpnn.volumes import Shape, Volume
-from .chunks import Piece, made_in_pieces
+from .chunks import Chunk, made_in_chunks
 from .footage import Footage
 from .output import output_file
 
@@ -44,29 +44,31 @@ def analogy(
     backend: Backend,
     seed: int,
     progress: Progress,
-    choices: Choices = AS_IT_COMES,
+    clip_options: ClipOptions = DEFAULT_OPTIONS,
 ) -> None:
     """The result has the size, length and sound of `content`. Raises `NeverloopError`."""
     with (
         output_file(output, content, style) as out,
-        closing(Footage(content, choices, progress, out.scratch / "sound.wav")) as layout,
-        closing(Footage(style, Choices(fps=choices.fps, max_height=choices.max_height), progress)) as look,
+        closing(Footage(content, clip_options, progress, out.scratch / "sound.wav")) as layout,
+        closing(
+            Footage(style, ClipOptions(fps=clip_options.fps, max_height=clip_options.max_height), progress)
+        ) as look,
     ):
         width, height = layout.size
         look.rescale(min(1.0, math.sqrt(width * height / math.prod(look.size))), even=width % 2 == height % 2 == 0)
         small = small_size(width, height)
         paper = _paper(layout.stretch(range(min(layout.frames, 30))).rgb(small))
 
-        def task_for(piece: Piece) -> Task:
-            frames = layout.stretch(piece.frames).rgb(small)
+        def task_for(chunk: Chunk) -> Task:
+            frames = layout.stretch(chunk.frames).rgb(small)
             ours = _structure(frames) if paper is None else _ink(frames, paper)
             # In three channels, so that it weighs as much as the colours.
-            guides = ours.repeat(3, axis=3), _structure(piece.source).repeat(3, axis=3)
-            return Task(piece.source, piece.shape, guess=piece.source, guides=guides)
+            guides = ours.repeat(3, axis=3), _structure(chunk.source).repeat(3, axis=3)
+            return Task(chunk.source, chunk.shape, guess=chunk.source, guides=guides)
 
         recipe, rng = _FILMED if paper is None else _SKETCHED, np.random.default_rng(seed)
         shape = Shape(layout.frames, height, width)
-        pictures = made_in_pieces(look, shape, task_for, recipe, backend, rng, progress, "Making the analogy")
+        pictures = made_in_chunks(look, shape, task_for, recipe, backend, rng, progress, "Making the analogy")
         timing = {"rate": layout.video.rate, "pixel_aspect": layout.video.pixel_aspect}
         out.write(pictures, look.video.model_copy(update=timing), layout.sound)
 

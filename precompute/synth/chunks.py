@@ -1,4 +1,4 @@
-"""Making a clip of any length and size: searched at a modest size, a piece at a time, and shown at full size."""
+"""Making a clip of any length and size: searched at a modest size, a chunk at a time, and shown at full size."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ import numpy as np
 from ...player.progress import Progress
 from ...player.transitions.flow import warp
 from ...player.video.picture import resize
-from ..ingest.planar import Sampled, plane_sizes
+from ..ingest.planar import PlanarImage, plane_sizes
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Synthesis, Task, synthesise
 from ..vgpnn.enlarge import enlarged
@@ -24,18 +24,18 @@ from .lengthen import Map, lengthened, turns
 
 # The search is at the full size up to this many pixels a frame, and otherwise at a whole fraction of it.
 _SEARCH_PIXELS = 640 * 360
-# A piece has about this many voxels at the size of the search, but no fewer frames, nor more.
-_PIECE_VOXELS, _PIECE_FRAMES = 16_000_000, (48, 400)
-# The source of a piece is at most this many times as long as a piece may be.
+# A chunk has about this many voxels at the size of the search, but no fewer frames, nor more.
+_CHUNK_VOXELS, _CHUNK_FRAMES = 16_000_000, (48, 400)
+# The source of a chunk is at most this many times as long as a chunk may be.
 _MOST_SOURCE = 1.5
-# Pieces share this many frames, in which one takes over from the other, region by region.
+# Chunks share this many frames, in which one takes over from the other, region by region.
 _OVERLAP = 16
 # Each region takes this many frames to change hands.
 _HANDOVER = 3
 
 
 @dataclass(frozen=True)
-class Piece:
+class Chunk:
     """Some frames of the result, and those of the source that they are made of."""
 
     frames: range
@@ -47,7 +47,7 @@ class Piece:
 
 
 class _LeadIn(NamedTuple):
-    """How the last piece ended."""
+    """How the last chunk ended."""
 
     frames: Volume
     offsets: Offsets
@@ -64,24 +64,24 @@ def _shrink(footage: Footage, shape: Shape) -> int:
     return math.ceil(math.sqrt(max(shape.height * shape.width, math.prod(footage.size)) / _SEARCH_PIXELS))
 
 
-def made_in_pieces(
+def made_in_chunks(
     footage: Footage,
     shape: Shape,
-    task_for: Callable[[Piece], Task],
+    task_for: Callable[[Chunk], Task],
     recipe: Recipe,
     backend: Backend,
     rng: np.random.Generator,
     progress: Progress,
     work: str,
-) -> Iterator[Sampled]:
+) -> Iterator[PlanarImage]:
     """The frames of a clip of `shape`, made of `footage`."""
     shrink, size = _shrink(footage, shape), search_size(footage, shape)
     pixels = max(math.prod(size), shape.height * shape.width // shrink**2)
-    most = min(max(_PIECE_VOXELS // pixels, _PIECE_FRAMES[0]), _PIECE_FRAMES[1])
+    most = min(max(_CHUNK_VOXELS // pixels, _CHUNK_FRAMES[0]), _CHUNK_FRAMES[1])
     spans = list(_spans(shape.frames, footage.frames, most))
-    # The frame at which each place is let go by the last piece.
+    # The frame at which each place is let go by the last chunk.
     release = _HANDOVER + turns() * (_OVERLAP - _HANDOVER)
-    tail: list[Sampled] = []
+    tail: list[PlanarImage] = []
     lead_in: _LeadIn | None = None
     for index, (frames, taken) in enumerate(spans):
 
@@ -90,7 +90,7 @@ def made_in_pieces(
 
         stretch = footage.stretch(taken)
         small = shape._replace(frames=len(frames)).scaled(1, 1 / shrink, PATCH)
-        task = task_for(Piece(frames, small, taken, stretch.rgb(size)))
+        task = task_for(Chunk(frames, small, taken, stretch.rgb(size)))
         if lead_in is not None:
             task = _following(task, lead_in, release, rng)
         made = synthesise(task, recipe, backend, rng, lambda done: report(0.9 * done))
@@ -109,19 +109,19 @@ def made_in_pieces(
 
 
 def _spans(frames: int, source: int, most: int) -> Iterator[tuple[range, range]]:
-    """Overlapping pieces of the result, each with the part of the source that is as far through."""
+    """Overlapping chunks of the result, each with the part of the source that is as far through."""
     needed = math.ceil((max(frames, source / _MOST_SOURCE) - _OVERLAP) / (most - _OVERLAP))
     count = max(1, min(needed, (frames - _OVERLAP) // (2 * _OVERLAP)))
     starts = np.linspace(0, frames - _OVERLAP, count + 1).round().astype(int).tolist()
     for index in range(count):
-        piece = range(starts[index], starts[index + 1] + _OVERLAP)
-        length = min(round(len(piece) * max(source / frames, 1)), source, round(_MOST_SOURCE * most))
-        first = round((source - length) * (piece.start / (frames - len(piece)) if count > 1 else 0.5))
-        yield piece, range(first, first + length)
+        chunk = range(starts[index], starts[index + 1] + _OVERLAP)
+        length = min(round(len(chunk) * max(source / frames, 1)), source, round(_MOST_SOURCE * most))
+        first = round((source - length) * (chunk.start / (frames - len(chunk)) if count > 1 else 0.5))
+        yield chunk, range(first, first + length)
 
 
 def _following(task: Task, lead_in: _LeadIn, release: Map, rng: np.random.Generator) -> Task:
-    """`task`, pinned to the last piece at first. Things start out in the places that they had there."""
+    """`task`, pinned to the last chunk at first. Things start out in the places that they had there."""
     moves = np.dstack([lead_in.offsets[2], lead_in.offsets[1]]).astype(np.float32)
     frames = lengthened(task.source, task.shape.frames, rng)[: task.shape.frames]
     guess = np.stack([warp(frame, moves) for frame in frames])
@@ -133,22 +133,22 @@ def _following(task: Task, lead_in: _LeadIn, release: Map, rng: np.random.Genera
     return replace(task, guess=guess, free=free, noise=0)
 
 
-def _voted(stretch: Stretch, made: Synthesis, backend: Backend) -> Iterator[Sampled]:
+def _voted(stretch: Stretch, made: Synthesis, backend: Backend) -> Iterator[PlanarImage]:
     """The paper's last vote, among the source's own samples."""
     size = stretch.frame(0).size
     frames = (stretch.frame(index).planes for index in range(len(stretch.planes[0])))
     value = np.stack([cv2.merge([cv2.resize(p, size, interpolation=cv2.INTER_NEAREST) for p in ps]) for ps in frames])
     for frame in backend.vote(np.asarray(value, np.uint8), made.field, made.patch):
         sizes = plane_sizes(stretch.layout, frame.shape[1::-1])
-        yield Sampled(stretch.layout, list(map(resize, cv2.split(frame), sizes)))
+        yield PlanarImage(stretch.layout, list(map(resize, cv2.split(frame), sizes)))
 
 
-def _enlarged(stretch: Stretch, made: Synthesis, key: Shape, shape: Shape) -> Iterator[Sampled]:
+def _enlarged(stretch: Stretch, made: Synthesis, key: Shape, shape: Shape) -> Iterator[PlanarImage]:
     sizes = plane_sizes(stretch.layout, (shape.width, shape.height))
 
-    def picture(t: int) -> Sampled:
+    def picture(t: int) -> PlanarImage:
         plane = partial(enlarged, offsets=made.offsets, key=key, t=t)
-        return Sampled(
+        return PlanarImage(
             stretch.layout, [plane(each, size=size) for each, size in zip(stretch.planes, sizes, strict=True)]
         )
 
@@ -156,7 +156,7 @@ def _enlarged(stretch: Stretch, made: Synthesis, key: Shape, shape: Shape) -> It
         yield from in_parallel(picture, range(first, min(first + 8, len(made.volume))))
 
 
-def _mixed(a: Sampled, b: Sampled, blend: Map) -> Sampled:
+def _mixed(a: PlanarImage, b: PlanarImage, blend: Map) -> PlanarImage:
     shares = (cv2.resize(blend, plane.shape[::-1]) for plane in a.planes)
     triples = zip(a.planes, b.planes, shares, strict=True)
-    return Sampled(a.layout, [cv2.blendLinear(first, second, 1 - share, share) for first, second, share in triples])
+    return PlanarImage(a.layout, [cv2.blendLinear(first, second, 1 - share, share) for first, second, share in triples])

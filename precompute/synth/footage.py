@@ -12,9 +12,9 @@ from ...player.errors import ClipError
 from ...player.progress import Progress
 from ...player.video.picture import resize
 from ..audio.soundtrack import SoundtrackWriter
-from ..ingest.clip_options import Choices
-from ..ingest.clip_reader import SourceClip
-from ..ingest.planar import FULL_CHROMA, HALF_CHROMA, Sampled, plane_sizes
+from ..ingest.clip_options import ClipOptions
+from ..ingest.clip_reader import ClipReader
+from ..ingest.planar import FULL_CHROMA, HALF_CHROMA, PlanarImage, plane_sizes
 from ..vgpnn.enlarge import Planes
 from ..vgpnn.volumes import Shape, Volume
 
@@ -30,8 +30,8 @@ class Stretch(NamedTuple):
     matrix: int
     planes: list[Planes]
 
-    def frame(self, index: int) -> Sampled:
-        return Sampled(self.layout, [plane[index] for plane in self.planes])
+    def frame(self, index: int) -> PlanarImage:
+        return PlanarImage(self.layout, [plane[index] for plane in self.planes])
 
     def rgb(self, size: tuple[int, int]) -> Volume:
         """At (width, height)."""
@@ -41,12 +41,12 @@ class Stretch(NamedTuple):
 class Footage:
     """Raises `ClipError` for a file that will not do. Its sound is put in the file `sound`, if it has any. Close it."""
 
-    def __init__(self, path: Path, choices: Choices, progress: Progress, sound: Path | None = None) -> None:
-        self._choices = choices
+    def __init__(self, path: Path, clip_options: ClipOptions, progress: Progress, sound: Path | None = None) -> None:
+        self._clip_options = clip_options
         self.path, self.frames, self.sound = path, 0, None
-        self._held: list[Sampled] = []
+        self._held: list[PlanarImage] = []
         with ExitStack() as owned:
-            source = owned.enter_context(closing(SourceClip(path, choices)))
+            source = owned.enter_context(closing(ClipReader(path, clip_options)))
             track = owned.enter_context(closing(SoundtrackWriter(sound, source.start_seconds))) if sound else None
             for self.video, sampled in source.samples(track.add if track else lambda _: None):
                 self.layout, self.size = sampled.layout, sampled.size
@@ -67,7 +67,7 @@ class Footage:
             raise ClipError(f"{path} is too short: it {has}, and a patch is {PATCH.frames} frames. Give a longer clip.")
         progress("Reading the clip", 1)
         self._first = 0
-        self._rest: Iterator[Sampled] | None = None
+        self._rest: Iterator[PlanarImage] | None = None
         self._owned = ExitStack()
 
     def rescale(self, scale: float, *, even: bool = True) -> None:
@@ -94,12 +94,12 @@ class Footage:
                 room[index] = resize(plane, size)
         return Stretch(self.layout, self.video.assumed_matrix, planes)
 
-    def again(self) -> Iterator[Sampled]:
+    def again(self) -> Iterator[PlanarImage]:
         """Each frame in turn as it was filmed, from a decoder of its own."""
-        source = self._owned.enter_context(closing(SourceClip(self.path, self._choices)))
+        source = self._owned.enter_context(closing(ClipReader(self.path, self._clip_options)))
         return (sampled for _, sampled in source.samples())
 
-    def _next(self) -> Sampled:
+    def _next(self) -> PlanarImage:
         self._rest = self._rest or self.again()
         if (sampled := next(self._rest, None)) is None:
             raise ClipError(f"{self.path} changed while it was being read. Run the command again.")

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from ...player.progress import Progress
-from ..ingest.clip_options import AS_IT_COMES, Choices
+from ..ingest.clip_options import DEFAULT_OPTIONS, ClipOptions
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Task, synthesise
 from ..vgpnn.volumes import Shape, Volume, resized
-from .chunks import Piece, made_in_pieces
+from .chunks import Chunk, made_in_chunks
 from .footage import PATCH, Footage
 from .lengthen import lengthened
 from .limits import checked_frames, checked_noise
@@ -37,22 +37,22 @@ def generate(
     backend: Backend,
     seed: int,
     progress: Progress,
-    choices: Choices = AS_IT_COMES,
+    clip_options: ClipOptions = DEFAULT_OPTIONS,
 ) -> None:
     """`noise` is a standard deviation, where black to white is 2. Raises `NeverloopError`."""
     sigma = checked_noise(noise) * 127.5
     checked_frames(seconds, None)
-    with output_file(output, clip) as out, closing(Footage(clip, choices, progress)) as footage:
+    with output_file(output, clip) as out, closing(Footage(clip, clip_options, progress)) as footage:
         frames = checked_frames(seconds, footage.video.fps) or max(PATCH.frames, round(_LENGTH * footage.frames))
         rng = np.random.default_rng(seed)
 
-        def task_for(piece: Piece) -> Task:
-            task = Task(piece.source, piece.shape, lengthened(piece.source, piece.shape.frames, rng), noise=sigma)
-            # Later pieces go on from the first.
-            return _with_fruitful_noise(task, backend, rng) if sigma and not piece.frames.start else task
+        def task_for(chunk: Chunk) -> Task:
+            task = Task(chunk.source, chunk.shape, lengthened(chunk.source, chunk.shape.frames, rng), noise=sigma)
+            # Later chunks go on from the first.
+            return _with_fruitful_noise(task, backend, rng) if sigma and not chunk.frames.start else task
 
         shape = Shape(frames, *footage.size[::-1])
-        pictures = made_in_pieces(footage, shape, task_for, _RECIPE, backend, rng, progress, "Generating")
+        pictures = made_in_chunks(footage, shape, task_for, _RECIPE, backend, rng, progress, "Generating")
         out.write(pictures, footage.video, None)
 
 

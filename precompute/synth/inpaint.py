@@ -13,12 +13,12 @@ import numpy as np
 from ...player.errors import ClipError
 from ...player.progress import Progress
 from ...player.video.picture import Image, resize
-from ..ingest.clip_options import AS_IT_COMES, Choices
-from ..ingest.planar import Sampled
+from ..ingest.clip_options import DEFAULT_OPTIONS, ClipOptions
+from ..ingest.planar import PlanarImage
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import NothingToMatchError, Recipe, Task
 from ..vgpnn.volumes import Shape
-from .chunks import Piece, made_in_pieces, search_size
+from .chunks import Chunk, made_in_chunks, search_size
 from .footage import PATCH, Footage
 from .mask import Marks, Mask
 from .output import output_file
@@ -36,12 +36,12 @@ def inpaint(
     backend: Backend,
     seed: int,
     progress: Progress,
-    choices: Choices = AS_IT_COMES,
+    clip_options: ClipOptions = DEFAULT_OPTIONS,
 ) -> None:
     """What the mask does not mark is kept exactly. Raises `NeverloopError`."""
     with (
         output_file(output, clip, mask) as out,
-        closing(Footage(clip, choices, progress, out.scratch / "sound.wav")) as footage,
+        closing(Footage(clip, clip_options, progress, out.scratch / "sound.wav")) as footage,
     ):
         painted, shape = Mask(mask, footage), Shape(footage.frames, *footage.size[::-1])
         size = search_size(footage, shape)
@@ -49,16 +49,16 @@ def inpaint(
         recipe = replace(_RECIPE, side=max(2 * PATCH.width, round(min(size) * _COARSEST_HOLE / thickest)))
         coming, recent = enumerate(painted.marks(size)), deque[tuple[int, Marks]]()
 
-        def task_for(piece: Piece) -> Task:
-            while not recent or recent[-1][0] < piece.frames[-1]:
+        def task_for(chunk: Chunk) -> Task:
+            while not recent or recent[-1][0] < chunk.frames[-1]:
                 recent.append(next(coming))
-            while recent[0][0] < piece.frames.start:
+            while recent[0][0] < chunk.frames.start:
                 recent.popleft()
             holes = np.stack([_grown(marks.hole) for _, marks in recent])[..., None]
-            guess = np.stack([_roughly(frame, marks) for frame, (_, marks) in zip(piece.source, recent, strict=True)])
-            return Task(guess, piece.shape, guess=guess, free=holes, forbidden=holes)
+            guess = np.stack([_roughly(frame, marks) for frame, (_, marks) in zip(chunk.source, recent, strict=True)])
+            return Task(guess, chunk.shape, guess=guess, free=holes, forbidden=holes)
 
-        filled = made_in_pieces(
+        filled = made_in_chunks(
             footage, shape, task_for, recipe, backend, np.random.default_rng(seed), progress, "Inpainting"
         )
         try:
@@ -94,7 +94,9 @@ def _pushed_and_pulled(weighted: Image) -> Image:
     return np.asarray(colours + (1 - weights) * resize(coarse, (width, height)))
 
 
-def _within(filled: Iterator[Sampled], filmed: Iterator[Sampled], marked: Iterator[Marks]) -> Iterator[Sampled]:
+def _within(
+    filled: Iterator[PlanarImage], filmed: Iterator[PlanarImage], marked: Iterator[Marks]
+) -> Iterator[PlanarImage]:
     for made, kept, marks in zip(filled, filmed, marked, strict=False):
         holes = (resize(marks.hole, plane.shape[::-1]) > 0 for plane in kept.planes)
-        yield Sampled(kept.layout, list(map(np.where, holes, made.planes, kept.planes)))
+        yield PlanarImage(kept.layout, list(map(np.where, holes, made.planes, kept.planes)))

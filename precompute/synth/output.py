@@ -13,7 +13,7 @@ from ...player.errors import OutputError
 from ...player.files import replacing
 from ...player.video.picture import VideoFormat, scaler_matrix
 from ...player.video.writer import VideoWriter, container_for, steady_quality
-from ..ingest.planar import HALF_CHROMA, RGB, Sampled
+from ..ingest.planar import HALF_CHROMA, RGB, PlanarImage
 
 
 class Output:
@@ -21,7 +21,7 @@ class Output:
         self._draft, self._kind, self.scratch = draft, kind, scratch
         self.lossless = kind == "matroska"
 
-    def write(self, pictures: Iterable[Sampled], video: VideoFormat, sound: Path | None) -> None:
+    def write(self, pictures: Iterable[PlanarImage], video: VideoFormat, sound: Path | None) -> None:
         """`video` gives the rate and the colours, and the pictures the size."""
         with ExitStack() as owned:
             track = owned.enter_context(closing(SoundFile(sound))) if sound else None
@@ -41,7 +41,7 @@ class Output:
                     owned.enter_context(writer)
                 writer.write(frame, track.during(writer.frames, video.fps) if track else None)
 
-    def _frame(self, picture: Sampled, video: VideoFormat) -> av.VideoFrame:
+    def _frame(self, picture: PlanarImage, video: VideoFormat) -> av.VideoFrame:
         if self.lossless:
             return picture.frame().reformat(format="bgr0") if picture.layout == RGB else picture.frame()
         if picture.layout == HALF_CHROMA:

@@ -10,11 +10,11 @@ import numpy as np
 
 from ...player.errors import SettingError
 from ...player.progress import Progress
-from ..ingest.clip_options import AS_IT_COMES, Choices
+from ..ingest.clip_options import DEFAULT_OPTIONS, ClipOptions
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Task, synthesise
 from ..vgpnn.volumes import Shape, Volume, resized
-from .chunks import Piece, made_in_pieces
+from .chunks import Chunk, made_in_chunks
 from .footage import PATCH, Footage
 from .lengthen import lengthened
 from .limits import check_ratio, checked_frames, checked_size
@@ -36,7 +36,7 @@ def retarget(
     backend: Backend,
     seed: int,
     progress: Progress,
-    choices: Choices = AS_IT_COMES,
+    clip_options: ClipOptions = DEFAULT_OPTIONS,
 ) -> None:
     """`size` is WIDTHxHEIGHT. Raises `NeverloopError`."""
     if size is None and seconds is None:
@@ -45,7 +45,7 @@ def retarget(
     with output_file(output, clip) as out:
         wanted = None if size is None else checked_size(size, even=not out.lossless)
         # Sound still fits if the length stays.
-        with closing(Footage(clip, choices, progress, None if seconds else out.scratch / "sound.wav")) as footage:
+        with closing(Footage(clip, clip_options, progress, None if seconds else out.scratch / "sound.wav")) as footage:
             width, height = wanted or footage.size
             across, down = width / footage.size[0], height / footage.size[1]
             # Things keep their size in pixels, unless both sides shrink: then the whole picture does first.
@@ -54,10 +54,10 @@ def retarget(
             shape = Shape(checked_frames(seconds, footage.video.fps) or footage.frames, height, width)
             rng = np.random.default_rng(seed)
 
-            def task_for(piece: Piece) -> Task:
-                return Task(piece.source, piece.shape, guess=_eased(piece.source, piece.shape, backend, rng))
+            def task_for(chunk: Chunk) -> Task:
+                return Task(chunk.source, chunk.shape, guess=_eased(chunk.source, chunk.shape, backend, rng))
 
-            pictures = made_in_pieces(footage, shape, task_for, _RECIPE, backend, rng, progress, "Retargeting")
+            pictures = made_in_chunks(footage, shape, task_for, _RECIPE, backend, rng, progress, "Retargeting")
             out.write(pictures, footage.video, footage.sound)
 
 

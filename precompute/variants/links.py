@@ -5,7 +5,7 @@ import numpy as np
 from ...player.format.graph import Graph, Ints
 from ..classic.distances import last_rows
 from ..classic.spacing import morph_lengths
-from ..classic.transition_cost import Pricing
+from ..classic.transition_cost import TransitionCost
 from ..ingest.thumbnails import Thumbnails
 from .ends import Ends
 
@@ -35,8 +35,8 @@ def link(
     offset = len(thumbnails) - len(new)
 
     shortest, longest = morph_lengths(min(len(source), len(new)), fps)
-    pricing = Pricing(thumbnails, shortest=shortest, longest=longest)
-    matrix = last_rows(thumbnails, pricing.weights, len(new), np.random.default_rng(seed))[:, :offset]
+    transition_cost = TransitionCost(thumbnails, shortest=shortest, longest=longest)
+    matrix = last_rows(thumbnails, transition_cost.weights, len(new), np.random.default_rng(seed))[:, :offset]
     last = first + len(new) - _END_LENGTH
     jumps = [(ends.leaves, first, _END_LENGTH, 0.0), (last, ends.returns + 1 - _END_LENGTH, _END_LENGTH, 0.0)]
     # Onward from the first end and up to the last, the variant is the source itself.
@@ -45,7 +45,7 @@ def link(
     entries = np.array([classic.landing.min(), *graph.starts[1:]])
     limit = float(np.quantile(classic.cost, _RANK))
     for row, column in _candidates(matrix, max(3, round(_ROWS_SECONDS * fps)), shortest):
-        cost, length = pricing.price(column, offset + row)
+        cost, length = transition_cost.price(column, offset + row)
         theirs, ours = int(places[column]) - length // 2, first + row - length // 2
         clip = int(graph.clips(places[column]))
         fits = places[column - length // 2] == theirs >= graph.starts[clip] and ours >= first and length >= shortest
@@ -58,7 +58,9 @@ def link(
 
     sources, targets, lengths = (np.array(column, np.int64) for column in list(zip(*jumps, strict=True))[:3])
     costs = np.array([jump[3] for jump in jumps], np.float32)
-    return Graph(sources, targets, lengths, costs, _futures(classic, targets + lengths), pricing.activity[offset:])
+    return Graph(
+        sources, targets, lengths, costs, _futures(classic, targets + lengths), transition_cost.activity[offset:]
+    )
 
 
 def _candidates(matrix: np.typing.NDArray[np.float32], tile: int, margin: int) -> list[tuple[int, int]]:

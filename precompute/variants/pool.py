@@ -12,7 +12,7 @@ from ...player.format.frame_store import FrameReader
 from ...player.format.manifest import VIDEO_FILE
 from ...player.format.repeated_frames import repeated_frames
 from ...player.video.picture import Image, Picture, from_planes, planes
-from ..ingest.planar import HALF_CHROMA, Sampled
+from ..ingest.planar import HALF_CHROMA, PlanarImage
 from ..ingest.thumbnails import Thumbnails
 from ..vgpnn.threads import in_parallel
 from ..vgpnn.volumes import Shape, Volume
@@ -54,7 +54,9 @@ class Pool:
                     stored = planes(reader.read(int(self.positions[index])))
                     for room, plane in zip(self.planes, stored, strict=True):
                         room[index] = plane
-                    self.small[index] = Sampled(HALF_CHROMA, list(stored)).rgb(video.assumed_matrix, self.shape[:0:-1])
+                    self.small[index] = PlanarImage(HALF_CHROMA, list(stored)).rgb(
+                        video.assumed_matrix, self.shape[:0:-1]
+                    )
 
         in_parallel(read, np.array_split(np.arange(len(self.positions)), 4))
 

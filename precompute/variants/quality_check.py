@@ -12,8 +12,8 @@ from ...player.transitions.camera import fit_camera
 from ...player.video.picture import Image, resize
 from .figures import Figures
 from .pool import Pool
-from .source_statistics import Yardstick
-from .synthesis import Weave
+from .source_statistics import SourceStatistics
+from .synthesis import VariantSynthesis
 
 _MOST_POP = 1.12
 _LEAST_WEAKEST, _LEAST_DETAIL, _LEAST_GRAIN = 0.94, 0.88, 0.75
@@ -62,48 +62,48 @@ class Measures(NamedTuple):
         return next((fault for fault, found in faults.items() if found), None)
 
 
-class Glance(NamedTuple):
+class FrameSample(NamedTuple):
     """What is kept of one frame."""
 
     grey: Image
     grain: float
 
 
-class Judge:
+class QualityCheck:
     """Judges variants of `pool`."""
 
-    def __init__(self, pool: Pool, yardstick: Yardstick) -> None:
-        self._pool, self._yardstick, self._greys = pool, yardstick, yardstick.greys
+    def __init__(self, pool: Pool, statistics: SourceStatistics) -> None:
+        self._pool, self._statistics, self._greys = pool, statistics, statistics.greys
         self._focus = resize(pool.energy / (pool.energy.max() + 1e-6), pool.size)
 
-    def glance(self, luma: Image) -> Glance:
+    def sample(self, luma: Image) -> FrameSample:
         moving = luma - self._pool.scenery[0]
-        return Glance(self._yardstick.grey(luma), cv2.norm((moving - cv2.blur(moving, (3, 3))) * self._focus))
+        return FrameSample(self._statistics.grey(luma), cv2.norm((moving - cv2.blur(moving, (3, 3))) * self._focus))
 
     def source_fault(self) -> Fault | None:
         """What would spoil any variant, found without making one."""
         if not self._pool.moving.any():
             return Fault.STILL
         middle = self._greys[len(self._greys) // 2]
-        points = np.array([[[1, 1], [1, 3], [3, 1], [3, 3]]]) * self._yardstick.size / 4
+        points = np.array([[[1, 1], [1, 3], [3, 1], [3, 3]]]) * self._statistics.size / 4
         fits = [fit_camera(middle, grey) for grey in self._greys[:: max(1, len(self._greys) // 24)]]
         shifts = [0 if fit is None else np.abs(cv2.transform(points, fit - np.eye(2, 3))).mean() for fit in fits]
         return Fault.SHAKE if np.quantile(shifts, 0.9) > _MOST_SHAKE else None
 
-    def tears(self, weave: Weave) -> bool:
-        return self._figures.torn(weave.small, weave.times()) > _MOST_TORN
+    def tears(self, synthesis: VariantSynthesis) -> bool:
+        return self._figures.torn(synthesis.small, synthesis.times()) > _MOST_TORN
 
-    def measure(self, glances: list[Glance]) -> Measures:
+    def measure(self, samples: list[FrameSample]) -> Measures:
         """Of a variant with these frames, none of them repeated."""
-        made, natural = [glance.grey for glance in glances], self._yardstick
+        made, natural = [sample.grey for sample in samples], self._statistics
         changes = np.stack(list(map(natural.change, made, made[1:])))
         detail = np.array([natural.detail(grey) for grey in made])
-        grain = np.mean([self.glance(luma).grain for luma in self._pool.planes[0][:: max(1, len(self._greys) // 30)]])
+        grain = np.mean([self.sample(luma).grain for luma in self._pool.planes[0][:: max(1, len(self._greys) // 30)]])
         return Measures(
             pop=float((changes.max(axis=0) / natural.worst_change).max()),
             weakest=float(detail.min() / natural.details.min()),
             detail=float(detail.mean() / natural.details.mean()),
-            grain=float(np.mean([glance.grain for glance in glances]) / (grain + 1e-6)),
+            grain=float(np.mean([sample.grain for sample in samples]) / (grain + 1e-6)),
             pace=float(changes.mean() / (natural.changes.mean() + 1e-6)),
             novelty=min(self._novelty(made, norm) for norm in (cv2.NORM_L1, cv2.NORM_L2)),
             solid=bool(self._figures),

@@ -1,34 +1,34 @@
-"""Mending a variant's odd frame: one that is a little flatter than any of the source's, or a little more sudden."""
+"""Repairing a variant's odd frame: one that is a little flatter than any of the source's, or a little more sudden."""
 
 import cv2
 import numpy as np
 
 from ...player.video.picture import Image, Picture, from_planes, planes, resize
-from .source_statistics import Yardstick
+from .source_statistics import SourceStatistics
 
-# Anything worse is left as it is, for the judge to find.
+# Anything worse is left as it is, for the quality check to find.
 _MOST_GAIN, _LEAST_CHANGE = 1.15, 0.75
 _ALLOWED_POP = 1.04
 
 
-def mended(picture: Picture, before: Picture, yardstick: Yardstick) -> Picture:
-    return _eased(_strengthened(picture, yardstick), before, yardstick)
+def repaired(picture: Picture, before: Picture, statistics: SourceStatistics) -> Picture:
+    return _eased(_strengthened(picture, statistics), before, statistics)
 
 
-def _strengthened(picture: Picture, yardstick: Yardstick) -> Picture:
+def _strengthened(picture: Picture, statistics: SourceStatistics) -> Picture:
     luma, *chroma = planes(picture)
-    grey = yardstick.grey(luma)
-    gain = yardstick.details.min() / yardstick.detail(grey)
+    grey = statistics.grey(luma)
+    gain = statistics.details.min() / statistics.detail(grey)
     if gain <= 1:
         return picture
-    moving = grey - yardstick.mean
+    moving = grey - statistics.mean
     extra = (min(gain, _MOST_GAIN) - 1) * (moving - cv2.GaussianBlur(moving, (0, 0), 3))
     return from_planes(cv2.add(luma, resize(extra.astype(np.float32), luma.shape[::-1]), dtype=cv2.CV_8U), *chroma)
 
 
-def _eased(picture: Picture, before: Picture, yardstick: Yardstick) -> Picture:
-    change = yardstick.change(*(yardstick.grey(planes(each)[0]) for each in (before, picture)))
-    kept = np.clip(_ALLOWED_POP * yardstick.worst_change / (change + 1e-6), _LEAST_CHANGE, 1).astype(np.float32)
+def _eased(picture: Picture, before: Picture, statistics: SourceStatistics) -> Picture:
+    change = statistics.change(*(statistics.grey(planes(each)[0]) for each in (before, picture)))
+    kept = np.clip(_ALLOWED_POP * statistics.worst_change / (change + 1e-6), _LEAST_CHANGE, 1).astype(np.float32)
     if kept.min() == 1:
         return picture
     # Each cell is eased in full, and its neighbours less and less.

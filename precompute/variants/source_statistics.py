@@ -11,7 +11,7 @@ _WIDTH, _GRID = 320, 4
 _SLACK = 0.4
 
 
-class Yardstick:
+class SourceStatistics:
     """Of `pool`. `mean` is the whole clip's mean luma."""
 
     def __init__(self, pool: Pool, mean: Image) -> None:

@@ -15,17 +15,17 @@ from ...player.video.picture import planes
 from ..audio.accents import visual_accents
 from ..audio.sound_index import looks_like
 from ..ingest.thumbnails import Thumbnails, thumbnail
-from ..pipeline.build_directory import Workshop
+from ..pipeline.build_directory import BuildDirectory
 from ..pipeline.frames_stage import store_writer, stored_thumbnails
 from ..vgpnn.backend import Backend
 from .audio import heard_frames, write_sound
 from .ends import Ends, choose_ends
 from .links import LINKED_VARIANTS, link
 from .pool import Pool
-from .quality_check import Fault, Judge
-from .repair import mended
-from .source_statistics import Yardstick
-from .synthesis import Weave
+from .quality_check import Fault, QualityCheck
+from .repair import repaired
+from .source_statistics import SourceStatistics
+from .synthesis import VariantSynthesis
 
 # Tries for each variant that is wanted. A fault that is in the clip's nature counts for several.
 _TRIES = 4
@@ -43,11 +43,16 @@ _FINER = {Fault.COPY: 1.5, Fault.TORN: 0.6}
 
 
 def add_variants(
-    shop: Workshop, wanted: int, source: Callable[[], Thumbnails], backend: Backend, seed: int, progress: Progress
+    directory: BuildDirectory,
+    wanted: int,
+    source: Callable[[], Thumbnails],
+    backend: Backend,
+    seed: int,
+    progress: Progress,
 ) -> None:
-    """Try to bring the texture in `shop` up to `wanted` variants. What was tried with `seed` is not tried again."""
+    """Try to bring the texture up to `wanted` variants. What was tried with `seed` is not tried again."""
     log, tried = logging.getLogger("neverloop"), False
-    while len((texture := Contents(shop.folder)).variants) < wanted:
+    while len((texture := Contents(directory.folder)).variants) < wanted:
         manifest, number = texture.manifest, len(texture.variants) + 1
         faults = [
             Fault.__members__.get(each.fault.upper(), Fault.PACE) for each in manifest.dropped if each.seed == seed
@@ -61,22 +66,24 @@ def add_variants(
         tried, work = True, f"Making variant {number}" + (f" (try {number + len(faults)})" if faults else "")
         fineness = float(np.clip(np.prod([_FINER.get(fault, 1) for fault in faults]), 0.4, 4))
         rng = np.random.default_rng([seed, number, len(faults)])
-        outcome = _Try(shop, texture, source(), rng).make(fineness, backend, partial(progress, work))
+        outcome = _Try(directory, texture, source(), rng).make(fineness, backend, partial(progress, work))
         progress(work, 1)
         if isinstance(outcome, Fault):
             log.warning("A variant was dropped: %s.", outcome.value)
             manifest.dropped.append(Dropped(seed=seed, fault=outcome.name.lower(), reason=outcome.value))
-            shop.note(manifest)
+            directory.save_manifest(manifest)
         else:
             manifest.clips.append(outcome)
-            shop.finish(variant_stage(number), manifest)
+            directory.commit(variant_stage(number), manifest)
 
 
 class _Try:
     """One attempt at the next variant of `texture`."""
 
-    def __init__(self, shop: Workshop, texture: Contents, source: Thumbnails, rng: np.random.Generator) -> None:
-        self._drafts, self._texture, self._source, self._rng = shop.drafts, texture, source, rng
+    def __init__(
+        self, directory: BuildDirectory, texture: Contents, source: Thumbnails, rng: np.random.Generator
+    ) -> None:
+        self._drafts, self._texture, self._source, self._rng = directory.drafts, texture, source, rng
         self._number, self._fps = len(texture.variants) + 1, float(texture.video.fps)
 
     def make(self, fineness: float, backend: Backend, progress: Callable[[float], None]) -> Clip | Fault:
@@ -87,29 +94,33 @@ class _Try:
         if ends is None:
             return Fault.SHORT
         pool = Pool(texture, ends.pool, self._source)
-        yardstick = Yardstick(pool, texture.mean)
-        judge = Judge(pool, yardstick)
-        if fault := judge.source_fault():
+        statistics = SourceStatistics(pool, texture.mean)
+        check = QualityCheck(pool, statistics)
+        if fault := check.source_fault():
             return fault
-        weave = Weave(pool, ends, fineness, backend, self._rng, lambda done: progress(0.05 + 0.65 * done))
-        if judge.tears(weave):
+        synthesis = VariantSynthesis(
+            pool, ends, fineness, backend, self._rng, lambda done: progress(0.05 + 0.65 * done)
+        )
+        if check.tears(synthesis):
             return Fault.TORN
 
-        glances, thumbnails = [], []
+        samples, thumbnails = [], []
         with store_writer(self._drafts / clip_file(self._number, "mp4"), texture.video) as store:
             picture = None
-            for index, woven in enumerate(weave.pictures()):
-                picture = woven if picture is None or index not in weave.free else mended(woven, picture, yardstick)
-                glances.append(judge.glance(planes(picture)[0]))
-                for _ in range(np.count_nonzero(weave.shown == index)):
+            for index, woven in enumerate(synthesis.pictures()):
+                picture = (
+                    woven if picture is None or index not in synthesis.free else repaired(woven, picture, statistics)
+                )
+                samples.append(check.sample(planes(picture)[0]))
+                for _ in range(np.count_nonzero(synthesis.shown == index)):
                     store.write(picture)
                     thumbnails.append(thumbnail(picture, texture.video))
                 progress(0.7 + 0.25 * store.frames / ends.frames)
-        measures = judge.measure(glances)
+        measures = check.measure(samples)
         logging.getLogger("neverloop").debug("%s", measures)
         if fault := measures.fault():
             return fault
-        self._index(np.stack(thumbnails), ends, weave.origins())
+        self._index(np.stack(thumbnails), ends, synthesis.origins())
         return Clip(frames=ends.frames, leaves=ends.leaves, returns=ends.returns)
 
     def _index(self, made: Thumbnails, ends: Ends, origins: Floats) -> None:

@@ -32,7 +32,7 @@ _TIME, _LEAST_TIME = 1.4, 0.4
 _EASE, _MOST_EASE = 0.8, 10
 
 
-class Weave:
+class VariantSynthesis:
     """A variant between `ends`, in `fineness` times the usual number of parts. Searching is done when it is made."""
 
     def __init__(

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from ..errors import RequestError
 
 
-class Seats:
+class ConnectionLimit:
     def __init__(self, count: int) -> None:
         self.count, self.taken = count, 0
 
     @contextmanager
-    def seat(self) -> Iterator[None]:
+    def slot(self) -> Iterator[None]:
         """Raises `RequestError` if none is free."""
         if self.taken >= self.count:
             raise RequestError(503, "The server has as many viewers as it takes. Try again later.")

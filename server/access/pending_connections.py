@@ -2,32 +2,32 @@
 
 from collections.abc import Callable
 
-from .rate_limit import household
+from .rate_limit import client_key
 
-_Dismiss = Callable[[], None]
+_Close = Callable[[], None]
 
 
-class Lobby:
+class PendingConnections:
     """When it is full, the address with the most waiting loses its oldest. So a flood cannot shut others out."""
 
-    def __init__(self, room: int) -> None:
-        self._room = room
-        self._waiting: dict[str, dict[_Dismiss, None]] = {}
-        self._homes: dict[_Dismiss, str] = {}
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._waiting: dict[str, dict[_Close, None]] = {}
+        self._clients: dict[_Close, str] = {}
 
-    def enter(self, address: str, dismiss: _Dismiss) -> None:
-        """`dismiss` stands for the connection, and is called if it has to go."""
-        self.leave(dismiss)
-        if len(self._homes) >= self._room:
+    def add(self, address: str, close: _Close) -> None:
+        """`close` stands for the connection, and is called if it has to go."""
+        self.remove(close)
+        if len(self._clients) >= self._limit:
             busiest = max(self._waiting.values(), key=len)
             oldest = next(iter(busiest))
-            self.leave(oldest)
+            self.remove(oldest)
             oldest()
-        self._homes[dismiss] = home = household(address)
-        self._waiting.setdefault(home, {})[dismiss] = None
+        self._clients[close] = client = client_key(address)
+        self._waiting.setdefault(client, {})[close] = None
 
-    def leave(self, dismiss: _Dismiss) -> None:
-        if (home := self._homes.pop(dismiss, None)) is not None:
-            del self._waiting[home][dismiss]
-            if not self._waiting[home]:
-                del self._waiting[home]
+    def remove(self, close: _Close) -> None:
+        if (client := self._clients.pop(close, None)) is not None:
+            del self._waiting[client][close]
+            if not self._waiting[client]:
+                del self._waiting[client]

@@ -7,7 +7,7 @@ from contextlib import suppress
 _REMEMBERED = 10_000
 
 
-def household(address: str) -> str:
+def client_key(address: str) -> str:
     """What counts as one address. An IPv6 machine has a whole /64 to pick from."""
     with suppress(ValueError):
         if ":" in address:
@@ -16,7 +16,7 @@ def household(address: str) -> str:
     return address
 
 
-class Rate:
+class RateLimit:
     """A token bucket for each address: `burst` at once, and then `a_second`."""
 
     def __init__(self, a_second: float, burst: int) -> None:
@@ -24,7 +24,7 @@ class Rate:
         self._buckets: OrderedDict[str, tuple[float, float]] = OrderedDict()
 
     def allows(self, address: str, now: float) -> bool:
-        left, then = self._buckets.pop(key := household(address), (self._burst, now))
+        left, then = self._buckets.pop(key := client_key(address), (self._burst, now))
         left = min(left + (now - then) * self.a_second, self._burst)
         self._buckets[key] = left - (left >= 1), now
         if len(self._buckets) > _REMEMBERED:

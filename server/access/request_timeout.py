@@ -5,7 +5,7 @@ from typing import Any
 
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from .pending_connections import Lobby
+from .pending_connections import PendingConnections
 
 REQUEST_SECONDS = 10.0
 MAX_IDLE = 512
@@ -13,7 +13,7 @@ MAX_IDLE = 512
 
 def limited_protocol(most: int) -> type[asyncio.Protocol]:
     """uvicorn's protocol, for a server that has at `most` so many connections, WebSockets included."""
-    idle = Lobby(MAX_IDLE)
+    idle = PendingConnections(MAX_IDLE)
 
     class Limited(H11Protocol):
         _timer: asyncio.TimerHandle | None = None
@@ -22,12 +22,12 @@ def limited_protocol(most: int) -> type[asyncio.Protocol]:
             self._stop_waiting()
             if not self.transport.is_closing():
                 self._timer = self.loop.call_later(REQUEST_SECONDS, self.transport.abort)
-                idle.enter(self.client[0] if self.client else "", self.transport.abort)
+                idle.add(self.client[0] if self.client else "", self.transport.abort)
 
         def _stop_waiting(self) -> None:
             if self._timer:
                 self._timer.cancel()
-                idle.leave(self.transport.abort)
+                idle.remove(self.transport.abort)
             self._timer = None
 
         def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]

@@ -11,7 +11,7 @@ from ...player.audio.decoding import stated_seconds
 from ...player.errors import SoundError
 from ...player.format.sound_index import Recogniser
 from ...player.steering.track import Track
-from ...player.steering.track_analysis import Heard, Part, analyse, preview
+from ...player.steering.track_analysis import AnalysedPassage, AnalysisPart, analyse, preview
 from ..channel.channel import Channel
 from ..errors import RequestError
 from ..jobs.worker import Job, worker
@@ -54,7 +54,7 @@ class Inputs:
 
     def _choose(self) -> None:
         microphone = self.microphone
-        self._channel.source = microphone.ear if microphone else self.track
+        self._channel.audio_input = microphone.analyser if microphone else self.track
         if microphone and self.recogniser and not self._recognising:
             self._recognising = True
             self._start(self._recognise(self.recogniser))
@@ -109,10 +109,10 @@ class Inputs:
                 aclosing(child.run(analyse, path, name, self.recogniser)) as parts,
             ):
                 # The child takes a second to start, and this takes a tenth.
-                first: Part | None = await asyncio.to_thread(preview, path, name)
+                first: AnalysisPart | None = await asyncio.to_thread(preview, path, name)
                 if first is None:
                     first = await anext(parts)
-                assert isinstance(first, Heard)
+                assert isinstance(first, AnalysedPassage)
                 fps = float(self._channel.playlist.current.texture.video.fps)
                 track = owned.enter_context(closing(Track(path, name, first, fps)))
                 self.stop()
@@ -123,7 +123,7 @@ class Inputs:
                 try:
                     async for part in parts:
                         track.add(part)
-                        while track.score.heard_seconds > track.seconds + _ANALYSED_AHEAD_SECONDS:  # noqa: ASYNC110
+                        while track.analysis.heard_seconds > track.seconds + _ANALYSED_AHEAD_SECONDS:  # noqa: ASYNC110
                             await asyncio.sleep(1)
                 except SoundError as error:
                     _log.warning("%s %s plays on with what is known of it.", error, name)
@@ -175,10 +175,10 @@ class Inputs:
             async with worker(_JOB, background=True) as child:
                 while True:
                     due = self._channel.clock.seconds() + 1 / EXAMPLES_A_SECOND
-                    ear = self.microphone.ear if self.microphone and self._channel.watched.is_set() else None
-                    if ear and (example := ear.example(self._channel.settings)):
+                    analyser = self.microphone.analyser if self.microphone and self._channel.watched.is_set() else None
+                    if analyser and (example := analyser.example(self._channel.settings)):
                         async for vector in child.run(recogniser.one, example[0]):
-                            ear.recognise(vector, example[1])
+                            analyser.recognise(vector, example[1])
                             self._channel.counts.vggish_examples += 1
                         child.only_when_idle()
                     await asyncio.sleep(due - self._channel.clock.seconds())

@@ -7,7 +7,7 @@ import av
 
 from ...player.audio.analysis.spectra import RATE
 from ...player.format.graph import Floats
-from ...player.steering.live_analyser import Ear
+from ...player.steering.live_analyser import LiveAnalyser
 
 
 class Microphone:
@@ -15,7 +15,7 @@ class Microphone:
 
     def __init__(self, kind: Literal["microphone", "device"], name: str, *, describe: bool) -> None:
         self.kind, self.name = kind, name
-        self.ear = Ear(time.monotonic, describe=describe)
+        self.analyser = LiveAnalyser(time.monotonic, describe=describe)
         self.dismissed = False
         """Whether something else has been put in its place."""
         self._rate = 0
@@ -29,4 +29,4 @@ class Microphone:
         frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
         frame.sample_rate = rate
         for part in self._resampler.resample(frame):
-            self.ear.feed(part.to_ndarray().ravel().astype("float32"))
+            self.analyser.feed(part.to_ndarray().ravel().astype("float32"))

@@ -36,7 +36,7 @@ def drawing_format(video: VideoFormat, canvas: VideoFormat) -> VideoFormat:
     return video.model_copy(update={"width": width, "height": height}) if height < video.height else video
 
 
-class Placer:
+class Letterboxer:
     """Use it from one thread at a time."""
 
     def __init__(self) -> None:

@@ -7,21 +7,21 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ...player.format.sound_index import Recogniser
-from ...player.steering.audio_features import Source
-from ...player.steering.live_analyser import Ear
-from ..stream.encoded_stream import Feed
-from ..stream.encoders import Encoded, Moment
+from ...player.steering.audio_features import AudioInput
+from ...player.steering.live_analyser import LiveAnalyser
+from ..stream.encoded_stream import EncodedStream
+from ..stream.encoders import AccessUnit, RawFrame
 from ..stream.h264_levels import h264_level
-from ..stream.renditions import Feeds
+from ..stream.renditions import EncodedStreams
 from .canvas import canvas_for
-from .clip_player import Cue
+from .clip_player import RenderParameters
 from .clock import Clock
-from .lead_time import Lead
-from .overload_control import Governor
+from .lead_time import LeadTime
+from .overload_control import OverloadControl
 from .playlist import Playlist
-from .playlist_player import Deck, Played
+from .playlist_player import ChannelFrame, PlaylistPlayer
 from .settings import LiveSettings
-from .statistics import Meters
+from .statistics import Statistics
 
 # Frames are drawn this far ahead, to carry the clock through the dearer frames of a jump. It is also how long a
 # control takes to show, so for a while after one is used it is less.
@@ -36,7 +36,7 @@ _log = logging.getLogger("neverloop")
 
 
 class _Drawn(NamedTuple):
-    played: Played
+    played: ChannelFrame
     start: Fraction
     """How long the frames before it last."""
     begin: float | None
@@ -45,15 +45,15 @@ class _Drawn(NamedTuple):
 
 
 class _Ready(NamedTuple):
-    played: Played
+    played: ChannelFrame
     due: float
     begin: float | None
     encoding_took: float
-    units: list[tuple[Feed, Encoded]]
+    units: list[tuple[EncodedStream, AccessUnit]]
 
 
 class Channel:
-    """Plays `playlist` while any feed is taken, and rests otherwise. `run` owns all its work."""
+    """Plays `playlist` while any stream is taken, and rests otherwise. `run` owns all its work."""
 
     def __init__(
         self,
@@ -66,26 +66,26 @@ class Channel:
         recogniser: Recogniser | None = None,
     ) -> None:
         self.playlist, self.settings = playlist, settings
-        self.clock, self.meters = Clock(), Meters()
-        self.counts = self.meters.counts
-        self.deck = Deck(playlist, recogniser)
+        self.clock, self.statistics = Clock(), Statistics()
+        self.counts = self.statistics.counts
+        self.playlist_player = PlaylistPlayer(playlist, recogniser)
         self._canvas = canvas_for([entry.texture.video for entry in playlist.entries], height)
         self._most_bitrate = bitrate
-        self.governor = Governor(self._canvas, adapt=adapt)
-        self.feeds = Feeds(bitrate, self._viewers_changed)
+        self.overload = OverloadControl(self._canvas, adapt=adapt)
+        self.streams = EncodedStreams(bitrate, self._viewers_changed)
         self.viewers = 0
-        self.played: Played | None = None
+        self.played: ChannelFrame | None = None
         """The last frame that was sent."""
         self.ready = asyncio.Event()
         """Set once the first frame is drawn."""
-        self.source: Source | None = None
+        self.audio_input: AudioInput | None = None
         """What steers the frames that are drawn from now on."""
         self.watched = asyncio.Event()
         self._attended_until = -math.inf
         self._slip = Fraction(0)
         """A frame is due at its start plus this. It grows while the channel rests or lags."""
         self._drawn_until = Fraction(0)
-        self._lead = Lead()
+        self._lead = LeadTime()
         # A full queue makes the stage before it wait; nothing is ever dropped from either.
         fastest = max(entry.texture.video.fps for entry in playlist.entries)
         self._drawn: asyncio.Queue[_Drawn] = asyncio.Queue(math.ceil(_AHEAD_SECONDS * fastest))
@@ -93,13 +93,13 @@ class Channel:
 
     @property
     def keyframes(self) -> int:
-        """Of the stream itself, not of its lower tiers."""
-        return sum(tiers[0].keyframes for tiers in self.feeds.video.values())
+        """Of the stream itself, not of its lower renditions."""
+        return sum(renditions[0].keyframes for renditions in self.streams.video.values())
 
     @property
     def bitrate(self) -> int:
         """Of the best video that is being sent."""
-        return round(self.meters.bitrate) if self.watched.is_set() else 0
+        return round(self.statistics.bitrate) if self.watched.is_set() else 0
 
     @property
     def level(self) -> int:
@@ -112,8 +112,8 @@ class Channel:
         self._attended_until = max(self._attended_until, self.clock.seconds() + seconds)
 
     def _viewers_changed(self) -> None:
-        taking = set().union(*(feed.viewers for feed in self.feeds.pictures()))
-        self.viewers = sum(viewer.person for viewer in taking)
+        taking = set().union(*(stream.subscribers for stream in self.streams.pictures()))
+        self.viewers = sum(viewer.is_viewer for viewer in taking)
         if taking:
             self.watched.set()
         else:
@@ -128,25 +128,25 @@ class Channel:
             for task in tasks:
                 task.cancel()
             await asyncio.wait(tasks)
-            await asyncio.to_thread(self.deck.close)
+            await asyncio.to_thread(self.playlist_player.close)
 
-    def _cue(self, *, due: bool = False) -> Cue:
+    def _parameters(self, *, due: bool = False) -> RenderParameters:
         attended = self.clock.seconds() < self._attended_until
-        return Cue(self.settings, self.source, self.governor.level.canvas, due, attended)
+        return RenderParameters(self.settings, self.audio_input, self.overload.level.canvas, due, attended)
 
     async def _draw(self) -> None:
-        await self.deck.start(self._cue())
+        await self.playlist_player.start(self._parameters())
         period = 0.0
         while True:
             begin, due = None, float(self._drawn_until + self._slip)
-            if isinstance(self.source, Ear) and self.settings.follow:
+            if isinstance(self.audio_input, LiveAnalyser) and self.settings.follow:
                 begin = due - self._lead.seconds(period)
                 await asyncio.sleep(begin - self.clock.seconds())
             else:
-                ahead = _ATTENDED_AHEAD_SECONDS if self._cue().attended else _AHEAD_SECONDS
+                ahead = _ATTENDED_AHEAD_SECONDS if self._parameters().attended else _AHEAD_SECONDS
                 await asyncio.sleep(due - max(ahead, (_ENCODED_AHEAD + 2) * period) - self.clock.seconds())
             began = self.clock.seconds()
-            played = await self.deck.draw(self._cue(due=begin is not None), self.settings)
+            played = await self.playlist_player.draw(self._parameters(due=begin is not None), self.settings)
             start, period = self._drawn_until, float(1 / played.video.fps)
             self._drawn_until += 1 / played.video.fps
             await self._drawn.put(_Drawn(played, start, begin, self.clock.seconds() - began))
@@ -159,11 +159,11 @@ class Channel:
                 await self.watched.wait()
                 stale = self._drawn_until
             played, start, begin, took = await self._drawn.get()
-            source = played.shown.source if played.shown else None
-            if start <= stale and any(each not in (None, self.source) for each in (source, before)):
+            audio_input = played.shown.audio_input if played.shown else None
+            if start <= stale and any(each not in (None, self.audio_input) for each in (audio_input, before)):
                 # Drawn before a rest, with the sound or the fade of a track that may have been stopped hours ago.
                 played = played._replace(sound=None)
-            before, period = source, 1 / played.video.fps
+            before, period = audio_input, 1 / played.video.fps
             behind = self.clock.seconds() - float(start + self._slip)
             if behind > (0 if rested else _MAX_LAG_SECONDS):
                 lost = math.floor(behind / period)
@@ -177,12 +177,14 @@ class Channel:
                 begin = None  # If it waited through a rest, it says nothing of the machine.
                 await asyncio.sleep(due - _ENCODED_AHEAD * period - self.clock.seconds())
 
-            moment = Moment(played.picture, played.sound, played.video, start + self._slip, self.governor.level.hasty)
-            feeds, began = [feed for feed in self.feeds if feed], self.clock.seconds()
-            results = await asyncio.gather(*(feed.encode(moment) for feed in feeds))
-            units = [(feed, unit) for feed, result in zip(feeds, results, strict=True) for unit in result]
+            frame = RawFrame(
+                played.picture, played.sound, played.video, start + self._slip, self.overload.level.fast_preset
+            )
+            streams, began = [stream for stream in self.streams if stream], self.clock.seconds()
+            results = await asyncio.gather(*(stream.encode(frame) for stream in streams))
+            units = [(stream, unit) for stream, result in zip(streams, results, strict=True) for unit in result]
             encoding_took = self.clock.seconds() - began
-            self.meters.frame_seconds.observe(took + encoding_took)
+            self.statistics.frame_seconds.observe(took + encoding_took)
             if begin is not None:
                 self._lead.note(self.clock.seconds() - begin)
             await self._encoded.put(_Ready(played, due, begin, encoding_took, units))
@@ -191,26 +193,26 @@ class Channel:
         jumps = 0
         while True:
             played, due, begin, encoding_took, units = await self._encoded.get()
-            # Keyframes first: a viewer that changes tier leaves the old one there, and must not get a picture twice.
+            # Keyframes first: a viewer that changes rendition leaves the old one there.
             units.sort(key=lambda pair: not pair[1].keyframe)
             for sound, early in ((True, _SOUND_EARLY_SECONDS), (False, 0)):
                 await asyncio.sleep(due - early - self.clock.seconds())
-                for feed, unit in units:
+                for stream, unit in units:
                     if (unit.size is None) == sound:
-                        await feed.send(unit)
+                        await stream.send(unit)
             now, period = self.clock.seconds(), float(1 / played.video.fps)
             self.played = played
             self.counts.frames += 1
-            self.meters.note_sent(max((len(unit.data) for _, unit in units if unit.size), default=0), period)
+            self.statistics.note_sent(max((len(unit.data) for _, unit in units if unit.size), default=0), period)
             self.counts.late_frames += now > due + period
             if shown := played.shown:
                 self.counts.jumps += shown.jumps > jumps
                 jumps = shown.jumps
-                self.meters.note_pulse(shown.reading.pulse)
+                self.statistics.note_pulse(shown.reading.pulse)
             if begin is not None:
-                self.meters.steering_delay.observe(now - begin)
+                self.statistics.steering_delay.observe(now - begin)
             self._govern(period, late=now > due + period, busy=encoding_took)
 
     def _govern(self, seconds: float, *, late: bool, busy: float) -> None:
-        if news := self.governor.note(seconds, late=late, busy=busy):
+        if news := self.overload.note(seconds, late=late, busy=busy):
             _log.warning("%s", news)

@@ -7,55 +7,59 @@ import numpy as np
 
 from ...player.audio.soundtrack import SAMPLE_RATE, Samples
 from ...player.format.sound_index import Recogniser
-from ...player.playback import Playback, Shown
+from ...player.playback import Playback, PlaybackFrame
 from ...player.settings import Settings
-from ...player.steering.audio_features import Outlook, Source
+from ...player.steering.audio_features import AudioFeatures, AudioInput
 from ...player.steering.track import Track
 from ...player.video.picture import Picture, VideoFormat
-from .canvas import Placer, drawing_format
+from .canvas import Letterboxer, drawing_format
 from .playlist import Entry, available
 
 
-class Cue(NamedTuple):
+class RenderParameters(NamedTuple):
     """What the next frame is to be drawn with."""
 
     settings: Settings
-    source: Source | None
+    audio_input: AudioInput | None
     canvas: VideoFormat
     due: bool = False
     attended: bool = False
 
 
-class _Hearing:
+class _ClipAudioInput:
     """A source as one texture hears it."""
 
-    def __init__(self, source: Source, fps: float, columns: slice) -> None:
-        self.source, self._fps, self._columns = source, fps, columns
+    def __init__(self, audio_input: AudioInput, fps: float, columns: slice) -> None:
+        self.audio_input, self._fps, self._columns = audio_input, fps, columns
         self.leads = True
         """Only the side that leads moves a track on."""
 
-    def hear(self, settings: Settings) -> Outlook | None:
-        if isinstance(self.source, Track):
-            self.source.fps = self._fps
-        outlook = self.source.hear(settings)
-        if outlook is None or outlook.vggish is None:
-            return outlook
-        return replace(outlook, vggish=outlook.vggish[:, self._columns])
+    def next_features(self, settings: Settings) -> AudioFeatures | None:
+        if isinstance(self.audio_input, Track):
+            self.audio_input.fps = self._fps
+        features = self.audio_input.next_features(settings)
+        if features is None or features.vggish is None:
+            return features
+        return replace(features, vggish=features.vggish[:, self._columns])
 
     def play(self, count: int) -> Samples | None:
-        return self.source.play(count) if self.leads else None
+        return self.audio_input.play(count) if self.leads else None
 
 
-class Side:
+class ClipPlayer:
     """Raises `TextureError`. It blocks, so keep it off the event loop, on one thread at a time. Close it."""
 
-    def __init__(self, entry: Entry, cue: Cue, recogniser: Recogniser | None, start: int | None) -> None:
+    def __init__(
+        self, entry: Entry, parameters: RenderParameters, recogniser: Recogniser | None, start: int | None
+    ) -> None:
         self.entry, self.texture, self.start = entry, entry.texture, start
         self._columns = recogniser.columns(entry.vggish) if recogniser and entry.vggish else slice(0)
-        self._canvas, self._placer = cue.canvas, Placer()
-        self._video = drawing_format(entry.texture.video, cue.canvas)
-        self._hearing: _Hearing | None = None
-        self._playback = Playback(self.texture, self._video, self._own(cue.settings), vggish=entry.vggish, start=start)
+        self._canvas, self._placer = parameters.canvas, Letterboxer()
+        self._video = drawing_format(entry.texture.video, parameters.canvas)
+        self._audio_input: _ClipAudioInput | None = None
+        self._playback = Playback(
+            self.texture, self._video, self._own(parameters.settings), vggish=entry.vggish, start=start
+        )
         self._pictures: list[Picture] = []
         self._sound: Samples = np.zeros((0, 2), np.float32)
         self._faded_frames = 0
@@ -66,28 +70,39 @@ class Side:
     def jump(self) -> None:
         self._playback.jump_wanted = True
 
-    def draw(self, cue: Cue, *, leads: bool = True) -> Shown:
+    def draw(self, parameters: RenderParameters, *, leads: bool = True) -> PlaybackFrame:
         """The next frame, at the size that it is drawn at."""
         playback = self._playback
-        if cue.canvas != self._canvas:
-            self._canvas, playback.video = cue.canvas, drawing_format(self.entry.texture.video, cue.canvas)
-        if cue.source is not (self._hearing and self._hearing.source):
-            self._hearing = _Hearing(cue.source, float(self._video.fps), self._columns) if cue.source else None
-        if self._hearing:
-            self._hearing.leads = leads
-        playback.settings, playback.source, playback.attended = self._own(cue.settings), self._hearing, cue.attended
-        shown = playback.draw(due=cue.due)
+        if parameters.canvas != self._canvas:
+            self._canvas, playback.video = (
+                parameters.canvas,
+                drawing_format(self.entry.texture.video, parameters.canvas),
+            )
+        if parameters.audio_input is not (self._audio_input and self._audio_input.audio_input):
+            self._audio_input = (
+                _ClipAudioInput(parameters.audio_input, float(self._video.fps), self._columns)
+                if parameters.audio_input
+                else None
+            )
+        if self._audio_input:
+            self._audio_input.leads = leads
+        playback.settings, playback.audio_input, playback.attended = (
+            self._own(parameters.settings),
+            self._audio_input,
+            parameters.attended,
+        )
+        shown = playback.draw(due=parameters.due)
         self._pictures = [*self._pictures[-1:], shown.frame.yuv]
-        return shown._replace(source=shown.source and cue.source)
+        return shown._replace(audio_input=shown.audio_input and parameters.audio_input)
 
     def placed(self, picture: Picture, canvas: VideoFormat) -> Picture:
         return self._placer.place(picture, self._video, canvas)
 
-    def fading(self, cue: Cue, seconds: float, samples: int) -> tuple[Picture, Samples]:
+    def fading(self, parameters: RenderParameters, seconds: float, samples: int) -> tuple[Picture, Samples]:
         """Its placed picture, and so much of its sound, `seconds` after it lost the lead to a texture of any rate."""
         position = round(seconds * self._video.fps, 3)
         while self._faded_frames < position + 1:
-            sound = self.draw(cue, leads=False).frame.sound
+            sound = self.draw(parameters, leads=False).frame.sound
             silence = np.zeros((int(SAMPLE_RATE / self._video.fps) + 1, 2), np.float32)
             self._sound = np.vstack([self._sound, silence if sound is None else sound])
             self._faded_frames += 1
@@ -97,7 +112,7 @@ class Side:
         heard, self._sound = self._sound[:samples], self._sound[samples:]
         phase = position % 1
         picture = self._playback.between(self._pictures[0], self._pictures[1], phase) if phase else self._pictures[-1]
-        return self.placed(picture, cue.canvas), np.pad(heard, ((0, samples - len(heard)), (0, 0)))
+        return self.placed(picture, parameters.canvas), np.pad(heard, ((0, samples - len(heard)), (0, 0)))
 
     def close(self) -> None:
         self._playback.close()

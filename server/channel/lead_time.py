@@ -6,7 +6,7 @@ _LEAST_SECONDS, _MOST_SECONDS = 0.015, 0.2
 _MEMORY_FRAMES = 150
 
 
-class Lead:
+class LeadTime:
     """As short as this machine allows: all of it is delay between a sound and its picture, but too little stutters."""
 
     def __init__(self) -> None:

@@ -17,20 +17,20 @@ _ROOM = 0.45
 _SIZES, _LEAST_LINES = (3 / 4, 1 / 2, 1 / 3), 240
 
 
-class Level(NamedTuple):
+class QualityLevel(NamedTuple):
     canvas: VideoFormat
-    hasty: bool
+    fast_preset: bool
     """Whether the encoder takes its fastest preset."""
 
     def __str__(self) -> str:
-        return f"{self.canvas.width}x{self.canvas.height}{' with the fastest preset' if self.hasty else ''}"
+        return f"{self.canvas.width}x{self.canvas.height}{' with the fastest preset' if self.fast_preset else ''}"
 
 
-class Governor:
+class OverloadControl:
     def __init__(self, canvas: VideoFormat, *, adapt: bool) -> None:
         smaller = [canvas.on_screen(round(canvas.height * share)) for share in _SIZES]
         lower = [canvas, *(each for each in smaller if min(each.width, each.height) >= _LEAST_LINES)]
-        self._levels = [Level(canvas, False), *(Level(each, True) for each in lower if adapt)]
+        self._levels = [QualityLevel(canvas, False), *(QualityLevel(each, True) for each in lower if adapt)]
         self.steps_down = 0
         self._windows: deque[bool] = deque(maxlen=_RECENT_WINDOWS)
         self._seconds = self._late = self._busy = self._calm = 0.0
@@ -39,7 +39,7 @@ class Governor:
         """How much is left of the time in which the last step up has to prove itself."""
 
     @property
-    def level(self) -> Level:
+    def level(self) -> QualityLevel:
         return self._levels[self.steps_down]
 
     def note(self, seconds: float, *, late: bool, busy: float) -> str | None:

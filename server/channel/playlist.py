@@ -14,7 +14,7 @@ from ...player.settings import Mode
 
 _REMEMBERED = 100
 
-Finisher = Callable[[Progress], None]
+BackgroundStages = Callable[[Progress], None]
 """Adds stages to a texture's folder while it plays. It is pickled, and run in a child."""
 
 
@@ -25,7 +25,7 @@ class Entry:
     vggish: VggishIndex | None = None
     problem: str | None = None
     """Why it could not be played when it was last tried."""
-    finisher: Finisher | None = None
+    background_stages: BackgroundStages | None = None
     coming: str | None = None
     """What the finisher is at."""
 

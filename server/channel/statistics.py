@@ -27,7 +27,7 @@ class Counts:
     """Packets that a viewer's socket had no room for."""
 
 
-class Meters:
+class Statistics:
     def __init__(self) -> None:
         self.counts = Counts()
         self.frame_seconds = _timer("frame", "Time to draw a frame and to encode it.")

@@ -14,7 +14,7 @@ _KEEP_SECONDS = 0.3
 _log = logging.getLogger("neverloop")
 
 
-class Desk:
+class Controller:
     """Whatever changes something raises `SettingError`, and then changes nothing."""
 
     def __init__(self, channel: Channel) -> None:
@@ -51,7 +51,7 @@ class Desk:
     def act(self, name: str) -> None:
         playlist = self._channel.playlist
         if name == "jump":
-            self._channel.deck.jump()
+            self._channel.playlist_player.jump()
             return self._used({})
         {"next": playlist.next, "previous": playlist.previous}[name](shuffle=self._channel.settings.shuffle)
         self._used({"first": playlist.current.name})

@@ -11,7 +11,7 @@ from pythonosc.osc_packet import OscPacket
 
 from ...player.errors import SettingError, reason
 from ..errors import ListenError
-from .controller import Desk
+from .controller import Controller
 from .controls import CONTROLS, Control
 
 _PREFIX = "/neverloop/"
@@ -40,8 +40,8 @@ def osc_socket(host: str, port: int) -> socket.socket:
 class Osc(asyncio.DatagramProtocol):
     """Nothing is answered. A bundle acts at once, whatever its time tag."""
 
-    def __init__(self, desk: Desk) -> None:
-        self._desk, self._told_at = desk, -math.inf
+    def __init__(self, controller: Controller) -> None:
+        self._controller, self._told_at = controller, -math.inf
 
     def datagram_received(self, data: bytes, addr: Any) -> None:
         try:
@@ -69,21 +69,21 @@ class Osc(asyncio.DatagramProtocol):
         if isinstance(value, float) and math.isfinite(value):
             value = float(f"{value:.6g}")  # OSC's floats have 32 bits, so 0.7 arrives as 0.699999988.
         if form == "step":
-            self._desk.step(name, 1 if value is None else round(min(max(_number(address, value), -1000), 1000)))
+            self._controller.step(name, 1 if value is None else round(min(max(_number(address, value), -1000), 1000)))
         elif control.fader and form:
             low, high = control.fader
-            self._desk.change({name: round(low + (high - low) * min(max(_number(address, value), 0), 1), 6)})
+            self._controller.change({name: round(low + (high - low) * min(max(_number(address, value), 0), 1), 6)})
         elif control.kind == "action":
             if value != 0:  # A button sends 1 when it is pressed, and 0 when it is let go.
-                self._desk.act(name)
+                self._controller.act(name)
         elif control.kind == "texture":
-            self._desk.play(value)
+            self._controller.play(value)
         elif value is None and control.kind in ("switch", "choice"):
-            self._desk.step(name, 1)
+            self._controller.step(name, 1)
         elif value is None:
             raise SettingError(f"{address} needs a value. Send it as the first argument.")
         else:
-            self._desk.change({name: _typed(control, value)})
+            self._controller.change({name: _typed(control, value)})
 
 
 def _parsed(data: bytes) -> list[OscMessage]:

@@ -6,7 +6,7 @@ from collections.abc import Container
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from ..access.rate_limit import Rate
+from ..access.rate_limit import RateLimit
 from ..access.rules import Access
 from ..errors import RequestError
 from .error_responses import refusal
@@ -26,12 +26,12 @@ def address_of(request: HTTPConnection) -> str:
     return request.client.host if request.client else ""
 
 
-class Guard:
+class AccessMiddleware:
     """`open_paths` tell nothing about the stream, and need no token."""
 
     def __init__(self, app: ASGIApp, access: Access, open_paths: Container[str]) -> None:
         self._app, self._access, self._open_paths = app, access, open_paths
-        self._requests, self._joins = Rate(REQUESTS_A_SECOND, REQUEST_BURST), Rate(JOINS_A_SECOND, JOIN_BURST)
+        self._requests, self._joins = RateLimit(REQUESTS_A_SECOND, REQUEST_BURST), RateLimit(JOINS_A_SECOND, JOIN_BURST)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = HTTPConnection(scope)

@@ -10,19 +10,19 @@ from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp
 
 from ...player.errors import NeverloopError
-from ..access.connection_limit import Seats
+from ..access.connection_limit import ConnectionLimit
 from ..access.rules import Access
 from ..audio.inputs import Inputs
 from ..channel.channel import Channel
-from ..control.controller import Desk
+from ..control.controller import Controller
 from ..errors import RequestError
 from ..jobs.upload_builds import Builds
-from ..publishing.publisher import Outlet
+from ..publishing.publisher import Publisher
 from ..webrtc.sessions import Sessions
-from .access_middleware import Guard
+from .access_middleware import AccessMiddleware
 from .audio_routes import sound_routes
 from .build_routes import builds_routes
-from .control_routes import desk_routes
+from .control_routes import control_routes
 from .error_responses import refusal
 from .metrics_routes import metrics_routes
 from .page_routes import page_routes
@@ -39,10 +39,10 @@ _MORE_FOLLOWERS = 20
 def make_app(
     channel: Channel,
     builds: Builds,
-    desk: Desk,
+    controller: Controller,
     sessions: Sessions,
     inputs: Inputs,
-    outlets: Sequence[Outlet],
+    publishers: Sequence[Publisher],
     access: Access,
 ) -> ASGIApp:
     # FastAPI's documentation pages load their scripts from a CDN; /openapi.json stays.
@@ -50,19 +50,21 @@ def make_app(
     state, (page, files) = partial(state_of, channel, inputs, builds), page_routes()
     for routes in (
         whep_routes(sessions),
-        stream_routes(channel, sessions.seats),
-        api_routes(channel, state, access, sessions.ice, Seats(sessions.seats.count + _MORE_FOLLOWERS)),
-        desk_routes(desk, state),
+        stream_routes(channel, sessions.connection_limit),
+        api_routes(
+            channel, state, access, sessions.ice, ConnectionLimit(sessions.connection_limit.count + _MORE_FOLLOWERS)
+        ),
+        control_routes(controller, state),
         texture_routes(channel),
         sound_routes(channel, inputs, state),
         builds_routes(builds),
-        metrics_routes(channel, outlets),
+        metrics_routes(channel, publishers),
         page,
     ):
         app.include_router(routes)
     app.add_exception_handler(NeverloopError, _refuse)
     app.add_exception_handler(RequestValidationError, _refuse)
-    return Guard(app, access, files | {"/healthz", "/openapi.json"})
+    return AccessMiddleware(app, access, files | {"/healthz", "/openapi.json"})
 
 
 async def _refuse(request: HTTPConnection, error: Exception) -> Response:

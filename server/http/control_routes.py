@@ -7,14 +7,14 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 
 from ..channel.settings import LiveSettings
-from ..control.controller import Desk
+from ..control.controller import Controller
 from ..control.controls import CONTROLS, Control
 from ..errors import RequestError
 from .request_bodies import read_text
 from .state import State
 
 
-def desk_routes(desk: Desk, state: Callable[[], State]) -> APIRouter:
+def control_routes(controller: Controller, state: Callable[[], State]) -> APIRouter:
     router = APIRouter(prefix="/api")
     schema = LiveSettings.model_json_schema()
 
@@ -34,24 +34,24 @@ def desk_routes(desk: Desk, state: Callable[[], State]) -> APIRouter:
             changes = None
         if not isinstance(changes, dict):
             raise RequestError(400, 'The body is not a JSON object. Send the settings, as in {"variety": 20}.')
-        desk.change(changes)
+        controller.change(changes)
         return state()
 
     @router.post("/step")
     async def step(setting: str, by: Annotated[int, Query(ge=-1000, le=1000)] = 1) -> State:
         """Move a setting by so many of its steps."""
-        desk.step(setting, by)
+        controller.step(setting, by)
         return state()
 
     @router.post("/play")
     async def go_to(texture: str) -> State:
         """Go to the texture with this name, or this number from 1."""
-        desk.play(texture)
+        controller.play(texture)
         return state()
 
     def action(name: str) -> Callable[[], Awaitable[State]]:
         async def act() -> State:
-            desk.act(name)
+            controller.act(name)
             return state()
 
         return act

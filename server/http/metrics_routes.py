@@ -8,21 +8,21 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from ..channel.channel import Channel
-from ..publishing.publisher import Outlet
+from ..publishing.publisher import Publisher
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class _Collector(Collector):
-    def __init__(self, channel: Channel, outlets: Sequence[Outlet]) -> None:
-        self._channel, self._outlets = channel, outlets
+    def __init__(self, channel: Channel, publishers: Sequence[Publisher]) -> None:
+        self._channel, self._publishers = channel, publishers
 
     def collect(self) -> Iterator[Metric]:
         channel, counts = self._channel, self._channel.counts
         for name, meaning, level in (
             ("viewers", "People watching.", channel.viewers),
             ("bitrate_bits_per_second", "Of the video, over the last seconds.", channel.bitrate),
-            ("steps_down", "How far below its preset and size the stream is.", channel.governor.steps_down),
+            ("steps_down", "How far below its preset and size the stream is.", channel.overload.steps_down),
         ):
             yield GaugeMetricFamily(f"neverloop_{name}", meaning, level)
         for name, meaning, count in (
@@ -32,21 +32,29 @@ class _Collector(Collector):
             ("dropped_packets", "Packets that a viewer's socket had no room for.", counts.dropped_packets),
             ("keyframes", "Keyframes of the stream itself.", channel.keyframes),
             ("jumps", "Jumps shown.", counts.jumps),
-            ("encoder_failures", "Encoders that were started again.", sum(feed.failures for feed in channel.feeds)),
-            ("texture_failures", "Times that a texture could not be opened or decoded.", channel.deck.failures),
+            (
+                "encoder_failures",
+                "Encoders that were started again.",
+                sum(stream.failures for stream in channel.streams),
+            ),
+            (
+                "texture_failures",
+                "Times that a texture could not be opened or decoded.",
+                channel.playlist_player.failures,
+            ),
         ):
             yield CounterMetricFamily(f"neverloop_{name}", meaning, count)
         publishing = GaugeMetricFamily("neverloop_publishing", "Whether an output is being sent.", labels=["output"])
-        for number, outlet in enumerate(self._outlets, 1):
-            publishing.add_metric([str(number)], outlet.up)
+        for number, publisher in enumerate(self._publishers, 1):
+            publishing.add_metric([str(number)], publisher.up)
         yield publishing
-        for timer in (channel.meters.frame_seconds, channel.meters.steering_delay):
+        for timer in (channel.statistics.frame_seconds, channel.statistics.steering_delay):
             yield from timer.collect()
 
 
-def metrics_routes(channel: Channel, outlets: Sequence[Outlet]) -> APIRouter:
+def metrics_routes(channel: Channel, publishers: Sequence[Publisher]) -> APIRouter:
     router, registry = APIRouter(), CollectorRegistry()
-    registry.register(_Collector(channel, outlets))
+    registry.register(_Collector(channel, publishers))
     ProcessCollector(registry=registry)
 
     @router.get("/metrics", response_class=Response)

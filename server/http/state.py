@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from ...player.audio.analysis.models import SPECTRAL, VGGISH
-from ...player.steering.controller import Reading
+from ...player.steering.controller import SteeringState
 from ..audio.inputs import Inputs
 from ..channel.channel import Channel
 from ..channel.settings import LiveSettings
@@ -45,7 +45,7 @@ class State(LiveSettings):
 
 
 def state_of(channel: Channel, inputs: Inputs, builds: Builds) -> State:
-    entry, played, governor = channel.playlist.current, channel.played, channel.governor
+    entry, played, overload = channel.playlist.current, channel.played, channel.overload
     shown = played.shown if played and played.entry is entry else None
     return State(
         **channel.settings.model_dump(exclude={"mode"}),
@@ -56,7 +56,7 @@ def state_of(channel: Channel, inputs: Inputs, builds: Builds) -> State:
         stages=len(entry.texture.manifest.stages),
         coming=entry.coming,
         builds=builds.recent,
-        stepped_down=str(governor.level) if governor.steps_down else None,
+        stepped_down=str(overload.level) if overload.steps_down else None,
         clip=shown.frame.clip if shown else 0,
         source=round(shown.frame.source, 3) if shown else entry.texture.graph.usable.start,
         blend=shown.frame.blend if shown else 0.0,
@@ -68,11 +68,11 @@ def state_of(channel: Channel, inputs: Inputs, builds: Builds) -> State:
 
 def _audio(channel: Channel, inputs: Inputs) -> Audio:
     track, microphone, shown = inputs.track, inputs.microphone, channel.played and channel.played.shown
-    reading = Reading()
-    if channel.watched.is_set() and shown and shown.source is channel.source:
+    reading = SteeringState()
+    if channel.watched.is_set() and shown and shown.audio_input is channel.audio_input:
         reading = shown.reading
     elif microphone:  # Nothing is drawn, but whoever sets up the microphone wants its meter.
-        reading = Reading(level=float(microphone.ear.hear(channel.settings).energy[0]))
+        reading = SteeringState(level=float(microphone.analyser.next_features(channel.settings).energy[0]))
     return Audio(
         source="file" if track else microphone.kind if microphone else None,
         name=track.name if track else microphone.name if microphone else "",

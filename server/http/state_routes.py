@@ -7,7 +7,7 @@ from contextlib import suppress
 from fastapi import APIRouter, Request, Response, WebSocket, WebSocketDisconnect
 from pydantic import BaseModel
 
-from ..access.connection_limit import Seats
+from ..access.connection_limit import ConnectionLimit
 from ..access.rules import Access
 from ..channel.channel import Channel
 from ..errors import RequestError
@@ -24,13 +24,15 @@ class Allowed(BaseModel):
     ice_servers: list[IceServer]
 
 
-def api_routes(channel: Channel, state: Callable[[], State], access: Access, ice: Ice, followers: Seats) -> APIRouter:
+def api_routes(
+    channel: Channel, state: Callable[[], State], access: Access, ice: Ice, followers: ConnectionLimit
+) -> APIRouter:
     router = APIRouter()
 
     @router.get("/healthz")
     async def health() -> dict[str, str]:
         """Answers 200 while the server can play."""
-        if channel.deck.stuck:
+        if channel.playlist_player.stuck:
             raise RequestError(503, "No texture can be played. See the server's log, and build them again.")
         return {"status": "ok"}
 
@@ -49,12 +51,14 @@ def api_routes(channel: Channel, state: Callable[[], State], access: Access, ice
     async def live(socket: WebSocket) -> None:
         """The state whenever it has changed, ten or twenty times a second at most. A slow reader misses some."""
         last = ""
-        with followers.seat(), suppress(WebSocketDisconnect, RuntimeError):
+        with followers.slot(), suppress(WebSocketDisconnect, RuntimeError):
             await socket.accept()
             while True:
                 if (now := state().model_dump_json()) != last:
                     await socket.send_text(last := now)
-                pause = max(_STEERED_SECONDS if channel.source else _LIVE_SECONDS, followers.taken / _MESSAGES_A_SECOND)
+                pause = max(
+                    _STEERED_SECONDS if channel.audio_input else _LIVE_SECONDS, followers.taken / _MESSAGES_A_SECOND
+                )
                 with suppress(TimeoutError):
                     if (await asyncio.wait_for(socket.receive(), pause))["type"] == "websocket.disconnect":
                         return

@@ -95,7 +95,7 @@ def texture_routes(channel: Channel) -> APIRouter:
     @router.get("/texture")
     async def texture() -> TextureInfo:
         """What is being played, or is about to be."""
-        entry, canvas = playlist.current, channel.governor.level.canvas
+        entry, canvas = playlist.current, channel.overload.level.canvas
         return described(entry.texture, entry.name, playlist.number(entry), (canvas.width, canvas.height))
 
     @router.get("/playlist")

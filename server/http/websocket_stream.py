@@ -7,15 +7,15 @@ from contextlib import closing, suppress
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 
-from ..access.connection_limit import Seats
+from ..access.connection_limit import ConnectionLimit
 from ..channel.channel import Channel
-from ..stream.adaptive_subscriber import Tiered
-from ..stream.encoded_stream import Viewer
-from ..stream.encoders import AAC, H264, Encoded
+from ..stream.adaptive_subscriber import AdaptiveSubscriber
+from ..stream.encoded_stream import Subscriber
+from ..stream.encoders import AAC, H264, AccessUnit
 from ..stream.fragmented_mp4 import SOUND_TYPE, Fragments, video_type
 from ..stream.muxing import Timeline
 
-# A viewer that is this far behind gets a lower tier, and at this far it is dropped.
+# A viewer that is this far behind gets a lower rendition, and at this far it is dropped.
 _SLOW_SECONDS, _LOST_SECONDS = 1.0, 10.0
 # About ten seconds of pictures and sound.
 _MAX_UNITS = 1000
@@ -23,29 +23,29 @@ _PICTURE, _SOUND = b"\0", b"\1"
 _TRY_AGAIN = 1013
 
 
-class _Sound(Viewer):
-    def __init__(self, viewer: Viewer) -> None:
+class _Sound(Subscriber):
+    def __init__(self, viewer: Subscriber) -> None:
         self._viewer = viewer
 
-    def take(self, unit: Encoded) -> None:
+    def take(self, unit: AccessUnit) -> None:
         self._viewer.take(unit)
 
 
-class _SocketViewer(Tiered):
+class _SocketSubscriber(AdaptiveSubscriber):
     # A browser can let go of what it has played only up to a keyframe.
     keyframe_seconds = 20.0
 
     def __init__(self, channel: Channel, socket: WebSocket) -> None:
-        super().__init__(channel.feeds.tiers(H264), channel.clock)
-        self._socket, self._sound_feed, self._sound = socket, channel.feeds.tiers(AAC)[0], _Sound(self)
+        super().__init__(channel.streams.renditions(H264), channel.clock)
+        self._socket, self._sound_stream, self._sound = socket, channel.streams.renditions(AAC)[0], _Sound(self)
         self._timeline = Timeline()
-        self._units: asyncio.Queue[Encoded] = asyncio.Queue()
+        self._units: asyncio.Queue[AccessUnit] = asyncio.Queue()
         self._unconfirmed: deque[float] = deque()
         """When each message was queued that the viewer is not known to have."""
         self._confirmed, self._confirms = 0, False
         self._lowered_at = 0.0
 
-    def take(self, unit: Encoded) -> None:
+    def take(self, unit: AccessUnit) -> None:
         if self._units.qsize() < _MAX_UNITS and (placed := self._timeline.placed(unit)):
             self._units.put_nowait(placed)
             self._unconfirmed.append(self._clock.seconds())
@@ -53,13 +53,13 @@ class _SocketViewer(Tiered):
     async def run(self) -> None:
         """Until the viewer goes, or is too far behind."""
         self.start()
-        self._sound_feed.join(self._sound)
+        self._sound_stream.join(self._sound)
         tasks = [asyncio.create_task(work) for work in (self._write(), self._read(), self._pace())]
         try:
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         finally:
             self.stop()
-            self._sound_feed.leave(self._sound)
+            self._sound_stream.leave(self._sound)
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
@@ -95,21 +95,21 @@ class _SocketViewer(Tiered):
             if now - oldest > _LOST_SECONDS:
                 return
             if now - oldest <= _SLOW_SECONDS:
-                self._reception.lost(0, now)
-            elif oldest > self._lowered_at:  # Or else it is still catching up with the tier before.
-                self._reception.lower(now)
+                self._adaptation.lost(0, now)
+            elif oldest > self._lowered_at:  # Or else it is still catching up with the rendition before.
+                self._adaptation.lower(now)
                 self._lowered_at = now + _SLOW_SECONDS
-            self._follow_reception(at_once=False)
+            self._follow_adaptation(at_once=False)
 
 
-def stream_routes(channel: Channel, seats: Seats) -> APIRouter:
+def stream_routes(channel: Channel, connection_limit: ConnectionLimit) -> APIRouter:
     router = APIRouter()
 
     @router.websocket("/api/stream")
     async def stream(socket: WebSocket) -> None:
-        with seats.seat(), suppress(WebSocketDisconnect, RuntimeError, TimeoutError):
+        with connection_limit.slot(), suppress(WebSocketDisconnect, RuntimeError, TimeoutError):
             await socket.accept()
-            await _SocketViewer(channel, socket).run()
+            await _SocketSubscriber(channel, socket).run()
             await asyncio.wait_for(socket.close(_TRY_AGAIN, "The link is too slow for the stream."), 1)
 
     return router

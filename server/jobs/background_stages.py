@@ -8,7 +8,7 @@ from contextlib import suppress
 from ...player.errors import NeverloopError, TextureError
 from ...player.format.contents import Contents
 from ...player.format.manifest import read_manifest
-from ..channel.playlist import Entry, Finisher
+from ..channel.playlist import BackgroundStages, Entry
 from .worker import REPORT, Job, worker
 
 # The first picture comes first.
@@ -17,7 +17,7 @@ _JOB = Job("adds modes and variants", TextureError)
 _log = logging.getLogger("neverloop")
 
 
-async def finish(entry: Entry, finisher: Finisher) -> None:
+async def finish(entry: Entry, background_stages: BackgroundStages) -> None:
     """`entry` gets each stage as it lands."""
 
     async def take_up() -> None:
@@ -30,7 +30,7 @@ async def finish(entry: Entry, finisher: Finisher) -> None:
         await asyncio.sleep(_HEAD_START_SECONDS)
         async with worker(_JOB, background=True) as child:
             child.only_when_idle()
-            reports: AsyncIterator[tuple[str, float]] = child.run(finisher, REPORT)
+            reports: AsyncIterator[tuple[str, float]] = child.run(background_stages, REPORT)
             async for work, _ in reports:
                 if work != entry.coming:
                     entry.coming = work

@@ -11,7 +11,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import IO, Any, NamedTuple, TypeVar
 
 from ...player.errors import NeverloopError
-from ...player.priority import background_flags, give_way
+from ...player.priority import background_flags, lower_priority
 
 Item = TypeVar("Item")
 _ITEM, _END, _ERROR, _CRASH = range(4)
@@ -82,7 +82,7 @@ async def worker(job: Job, *, background: bool) -> AsyncIterator[Worker]:
     )
     try:
         if background:
-            give_way(10, process.pid)
+            lower_priority(10, process.pid)
         yield Worker(process, job)
     finally:
         with suppress(ProcessLookupError):

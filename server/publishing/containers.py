@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 from ..channel.channel import Channel
 from ..errors import PublishError
 from ..jobs.worker import Job, Worker, worker
-from ..stream.encoded_stream import Viewer
-from ..stream.encoders import AAC, CLOCK_RATES, H264, Encoded
+from ..stream.encoded_stream import Subscriber
+from ..stream.encoders import AAC, CLOCK_RATES, H264, AccessUnit
 from ..stream.muxing import Timeline
 from .targets import Target, through_tunnel
 from .tls import tunnel
@@ -25,16 +25,16 @@ _RTMPS_PORT = 443
 _JOB = Job("publishes", PublishError)
 
 
-class _Gatherer(Viewer):
-    person = False
+class _UnitQueue(Subscriber):
+    is_viewer = False
     regular_keyframes = True
 
     def __init__(self) -> None:
-        self.units: list[Encoded] = []
+        self.units: list[AccessUnit] = []
         self.filled = asyncio.Event()
         self.timeline = Timeline()
 
-    def take(self, unit: Encoded) -> None:
+    def take(self, unit: AccessUnit) -> None:
         if len(self.units) < _MAX_UNITS and (placed := self.timeline.placed(unit)):
             self.units.append(placed)
             self.filled.set()
@@ -59,12 +59,12 @@ async def _send(channel: Channel, target: Target, began: Callable[[], None], fai
     """The child is kept through failures that it reports itself, as it takes a second to start."""
     async with worker(_JOB, background=False) as child:
         await _write(child, target, [], _START_SECONDS, afresh=True)
-        gatherer, afresh = _Gatherer(), True
+        gatherer, afresh = _UnitQueue(), True
         with ExitStack() as joined:
             for codec in (H264, AAC):
-                [feed] = channel.feeds.tiers(codec, person=False)
-                feed.join(gatherer)
-                joined.callback(feed.leave, gatherer)
+                [stream] = channel.streams.renditions(codec, is_viewer=False)
+                stream.join(gatherer)
+                joined.callback(stream.leave, gatherer)
             while True:
                 await gatherer.filled.wait()
                 units, gatherer.units = gatherer.units, []
@@ -86,7 +86,7 @@ async def _send(channel: Channel, target: Target, began: Callable[[], None], fai
                     gatherer.restart()
 
 
-async def _write(child: Worker, target: Target, units: list[Encoded], seconds: float, *, afresh: bool) -> None:
+async def _write(child: Worker, target: Target, units: list[AccessUnit], seconds: float, *, afresh: bool) -> None:
     """Raises `TimeoutError`, after which the child is of no use."""
     async with asyncio.timeout(seconds):
         async for _ in child.run(write, target, units, afresh):

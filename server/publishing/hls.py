@@ -17,7 +17,7 @@ from av.container import OutputContainer
 from av.stream import Stream
 
 from ..stream.encoded_stream import ENGINE_KEYFRAME_SECONDS
-from ..stream.encoders import CLOCK_RATES, H264, Encoded
+from ..stream.encoders import CLOCK_RATES, H264, AccessUnit
 from ..stream.muxing import add_sound, add_video, mux
 
 _TARGET = f"#EXT-X-TARGETDURATION:{round(ENGINE_KEYFRAME_SECONDS)}"
@@ -96,7 +96,7 @@ class HlsWriter:
         self._ticks: deque[int] = deque()
         """The length of each segment that is not yet listed."""
 
-    def write(self, unit: Encoded) -> None:
+    def write(self, unit: AccessUnit) -> None:
         if unit.regular:
             self._output = self._output or self._open(unit)
             self._ticks.append(0)
@@ -112,7 +112,7 @@ class HlsWriter:
         if len(self._ticks) > 1 and self._playlist.file(self._playlist.next_number + 1).exists():
             self._playlist.add(self._ticks.popleft() / CLOCK_RATES[H264])
 
-    def _open(self, keyframe: Encoded) -> tuple[OutputContainer, Stream, Stream]:
+    def _open(self, keyframe: AccessUnit) -> tuple[OutputContainer, Stream, Stream]:
         options = {
             "segment_format": "mpegts",
             "segment_time": "0.001",

@@ -16,7 +16,7 @@ _STEADY_SECONDS = 3.0
 _log = logging.getLogger("neverloop")
 
 
-class Outlet:
+class Publisher:
     def __init__(self, channel: Channel, target: Target) -> None:
         self._channel, self._target = channel, target
         self.up = False

@@ -10,19 +10,19 @@ from urllib.parse import urlsplit
 
 from ..channel.channel import Channel
 from ..stream.encoders import H264, OPUS
-from ..webrtc.rtp_sender import Agreement, Sender
+from ..webrtc.rtp_sender import RtpParameters, RtpSender
 from ..webrtc.sessions import REPORT_SECONDS
-from ..webrtc.srtp_transport import Route, Wire
+from ..webrtc.srtp_transport import Route, SrtpTransport
 from .targets import Target
 
 _PAYLOAD_TYPES = {H264: 96, OPUS: 111}
 _LOOK_UP_SECONDS = 60
 
 
-class _PlainWire(Wire):
+class _PlainTransport(SrtpTransport):
     def __init__(self, sock: socket.socket, host: Callable[[], str], port: int, on_drop: Callable[[int], None]) -> None:
         super().__init__(lambda: Route(sock, (host(), port)), bytes, bytes, on_drop)
-        self._reports = Wire(lambda: Route(sock, (host(), port + 1)), bytes, bytes, on_drop)
+        self._reports = SrtpTransport(lambda: Route(sock, (host(), port + 1)), bytes, bytes, on_drop)
 
     def send_rtcp(self, packet: bytes) -> None:
         self._reports.send_rtcp(packet)
@@ -38,9 +38,17 @@ async def send_rtp(channel: Channel, target: Target, began: Callable[[], None], 
         sock.setblocking(False)
         senders = []
         for offset, (codec, payload_type) in enumerate(_PAYLOAD_TYPES.items()):
-            wire = _PlainWire(sock, lambda: host, (parts.port or 0) + 2 * offset, channel.meters.note_dropped)
-            agreement = Agreement(codec, payload_type, secrets.randbits(32), None, 0, "neverloop")
-            sender = Sender(channel.feeds.tiers(codec, person=False), wire, agreement, channel.clock, person=False)
+            transport = _PlainTransport(
+                sock, lambda: host, (parts.port or 0) + 2 * offset, channel.statistics.note_dropped
+            )
+            rtp_parameters = RtpParameters(codec, payload_type, secrets.randbits(32), None, 0, "neverloop")
+            sender = RtpSender(
+                channel.streams.renditions(codec, is_viewer=False),
+                transport,
+                rtp_parameters,
+                channel.clock,
+                is_viewer=False,
+            )
             sender.start()
             owned.callback(sender.stop)
             senders.append(sender)

@@ -30,7 +30,9 @@ async def send_whip(channel: Channel, target: Target, began: Callable[[], None],
             trust_env=False,
         )
         await owned.enter_async_context(client)
-        session = Session(channel, Ice([*get_host_addresses(use_ipv4=True, use_ipv6=True), "127.0.0.1"]), person=False)
+        session = Session(
+            channel, Ice([*get_host_addresses(use_ipv4=True, use_ipv6=True), "127.0.0.1"]), is_viewer=False
+        )
         session.on_connected = began
         owned.push_async_callback(session.peer.close)
         offer = await session.peer.offer()

@@ -8,7 +8,7 @@ import av
 
 from ...player.errors import reason
 from ..errors import PublishError
-from ..stream.encoders import Encoded
+from ..stream.encoders import AccessUnit
 from ..stream.muxing import add_sound, add_video, mux
 from .hls import HlsWriter
 from .targets import Target
@@ -20,12 +20,12 @@ _FORMATS = {
 
 
 class _NetworkWriter:
-    def __init__(self, target: Target, keyframe: Encoded) -> None:
+    def __init__(self, target: Target, keyframe: AccessUnit) -> None:
         name, options = _FORMATS[target.kind]
         self._container = av.open(target.address, "w", format=name, container_options=options | target.options)
         self._video, self._sound = add_video(self._container, keyframe), add_sound(self._container)
 
-    def write(self, unit: Encoded) -> None:
+    def write(self, unit: AccessUnit) -> None:
         mux(self._container, self._video if unit.size else self._sound, unit)
 
     def close(self) -> None:
@@ -35,7 +35,7 @@ class _NetworkWriter:
 _output: _NetworkWriter | HlsWriter | None = None
 
 
-def write(target: Target, units: list[Encoded], afresh: bool) -> Iterator[None]:
+def write(target: Target, units: list[AccessUnit], afresh: bool) -> Iterator[None]:
     """`afresh` connects anew, and then `units` begin with a keyframe, if there are any. Raises `PublishError`."""
     global _output
     try:

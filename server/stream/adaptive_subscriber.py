@@ -1,38 +1,38 @@
-"""A viewer that moves between the tiers of the stream."""
+"""A viewer that moves between the renditions of the stream."""
 
 from ..channel.clock import Clock
-from .bitrate_adaptation import Reception
-from .encoded_stream import Feed, Viewer
+from .bitrate_adaptation import BitrateAdaptation
+from .encoded_stream import EncodedStream, Subscriber
 
 
-class Tiered(Viewer):
-    """Takes whichever of `tiers` its link can, from `start` to `stop`."""
+class AdaptiveSubscriber(Subscriber):
+    """Takes whichever of `renditions` its link can, from `start` to `stop`."""
 
-    def __init__(self, tiers: list[Feed], clock: Clock) -> None:
-        self._tiers, self._clock = tiers, clock
-        self._reception = Reception(len(tiers), clock.seconds())
-        self._feed: Feed | None = None
+    def __init__(self, renditions: list[EncodedStream], clock: Clock) -> None:
+        self._renditions, self._clock = renditions, clock
+        self._adaptation = BitrateAdaptation(len(renditions), clock.seconds())
+        self._stream: EncodedStream | None = None
         """The one that is being sent."""
-        self._joined: set[Feed] = set()
+        self._joined: set[EncodedStream] = set()
 
     def start(self) -> None:
-        self._keep({self._tiers[0]})
+        self._keep({self._renditions[0]})
 
     def stop(self) -> None:
         self._keep(set())
 
-    def begin(self, feed: Feed) -> None:
-        self._feed = feed
-        self._keep({feed})
+    def begin(self, stream: EncodedStream) -> None:
+        self._stream = stream
+        self._keep({stream})
 
-    def _follow_reception(self, *, at_once: bool) -> None:
-        """Unless `at_once`, the old tier plays until the new one begins."""
-        wanted = self._tiers[self._reception.tier]
-        self._keep({wanted, *({self._feed} & self._joined if self._feed and not at_once else ())})
+    def _follow_adaptation(self, *, at_once: bool) -> None:
+        """Unless `at_once`, the old rendition plays until the new one begins."""
+        wanted = self._renditions[self._adaptation.rendition]
+        self._keep({wanted, *({self._stream} & self._joined if self._stream and not at_once else ())})
 
-    def _keep(self, feeds: set[Feed]) -> None:
-        for feed in feeds - self._joined:
-            feed.join(self)
-        for feed in self._joined - feeds:
-            feed.leave(self)
-        self._joined = feeds
+    def _keep(self, streams: set[EncodedStream]) -> None:
+        for stream in streams - self._joined:
+            stream.join(self)
+        for stream in self._joined - streams:
+            stream.leave(self)
+        self._joined = streams

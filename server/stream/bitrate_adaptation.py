@@ -1,28 +1,28 @@
-"""Which tier of the stream one viewer's link can take. It is given its clock."""
+"""Which rendition of the stream one viewer's link can take. It is given its clock."""
 
 import math
 
-# Up to this share of lost packets is mended by sending them again. More means that the link is full.
+# Up to this share of lost packets is preprocessed by sending them again. More means that the link is full.
 _CONGESTED, _CLEAN = 0.14, 0.09
 _WINDOW_PACKETS, _WINDOW_SECONDS, _LONGEST_WINDOW_SECONDS = 100, 0.8, 3.0
-# After a change, reports still speak of the tier before.
+# After a change, reports still speak of the rendition before.
 _SETTLING_SECONDS = 2.0
 # A viewer repeats its request until the keyframe comes.
 _SAME_REQUEST_SECONDS = 1.0
-# Every viewer of a tier sees a keyframe, so one viewer may cause two, and then one in this time.
+# Every viewer of a rendition sees a keyframe, so one viewer may cause two, and then one in this time.
 _KEYFRAMES, _KEYFRAME_SECONDS = 2, 30.0
-# A better tier is tried after this long without trouble. Each try that fails doubles it.
+# A better rendition is tried after this long without trouble. Each try that fails doubles it.
 _CALM_SECONDS, _MOST_CALM_SECONDS, _TRIAL_SECONDS = 20.0, 900.0, 20.0
 # REMB starts low, grows only to 1.5 times what is received, and drops to 0.85 of that at any jitter. So a low estimate
 # means a full link only if it is far below what is sent and has not grown, in so many windows running.
 _STARVED, _ESTIMATE_SECONDS, _STARVED_WINDOWS = 0.7, 2.0, 2
 
 
-class Reception:
-    """`tier` counts from 0, the stream itself, to `tiers` - 1."""
+class BitrateAdaptation:
+    """`rendition` counts from 0, the stream itself, to `renditions` - 1."""
 
-    def __init__(self, tiers: int, now: float) -> None:
-        self.tier, self._lowest = 0, tiers - 1
+    def __init__(self, renditions: int, now: float) -> None:
+        self.rendition, self._lowest = 0, renditions - 1
         self._changed_at = self._raised_at = self._asked_at = -math.inf
         self._troubled_at, self._calm_needed = now, _CALM_SECONDS
         self._congested = False
@@ -62,12 +62,12 @@ class Reception:
         self._congested = share > _CONGESTED
         if share > _CLEAN:
             self._troubled_at = now
-        elif self.tier and now - self._troubled_at >= self._calm_needed:
-            self.tier -= 1
+        elif self.rendition and now - self._troubled_at >= self._calm_needed:
+            self.rendition -= 1
             self._changed_at = self._raised_at = self._troubled_at = now
 
     def may_have_keyframe(self, now: float) -> bool:
-        """The viewer asks for one. If it has had its share, it gets the next tier instead."""
+        """The viewer asks for one. If it has had its share, it gets the next rendition instead."""
         if now - max(self._asked_at, self._changed_at) < _SAME_REQUEST_SECONDS:
             return False
         self._keyframes = min(self._keyframes + (now - self._asked_at) / _KEYFRAME_SECONDS, _KEYFRAMES)
@@ -78,11 +78,11 @@ class Reception:
         return not self.lower(now)
 
     def lower(self, now: float) -> bool:
-        """Go to the next tier, if there is one."""
+        """Go to the next rendition, if there is one."""
         self._troubled_at, self._congested = now, False
-        if self.tier == self._lowest:
+        if self.rendition == self._lowest:
             return False
         if now - self._raised_at < _TRIAL_SECONDS:
             self._calm_needed, self._raised_at = min(2 * self._calm_needed, _MOST_CALM_SECONDS), -math.inf
-        self.tier, self._changed_at = self.tier + 1, now
+        self.rendition, self._changed_at = self.rendition + 1, now
         return True

@@ -1,4 +1,4 @@
-"""One encoded stream, and the viewers that share it."""
+"""One encoded stream, and the subscribers that share it."""
 
 import asyncio
 import logging
@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from .encoders import CLOCK_RATES, H264, Encoded, Encoder, Moment
+from .encoders import CLOCK_RATES, H264, AccessUnit, Encoder, RawFrame
 
 # About 6 s at 3 Mbit/s. Older packets cannot be sent again.
 _HISTORY_PACKETS = 2048
@@ -15,7 +15,7 @@ _HISTORY_PACKETS = 2048
 _BURST_PACKETS, _BURST_PAUSE_SECONDS = 32, 0.002
 # The least time between keyframes: short for a newcomer, who sees nothing until one comes.
 JOIN_KEYFRAME_SECONDS, LOSS_KEYFRAME_SECONDS = 0.25, 1.0
-# Another server starts its own viewers, and cuts its segments, at keyframes.
+# Another server starts its own subscribers, and cuts its segments, at keyframes.
 ENGINE_KEYFRAME_SECONDS = 2.0
 # An encoder that fails again within this time is not told of again.
 _QUIET_SECONDS = 60.0
@@ -24,41 +24,41 @@ _log = logging.getLogger("neverloop")
 
 class Packet(NamedTuple):
     number: int
-    """Counts the feed's packets; a viewer's sequence numbers are a constant away."""
+    """Counts the stream's packets; a subscriber's sequence numbers are a constant away."""
     timestamp: int
     last: bool
     """Whether it ends its picture."""
     payload: bytes
 
 
-class Viewer:
-    """Takes a feed by the unit or by the packet. No method may wait or raise."""
+class Subscriber:
+    """Takes a stream by the unit or by the packet. No method may wait or raise."""
 
-    person = True
-    """Whether it counts as a viewer; another server does not."""
+    is_viewer = True
+    """Whether it counts as a subscriber; another server does not."""
     keyframe_seconds = math.inf
     """The longest that it can do without one."""
     regular_keyframes = False
     """Whether it needs one every `ENGINE_KEYFRAME_SECONDS`, which those between do not put off."""
 
-    def begin(self, feed: "Feed") -> None:
-        """`feed` is about to send it a keyframe, and all that follows."""
+    def begin(self, stream: "EncodedStream") -> None:
+        """`stream` is about to send it a keyframe, and all that follows."""
 
-    def take(self, unit: Encoded) -> None:
+    def take(self, unit: AccessUnit) -> None:
         """One whole picture or piece of sound."""
 
     def send(self, burst: list[Packet]) -> None:
         """All payloads are of one size, but the last may be shorter."""
 
 
-class Feed:
-    """Has an encoder only while it has viewers."""
+class EncodedStream:
+    """Has an encoder only while it has subscribers."""
 
     def __init__(self, make_encoder: Callable[[], Encoder], on_change: Callable[[], None]) -> None:
         self._make_encoder, self._on_change = make_encoder, on_change
         self._encoder: Encoder | None = None
-        self._waiting: set[Viewer] = set()
-        self._watching: set[Viewer] = set()
+        self._waiting: set[Subscriber] = set()
+        self._watching: set[Subscriber] = set()
         self._history: deque[Packet] = deque(maxlen=_HISTORY_PACKETS)
         self._count = 0
         self._last_keyframe = self._failed_at = -math.inf
@@ -67,26 +67,26 @@ class Feed:
         self._until_regular = 0.0
         """How much more is played before the next regular keyframe, in seconds. A gap in the clock does not count."""
         self.keyframes = self.failures = 0
-        self.viewers: set[Viewer] = set()
+        self.subscribers: set[Subscriber] = set()
 
     def __len__(self) -> int:
-        return len(self.viewers)
+        return len(self.subscribers)
 
-    def join(self, viewer: Viewer) -> None:
-        """`viewer` gets every packet from the next keyframe on."""
-        self._watching.discard(viewer)
-        self._waiting.add(viewer)
+    def join(self, subscriber: Subscriber) -> None:
+        """`subscriber` gets every packet from the next keyframe on."""
+        self._watching.discard(subscriber)
+        self._waiting.add(subscriber)
         self._changed()
 
-    def leave(self, viewer: Viewer) -> None:
-        self._waiting.discard(viewer)
-        self._watching.discard(viewer)
+    def leave(self, subscriber: Subscriber) -> None:
+        self._waiting.discard(subscriber)
+        self._watching.discard(subscriber)
         self._changed()
 
     def _changed(self) -> None:
-        self.viewers = self._waiting | self._watching
-        self._longest = min((viewer.keyframe_seconds for viewer in self.viewers), default=math.inf)
-        self._regular = any(viewer.regular_keyframes for viewer in self.viewers)
+        self.subscribers = self._waiting | self._watching
+        self._longest = min((subscriber.keyframe_seconds for subscriber in self.subscribers), default=math.inf)
+        self._regular = any(subscriber.regular_keyframes for subscriber in self.subscribers)
         if not self._regular:
             self._until_regular = 0.0
         if not self:
@@ -97,20 +97,20 @@ class Feed:
         """Ask for a keyframe. Requests are merged, and none is forgotten."""
         self._loss = True
 
-    def recall(self, number: int) -> Packet | None:
+    def sent_packet(self, number: int) -> Packet | None:
         """A packet that was sent not long ago."""
         age = self._count - number
         return self._history[-age] if 0 < age <= len(self._history) else None
 
-    async def encode(self, moment: Moment) -> list[Encoded]:
+    async def encode(self, frame: RawFrame) -> list[AccessUnit]:
         """Encode on a worker thread. Await one call before making the next. An encoder that fails is replaced."""
-        now = float(moment.time)
+        now = float(frame.time)
         wait = JOIN_KEYFRAME_SECONDS if self._waiting else LOSS_KEYFRAME_SECONDS if self._loss else self._longest
         regular = self._regular and self._until_regular <= 0
         keyframe = regular or now - self._last_keyframe >= wait - 1e-3
         try:
             encoder = self._encoder = self._encoder or self._make_encoder()
-            units = await asyncio.to_thread(encoder.encode, moment, keyframe=keyframe)
+            units = await asyncio.to_thread(encoder.encode, frame, keyframe=keyframe)
         except Exception as error:
             if now - self._failed_at > _QUIET_SECONDS:
                 _log.warning("An encoder failed (%s), and is started again.", error)
@@ -121,7 +121,7 @@ class Feed:
             self.keyframes += 1
         return [self._counted(unit, regular) for unit in units] if self._regular else units
 
-    def _counted(self, unit: Encoded, regular: bool) -> Encoded:
+    def _counted(self, unit: AccessUnit, regular: bool) -> AccessUnit:
         if not unit.size:
             return unit
         seconds = unit.duration / CLOCK_RATES[H264]
@@ -131,14 +131,14 @@ class Feed:
         self._until_regular -= seconds
         return unit
 
-    async def send(self, unit: Encoded) -> None:
+    async def send(self, unit: AccessUnit) -> None:
         if unit.keyframe and self._waiting:
             starting, self._waiting = self._waiting, set()
             self._watching |= starting
-            for viewer in starting:
-                viewer.begin(self)
-        for viewer in list(self._watching):
-            viewer.take(unit)
+            for subscriber in starting:
+                subscriber.begin(self)
+        for subscriber in list(self._watching):
+            subscriber.take(unit)
         final = len(unit.payloads) - 1
         packets = [
             Packet(self._count + index, unit.timestamp, index == final, payload)
@@ -152,8 +152,8 @@ class Feed:
                 await asyncio.sleep(_BURST_PAUSE_SECONDS)
                 unpaused = 0
             unpaused += len(burst)
-            for viewer in self._watching:
-                viewer.send(burst)
+            for subscriber in self._watching:
+                subscriber.send(burst)
 
 
 def _bursts(packets: list[Packet]) -> Iterator[list[Packet]]:

@@ -21,7 +21,7 @@ _PIXELS_A_SECOND_720P30 = 1280 * 720 * 30
 _SOUND_SLACK = 48
 
 
-class Moment(NamedTuple):
+class RawFrame(NamedTuple):
     """One frame, to be encoded."""
 
     picture: Picture
@@ -29,11 +29,11 @@ class Moment(NamedTuple):
     video: VideoFormat
     time: Fraction
     """When it is shown, in seconds from the channel's start."""
-    hasty: bool = False
+    fast_preset: bool = False
     """Whether the machine is short of time."""
 
 
-class Encoded(NamedTuple):
+class AccessUnit(NamedTuple):
     """One picture, or about 20 ms of sound."""
 
     timestamp: int
@@ -52,7 +52,7 @@ class Encoded(NamedTuple):
 
 
 class Encoder(Protocol):
-    def encode(self, moment: Moment, *, keyframe: bool) -> list[Encoded]: ...
+    def encode(self, frame: RawFrame, *, keyframe: bool) -> list[AccessUnit]: ...
 
 
 class VideoEncoder:
@@ -64,14 +64,14 @@ class VideoEncoder:
         self._scaler = VideoReformatter()
         self._made_for: tuple[VideoFormat, bool] | None = None
 
-    def _start(self, video: VideoFormat, hasty: bool) -> None:
+    def _start(self, video: VideoFormat, fast_preset: bool) -> None:
         load = video.width * video.height * video.fps / _PIXELS_A_SECOND_720P30
         # With less than a second of buffer a keyframe is starved, and the picture blurs after it.
         options = {"maxrate": str(self._bitrate), "bufsize": str(self._bitrate)}
         if self._codec == H264:
             self._context = av.CodecContext.create("libx264", "w")
             options |= {
-                "preset": "ultrafast" if hasty else "veryfast" if load < 0.5 else "superfast",
+                "preset": "ultrafast" if fast_preset else "veryfast" if load < 0.5 else "superfast",
                 "tune": "zerolatency",
                 "profile": "baseline",
                 "forced-idr": "1",
@@ -79,30 +79,30 @@ class VideoEncoder:
             }
         else:
             self._context = av.CodecContext.create("libvpx", "w")
-            speed = "-16" if hasty else "-8"
+            speed = "-16" if fast_preset else "-8"
             options |= {"deadline": "realtime", "cpu-used": speed, "lag-in-frames": "0", "g": str(1 << 30)}
         video.configure(self._context)
         self._context.bit_rate, self._context.options = self._bitrate, options
         self._context.thread_type = "SLICE"
         self._context.thread_count = 1 if load <= 1 else min(4, max(1, (os.cpu_count() or 1) // 2))
 
-    def encode(self, moment: Moment, *, keyframe: bool) -> list[Encoded]:
-        video = moment.video
+    def encode(self, frame: RawFrame, *, keyframe: bool) -> list[AccessUnit]:
+        video = frame.video
         if self._lines:
             video = video.on_screen(self._lines * video.height // min(video.width, video.height))
-        if self._made_for != (video, moment.hasty):
-            self._made_for = video, moment.hasty
-            self._start(video, moment.hasty)
+        if self._made_for != (video, frame.fast_preset):
+            self._made_for = video, frame.fast_preset
+            self._start(video, frame.fast_preset)
         size = video.width, video.height
-        picture = video.frame(scaled(moment.picture, size), self._count)
+        picture = video.frame(scaled(frame.picture, size), self._count)
         source, target = scaler_matrix(video.assumed_matrix), scaler_matrix(BT601)
         if self._codec == VP8 and source != target:  # VP8 knows no other matrix.
             picture = self._scaler.reformat(picture, src_colorspace=source, dst_colorspace=target)
         picture.pict_type = PictureType.I if keyframe else PictureType.NONE
         self._count += 1
-        start, stop = (round(time * CLOCK_RATES[self._codec]) for time in (moment.time, moment.time + 1 / video.fps))
+        start, stop = (round(time * CLOCK_RATES[self._codec]) for time in (frame.time, frame.time + 1 / video.fps))
         return [
-            Encoded(start, self._payloads(data := bytes(packet)), packet.is_keyframe, data, size, stop - start)
+            AccessUnit(start, self._payloads(data := bytes(packet)), packet.is_keyframe, data, size, stop - start)
             for packet in self._context.encode(picture)
         ]
 
@@ -124,12 +124,12 @@ class SoundEncoder:
             self._context.format, self._context.options = "fltp", {"aac_coder": "fast"}
         self._context.sample_rate, self._context.layout, self._context.bit_rate = SAMPLE_RATE, "stereo", 128_000
 
-    def encode(self, moment: Moment, *, keyframe: bool) -> list[Encoded]:
-        sound, start = moment.sound, int(moment.time * SAMPLE_RATE)
+    def encode(self, frame: RawFrame, *, keyframe: bool) -> list[AccessUnit]:
+        sound, start = frame.sound, int(frame.time * SAMPLE_RATE)
         if sound is None:
             if self._pauses:
                 return []
-            sound = np.zeros((int((moment.time + 1 / moment.video.fps) * SAMPLE_RATE) - start, 2), np.float32)
+            sound = np.zeros((int((frame.time + 1 / frame.video.fps) * SAMPLE_RATE) - start, 2), np.float32)
         # Timestamps run on sample by sample, and leap only when the channel's clock has.
         offset = start - self._samples
         if self._offset is None or abs(offset - self._offset) > _SOUND_SLACK:
@@ -137,6 +137,6 @@ class SoundEncoder:
         packets = self._context.encode(audio_frame(sound, self._samples))
         self._samples += len(sound)
         return [
-            Encoded(self._offset + (each.pts or 0), [data := bytes(each)], True, data, None, each.duration or 0)
+            AccessUnit(self._offset + (each.pts or 0), [data := bytes(each)], True, data, None, each.duration or 0)
             for each in packets
         ]

@@ -6,7 +6,7 @@ from contextlib import suppress
 import av
 from av.container import OutputContainer
 
-from .encoders import Encoded
+from .encoders import AccessUnit
 from .muxing import add_sound, add_video, mux
 
 _OPTIONS = {
@@ -19,12 +19,12 @@ _SPS = re.compile(b"\x00\x00\x01[\x27\x47\x67](.*?)\x00\x00[\x00\x01]", re.DOTAL
 SOUND_TYPE = 'audio/mp4; codecs="mp4a.40.2"'
 
 
-def _parameters(keyframe: Encoded) -> bytes:
+def _parameters(keyframe: AccessUnit) -> bytes:
     found = _SPS.search(keyframe.data)
     return found[1] if found else b""
 
 
-def video_type(keyframe: Encoded) -> str:
+def video_type(keyframe: AccessUnit) -> str:
     """RFC 6381, 3.3."""
     return f'video/mp4; codecs="avc1.{_parameters(keyframe)[:3].hex()}"'
 
@@ -46,7 +46,7 @@ class Fragments:
         self._container: OutputContainer | None = None
         self._parameters = b""
 
-    def add(self, unit: Encoded) -> bytes:
+    def add(self, unit: AccessUnit) -> bytes:
         """The bytes that are ready: those of the unit before."""
         parameters = _parameters(unit) if unit.size and unit.keyframe else self._parameters
         if self._container is None or parameters != self._parameters:

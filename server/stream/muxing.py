@@ -8,10 +8,10 @@ from av.container import OutputContainer
 from av.stream import Stream
 
 from ...player.audio.soundtrack import SAMPLE_RATE
-from .encoders import CLOCK_RATES, H264, Encoded
+from .encoders import CLOCK_RATES, H264, AccessUnit
 
 
-def add_video(container: OutputContainer, keyframe: Encoded) -> Stream:
+def add_video(container: OutputContainer, keyframe: AccessUnit) -> Stream:
     """A stream for H.264 that begins with `keyframe`, which has all that the header must say."""
     with av.open(io.BytesIO(keyframe.data), "r", format="h264") as probe:
         stream = container.add_stream_from_template(probe.streams.video[0], opaque=True)
@@ -26,7 +26,7 @@ def add_sound(container: OutputContainer) -> Stream:
     return stream
 
 
-def mux(container: OutputContainer, stream: Stream, unit: Encoded) -> None:
+def mux(container: OutputContainer, stream: Stream, unit: AccessUnit) -> None:
     packet = av.Packet(unit.data)
     packet.stream, packet.time_base = stream, Fraction(1, CLOCK_RATES[H264] if unit.size else SAMPLE_RATE)
     packet.pts = packet.dts = unit.timestamp
@@ -45,7 +45,7 @@ class Timeline:
         self._next_sound: int | None = None
         self._last_picture = -(1 << 30)
 
-    def placed(self, unit: Encoded) -> Encoded | None:
+    def placed(self, unit: AccessUnit) -> AccessUnit | None:
         """`unit` with this output's timestamp, or None if it comes before the start."""
         rate = CLOCK_RATES[H264] if unit.size else SAMPLE_RATE
         if self._origin is None:

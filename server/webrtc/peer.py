@@ -31,9 +31,9 @@ from aiortc.rtcrtpparameters import RTCRtpSendParameters
 from ..errors import PublishError, RequestError
 from ..stream.encoders import H264, OPUS, VP8
 from .ice import Ice
-from .rtp_sender import Agreement, Sender
+from .rtp_sender import RtpParameters, RtpSender
 from .sdp import as_whip_offer, with_level, with_stereo
-from .srtp_transport import Route, Wire
+from .srtp_transport import Route, SrtpTransport
 
 _MAX_SECTIONS = 8
 _STUN_SECONDS = 1.0
@@ -49,7 +49,7 @@ class Peer:
     def __init__(
         self,
         ice: Ice,
-        on_stream: Callable[[Wire, Agreement], Sender],
+        on_stream: Callable[[SrtpTransport, RtpParameters], RtpSender],
         on_drop: Callable[[int], None],
         *,
         level: int,
@@ -132,7 +132,7 @@ class Peer:
         payload_type = next(c.payloadType for c in parameters.codecs if not is_rtx(c))
         repairs = (c.payloadType for c in parameters.codecs if is_rtx(c) and c.parameters["apt"] == payload_type)
         assert payload_type is not None
-        agreement = Agreement(
+        rtp_parameters = RtpParameters(
             codec=codec,
             payload_type=payload_type,
             ssrc=transceiver.sender._ssrc,
@@ -141,8 +141,10 @@ class Peer:
             cname=parameters.rtcp.cname or "neverloop",
         )
         route = partial(_route, transport.transport._connection)
-        wire = Wire(route, transport._tx_srtp.protect, transport._tx_srtp.protect_rtcp, self._on_drop)
-        transport._register_rtp_sender(_Feedback(self._on_stream(wire, agreement), agreement.ssrc), parameters)
+        srtp = SrtpTransport(route, transport._tx_srtp.protect, transport._tx_srtp.protect_rtcp, self._on_drop)
+        transport._register_rtp_sender(
+            _Feedback(self._on_stream(srtp, rtp_parameters), rtp_parameters.ssrc), parameters
+        )
 
     async def close(self) -> None:
         self.ended.set()
@@ -152,7 +154,7 @@ class Peer:
 class _Feedback:
     """Stands where aiortc's router expects a sender, and passes its RTCP on."""
 
-    def __init__(self, sender: Sender, ssrc: int) -> None:
+    def __init__(self, sender: RtpSender, ssrc: int) -> None:
         self._sender, self._ssrc = sender, ssrc
 
     async def _handle_rtcp_packet(self, packet: rtp.AnyRtcpPacket) -> None:

@@ -1,4 +1,4 @@
-"""One viewer's RTP stream of a feed: headers, retransmission and sender reports (RFC 3550)."""
+"""One viewer's RTP stream of a stream: headers, retransmission and sender reports (RFC 3550)."""
 
 import secrets
 import struct
@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from aiortc import rtp
 
 from ..channel.clock import Clock
-from ..stream.adaptive_subscriber import Tiered
-from ..stream.encoded_stream import Feed, Packet
+from ..stream.adaptive_subscriber import AdaptiveSubscriber
+from ..stream.encoded_stream import EncodedStream, Packet
 from ..stream.encoders import CLOCK_RATES, OPUS
-from .srtp_transport import Wire
+from .srtp_transport import SrtpTransport
 
 _HEADER = struct.Struct("!BBHII")
 _VERSION_2, _MARKER = 0x80, 0x80
@@ -21,7 +21,7 @@ _MAX_RESEND_CREDIT = 256
 
 
 @dataclass(frozen=True)
-class Agreement:
+class RtpParameters:
     """What the offer and answer settled for one stream."""
 
     codec: str
@@ -32,34 +32,47 @@ class Agreement:
     cname: str
 
 
-class Sender(Tiered):
-    """One RTP stream, to a `person` or to another server."""
+class RtpSender(AdaptiveSubscriber):
+    """One RTP stream, to a `is_viewer` or to another server."""
 
-    def __init__(self, tiers: list[Feed], wire: Wire, agreement: Agreement, clock: Clock, *, person: bool) -> None:
-        super().__init__(tiers, clock)
-        self._wire, self._agreement, self.person = wire, agreement, person
-        self.regular_keyframes = not person
-        self._marker = 0 if agreement.codec == OPUS else _MARKER
+    def __init__(
+        self,
+        renditions: list[EncodedStream],
+        transport: SrtpTransport,
+        rtp_parameters: RtpParameters,
+        clock: Clock,
+        *,
+        is_viewer: bool,
+    ) -> None:
+        super().__init__(renditions, clock)
+        self._transport, self._rtp_parameters, self.is_viewer = transport, rtp_parameters, is_viewer
+        self.regular_keyframes = not is_viewer
+        self._marker = 0 if rtp_parameters.codec == OPUS else _MARKER
         self._timestamp_offset = secrets.randbits(32)
         # In the lower half: SRTP cannot recover if numbers wrap before the first packet has arrived.
         self._first_sequence, self._rtx_sequence = secrets.randbits(15), secrets.randbits(15)
         self._first_number = self._packets = self._packets_before = self._octets = 0
         self._credit = 0.0
 
-    def begin(self, feed: Feed) -> None:
-        super().begin(feed)
+    def begin(self, stream: EncodedStream) -> None:
+        super().begin(stream)
         self._packets_before = self._packets
 
     def send(self, burst: list[Packet]) -> None:
         if self._packets == self._packets_before:
             self._first_number = burst[0].number - self._packets
-        self._wire.send_rtp(self._packed(burst))
+        self._transport.send_rtp(self._packed(burst))
         self._packets += len(burst)
         self._octets += len(burst[0].payload) * (len(burst) - 1) + len(burst[-1].payload)
         self._credit = min(self._credit + len(burst) / 2, _MAX_RESEND_CREDIT)
 
     def _packed(self, burst: list[Packet]) -> list[bytes]:
-        pack, kind, ssrc, marker = _HEADER.pack, self._agreement.payload_type, self._agreement.ssrc, self._marker
+        pack, kind, ssrc, marker = (
+            _HEADER.pack,
+            self._rtp_parameters.payload_type,
+            self._rtp_parameters.ssrc,
+            self._marker,
+        )
         offset = self._first_sequence - self._first_number
         timestamp = burst[0].timestamp + self._timestamp_offset & 0xFFFFFFFF
         return [
@@ -68,52 +81,52 @@ class Sender(Tiered):
         ]
 
     def feedback(self, packet: rtp.AnyRtcpPacket) -> None:
-        """Act on a viewer's RTCP: send lost packets again, ask for a keyframe, or change tier."""
-        if self._feed not in self._joined or self._feed is None:
+        """Act on a viewer's RTCP: send lost packets again, ask for a keyframe, or change rendition."""
+        if self._stream not in self._joined or self._stream is None:
             return
-        reception, before = self._reception, self._reception.tier
+        adaptation, before = self._adaptation, self._adaptation.rendition
         if isinstance(packet, rtp.RtcpRtpfbPacket) and packet.fmt == rtp.RTCP_RTPFB_NACK:
             for sequence in packet.lost:
-                self._resend(self._feed, sequence)
+                self._resend(self._stream, sequence)
         elif isinstance(packet, rtp.RtcpPsfbPacket) and packet.fmt in (rtp.RTCP_PSFB_PLI, rtp.RTCP_PSFB_FIR):
-            if reception.may_have_keyframe(self._clock.seconds()):
-                self._feed.report_loss()
+            if adaptation.may_have_keyframe(self._clock.seconds()):
+                self._stream.report_loss()
         elif isinstance(packet, rtp.RtcpPsfbPacket) and packet.fmt == rtp.RTCP_PSFB_APP:
             with suppress(ValueError):  # It is not REMB.
-                reception.estimated(rtp.unpack_remb_fci(packet.fci)[0], self._octets, self._clock.seconds())
+                adaptation.estimated(rtp.unpack_remb_fci(packet.fci)[0], self._octets, self._clock.seconds())
         elif isinstance(packet, rtp.RtcpRrPacket | rtp.RtcpSrPacket):
             for report in packet.reports:
-                if report.ssrc == self._agreement.ssrc:
-                    reception.counted(report.highest_sequence, report.packets_lost, self._clock.seconds())
-        if reception.tier != before:
-            self._follow_reception(at_once=reception.tier > before)  # The old tier is what fills the link.
+                if report.ssrc == self._rtp_parameters.ssrc:
+                    adaptation.counted(report.highest_sequence, report.packets_lost, self._clock.seconds())
+        if adaptation.rendition != before:
+            self._follow_adaptation(at_once=adaptation.rendition > before)  # The old rendition is what fills the link.
 
-    def _resend(self, feed: Feed, sequence: int) -> None:
+    def _resend(self, stream: EncodedStream, sequence: int) -> None:
         newest = self._packets - 1
         index = newest - (self._first_sequence + newest - sequence & 0xFFFF)
-        lost = feed.recall(self._first_number + index)
+        lost = stream.sent_packet(self._first_number + index)
         if index < self._packets_before or lost is None or self._credit < 1:
             return
         self._credit -= 1
         [packet] = self._packed([lost])
-        if (kind := self._agreement.rtx_payload_type) is not None:
+        if (kind := self._rtp_parameters.rtx_payload_type) is not None:
             # RFC 4588, 4: a stream of its own, with the first sequence number ahead of the payload.
             _, second, _, timestamp, _ = _HEADER.unpack_from(packet)
             self._rtx_sequence = self._rtx_sequence + 1 & 0xFFFF
-            fields = second & _MARKER | kind, self._rtx_sequence, timestamp, self._agreement.rtx_ssrc
+            fields = second & _MARKER | kind, self._rtx_sequence, timestamp, self._rtp_parameters.rtx_ssrc
             packet = _HEADER.pack(_VERSION_2, *fields) + packet[2:4] + lost.payload
         elif newest - index >= 1000:
             return  # Outside SRTP's replay window.
-        self._wire.send_rtp([packet])
+        self._transport.send_rtp([packet])
 
     def report(self) -> None:
         """Tie timestamps to the clock that sound and picture share, which is what keeps them in step."""
-        agreement, seconds = self._agreement, self._clock.seconds()
+        rtp_parameters, seconds = self._rtp_parameters, self._clock.seconds()
         info = rtp.RtcpSenderInfo(
             ntp_timestamp=int((self._clock.wall_time(seconds) + _NTP_EPOCH_TO_UNIX) * 2**32) % 2**64,
-            rtp_timestamp=round(seconds * CLOCK_RATES[agreement.codec]) + self._timestamp_offset & 0xFFFFFFFF,
+            rtp_timestamp=round(seconds * CLOCK_RATES[rtp_parameters.codec]) + self._timestamp_offset & 0xFFFFFFFF,
             packet_count=self._packets & 0xFFFFFFFF,
             octet_count=self._octets & 0xFFFFFFFF,
         )
-        name = rtp.RtcpSdesPacket.cname(agreement.ssrc, agreement.cname)
-        self._wire.send_rtcp(bytes(rtp.RtcpSrPacket(ssrc=agreement.ssrc, sender_info=info)) + bytes(name))
+        name = rtp.RtcpSdesPacket.cname(rtp_parameters.ssrc, rtp_parameters.cname)
+        self._transport.send_rtcp(bytes(rtp.RtcpSrPacket(ssrc=rtp_parameters.ssrc, sender_info=info)) + bytes(name))

@@ -5,13 +5,13 @@ import secrets
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
-from ..access.connection_limit import Seats
-from ..access.pending_connections import Lobby
+from ..access.connection_limit import ConnectionLimit
+from ..access.pending_connections import PendingConnections
 from ..channel.channel import Channel
 from .ice import Ice
 from .peer import Peer
-from .rtp_sender import Agreement, Sender
-from .srtp_transport import Wire
+from .rtp_sender import RtpParameters, RtpSender
+from .srtp_transport import SrtpTransport
 
 MAX_CONNECTING = 128
 # aiortc would wait for ever for a viewer that never connects.
@@ -22,15 +22,19 @@ REPORT_SECONDS = 1.0
 class Session:
     """One connection that the channel is sent over: to a person, or to another server."""
 
-    def __init__(self, channel: Channel, ice: Ice, *, person: bool = True) -> None:
-        self._channel, self._person = channel, person
-        self._senders: list[Sender] = []
-        self.peer = Peer(ice, self._start_stream, channel.meters.note_dropped, level=channel.level, offers=not person)
+    def __init__(self, channel: Channel, ice: Ice, *, is_viewer: bool = True) -> None:
+        self._channel, self._is_viewer = channel, is_viewer
+        self._senders: list[RtpSender] = []
+        self.peer = Peer(
+            ice, self._start_stream, channel.statistics.note_dropped, level=channel.level, offers=not is_viewer
+        )
         self.on_connected: Callable[[], None] = lambda: None
 
-    def _start_stream(self, wire: Wire, agreement: Agreement) -> Sender:
-        tiers = self._channel.feeds.tiers(agreement.codec, person=self._person)
-        self._senders.append(sender := Sender(tiers, wire, agreement, self._channel.clock, person=self._person))
+    def _start_stream(self, transport: SrtpTransport, rtp_parameters: RtpParameters) -> RtpSender:
+        renditions = self._channel.streams.renditions(rtp_parameters.codec, is_viewer=self._is_viewer)
+        self._senders.append(
+            sender := RtpSender(renditions, transport, rtp_parameters, self._channel.clock, is_viewer=self._is_viewer)
+        )
         sender.start()
         self.on_connected()
         return sender
@@ -53,12 +57,12 @@ class Session:
 
 
 class Sessions:
-    """Owns every viewer's session. Each has one of the `seats` from its offer on."""
+    """Owns every viewer's session. Each has one of the `connection_limit` from its offer on."""
 
-    def __init__(self, channel: Channel, ice: Ice, seats: Seats) -> None:
-        self._channel, self.ice, self.seats = channel, ice, seats
+    def __init__(self, channel: Channel, ice: Ice, connection_limit: ConnectionLimit) -> None:
+        self._channel, self.ice, self.connection_limit = channel, ice, connection_limit
         self._open: dict[str, tuple[Session, asyncio.Task[None]]] = {}
-        self._connecting = Lobby(MAX_CONNECTING)
+        self._connecting = PendingConnections(MAX_CONNECTING)
 
     def __contains__(self, key: str) -> bool:
         return key in self._open
@@ -66,7 +70,7 @@ class Sessions:
     async def open(self, offer: str, address: str) -> tuple[str, str]:
         """The new session's key, which cannot be guessed, and the SDP answer. Raises `RequestError`."""
         with ExitStack() as held:
-            held.enter_context(self.seats.seat())
+            held.enter_context(self.connection_limit.slot())
             session = Session(self._channel, self.ice)
             try:
                 answer = await session.peer.answer(offer)
@@ -76,9 +80,9 @@ class Sessions:
             key, task, end = secrets.token_urlsafe(16), asyncio.create_task(session.run()), session.peer.ended.set
             self._open[key] = session, task
             held.callback(self._open.pop, key)
-            self._connecting.enter(address, end)
-            held.callback(self._connecting.leave, end)
-            session.on_connected = lambda: self._connecting.leave(end)
+            self._connecting.add(address, end)
+            held.callback(self._connecting.remove, end)
+            session.on_connected = lambda: self._connecting.remove(end)
             kept = held.pop_all()
         task.add_done_callback(lambda _: kept.close())
         return key, answer

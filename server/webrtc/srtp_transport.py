@@ -17,7 +17,7 @@ class Route(NamedTuple):
     address: tuple[str, int]
 
 
-class Wire:
+class SrtpTransport:
     """Never waits and never queues: what the socket has no room for is dropped, and `on_drop` told."""
 
     def __init__(

@@ -9,7 +9,7 @@ from neverloop.player.texture import contents
 from neverloop.server.channel.channel import Channel
 from neverloop.server.channel.playlist import Entry, Playlist
 from neverloop.server.channel.settings import LiveSettings
-from neverloop.server.stream.encoded_stream import Viewer
+from neverloop.server.stream.encoded_stream import Subscriber
 from neverloop.server.stream.encoders import H264
 
 
@@ -28,10 +28,10 @@ async def playing(*textures, adapt=False, **settings):
         await asyncio.wait([task])
 
 
-class Recorder(Viewer):
+class Recorder(Subscriber):
     def __init__(self, channel, codec=H264):
         self.units = []
-        channel.feeds.tiers(codec)[0].join(self)
+        channel.streams.renditions(codec)[0].join(self)
 
     def take(self, unit):
         self.units.append(unit)

@@ -9,8 +9,8 @@ from neverloop.player.audio.analysis.spectra import RATE
 from neverloop.player.audio.decoding import decode
 from neverloop.player.playback import Playback
 from neverloop.player.settings import Settings
-from neverloop.player.steering.live_analyser import Ear
-from neverloop.player.steering.track import PatientTrack
+from neverloop.player.steering.live_analyser import LiveAnalyser
+from neverloop.player.steering.track import OfflineTrack
 from neverloop.player.steering.track_analysis import analyse
 from neverloop.player.texture import contents
 
@@ -31,19 +31,19 @@ def steered(texture, audio, *, live=False, seed=0, height=None, weights=None, **
             yield from _heard_live(playback, mono(audio), fps, recogniser)
             return
         parts = analyse(audio, "sound", recogniser)
-        with closing(PatientTrack(audio, "sound", parts, fps, vggish=bool(vggish))) as playback.source:
-            yield from itertools.takewhile(lambda shown: shown.source, iter(playback.draw, None))
+        with closing(OfflineTrack(audio, "sound", parts, fps, vggish=bool(vggish))) as playback.audio_input:
+            yield from itertools.takewhile(lambda shown: shown.audio_input, iter(playback.draw, None))
 
 
 def _heard_live(playback, samples, fps, recogniser):
     """A frame knows only the sound from 30 ms before its time, as in the server."""
     now = 0.0
-    playback.source = ear = Ear(lambda: now)
+    playback.audio_input = analyser = LiveAnalyser(lambda: now)
     for frame in range(round(len(samples) / RATE * fps)):
         before, now = now, max(0, frame / fps - 0.03)
-        ear.feed(samples[round(before * RATE) : round(now * RATE)])
-        if recogniser and frame % 8 == 0 and (example := ear.example(playback.settings)):
-            ear.recognise(next(recogniser.one(example[0])), example[1])
+        analyser.feed(samples[round(before * RATE) : round(now * RATE)])
+        if recogniser and frame % 8 == 0 and (example := analyser.example(playback.settings)):
+            analyser.recognise(next(recogniser.one(example[0])), example[1])
         yield playback.draw()
 
 

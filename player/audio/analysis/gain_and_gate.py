@@ -28,7 +28,7 @@ _LOUD_QUANTILE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
-class Room:
+class GainAndGate:
     noise: Floats
     """The background's power in each band."""
     loud: float
@@ -42,12 +42,12 @@ class Room:
         )
 
     @classmethod
-    def unknown(cls) -> "Room":
+    def unknown(cls) -> "GainAndGate":
         """Until a block has been heard, only what is plainly no background gets through."""
         return cls(np.full(BANDS, _MOST_NOISE / 4, np.float32), _MOST_NOISE * 10)
 
     @classmethod
-    def of(cls, blocks: Floats, *, quiet_share: float = 0.0) -> "Room":
+    def of(cls, blocks: Floats, *, quiet_share: float = 0.0) -> "GainAndGate":
         """From `blocks` of shape (blocks, BANDS), of which `quiet_share` may be quieter than the background."""
         if not len(blocks):
             return cls.unknown()

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from ...format.graph import Floats
-from .gain_and_gate import Room
+from .gain_and_gate import GainAndGate
 from .series import decibels, held, lagged, ramp, recent_mean
 from .spectra import HOPS_A_SECOND
 
@@ -35,13 +35,13 @@ class Loudness:
     """How much of the sound is new, from 0 to 1."""
 
     @classmethod
-    def of(cls, power: Floats, room: Room) -> "Loudness":
+    def of(cls, power: Floats, gain_gate: GainAndGate) -> "Loudness":
         """From band `power`."""
         fall = _RELEASE_DB_A_SECOND / HOPS_A_SECOND
-        clean = np.maximum(power - room.noise, 0)
-        level = decibels(recent_mean(clean.sum(axis=1), 5) / room.loud)
-        clearance = room.clearance(recent_mean(power, 4))
-        amplitude = np.sqrt(np.maximum(power, 3 * room.noise))
+        clean = np.maximum(power - gain_gate.noise, 0)
+        level = decibels(recent_mean(clean.sum(axis=1), 5) / gain_gate.loud)
+        clearance = gain_gate.clearance(recent_mean(power, 4))
+        amplitude = np.sqrt(np.maximum(power, 3 * gain_gate.noise))
         gained = np.maximum(amplitude - reduce(np.maximum, lagged(amplitude, _BEFORE)), 0).sum(axis=1)
         peak = np.exp(held(np.log(amplitude.sum(axis=1)), fall / 8.686))
         return cls(held(np.minimum(level, 0), fall), held(np.minimum(clearance, 20), fall), gained / peak)

@@ -9,7 +9,7 @@ import numpy as np
 from ...format.graph import Floats
 from ..decoding import decode
 from ..downmix import Downmix
-from .gain_and_gate import HOPS_A_BLOCK, Room
+from .gain_and_gate import HOPS_A_BLOCK, GainAndGate
 from .loudness import Loudness
 from .series import grouped
 from .spectra import HOPS_A_SECOND, RATE, SLICE, SLICES_A_SECOND, band_power, pitch_power
@@ -32,22 +32,22 @@ class Passage:
 def passages(path: Path, name: str, seconds: int = _PASSAGE_SECONDS) -> Iterator[Passage]:
     """Raises `SoundError`."""
     lead_in, blocks, start = np.zeros(0, np.float32), None, 0
-    for samples in _pieces(path, name, seconds):
+    for samples in _decoded_passages(path, name, seconds):
         joined = np.concatenate([lead_in, samples, np.zeros(-len(samples) % SLICE, np.float32)])
         power = band_power(joined)
         # A short last passage, such as a fade, is judged along with what came before it.
         new = grouped(power, HOPS_A_BLOCK)
         blocks = new if blocks is None else np.vstack([blocks, new])[-len(blocks) :]
-        room = Room.of(blocks, quiet_share=_QUIET_SHARE)
+        gain_gate = GainAndGate.of(blocks, quiet_share=_QUIET_SHARE)
         skipped = len(lead_in) // RATE
-        loudness = Loudness.of(power, room)[skipped * HOPS_A_SECOND :]
+        loudness = Loudness.of(power, gain_gate)[skipped * HOPS_A_SECOND :]
         yield Passage(
-            start, samples, loudness, Description.of(power, pitch_power(joined), room)[skipped * SLICES_A_SECOND :]
+            start, samples, loudness, Description.of(power, pitch_power(joined), gain_gate)[skipped * SLICES_A_SECOND :]
         )
         lead_in, start = samples[-RATE:], start + seconds
 
 
-def _pieces(path: Path, name: str, seconds: int) -> Iterator[Floats]:
+def _decoded_passages(path: Path, name: str, seconds: int) -> Iterator[Floats]:
     parts: list[Floats] = []
     count, whole, downmix = 0, seconds * RATE, Downmix(RATE)
     # Mixed down here: FFmpeg's mono is 3 dB louder than the two channels are.

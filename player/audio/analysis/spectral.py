@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...format.graph import Floats
-from .gain_and_gate import Room
+from .gain_and_gate import GainAndGate
 from .series import decibels, grouped, lagged, ramp, recent_mean, unit
 from .spectra import BANDS, HOPS_A_SLICE, SEMITONES, SLICES_A_SECOND
 
@@ -51,13 +51,13 @@ class Description:
     """What the sound is like, at length 1, shape (slices, DIMENSIONS)."""
 
     @classmethod
-    def of(cls, power: Floats, pitches: Floats, room: Room) -> "Description":
+    def of(cls, power: Floats, pitches: Floats, gain_gate: GainAndGate) -> "Description":
         """From the band `power` and the `pitches` of the same sound."""
         power = grouped(power, HOPS_A_SLICE)
-        bands = _dry(np.maximum(power - 1.5 * room.noise, 0)) ** _COMPRESSION
+        bands = _dry(np.maximum(power - 1.5 * gain_gate.noise, 0)) ** _COMPRESSION
         strength = bands.sum(axis=1)
-        level = decibels(recent_mean(np.maximum(power - room.noise, 0).sum(axis=1) / room.loud, 2))
-        clearance = room.clearance(recent_mean(power, 2))
+        level = decibels(recent_mean(np.maximum(power - gain_gate.noise, 0).sum(axis=1) / gain_gate.loud, 2))
+        clearance = gain_gate.clearance(recent_mean(power, 2))
 
         bands = recent_mean(bands, _SLICES)
         timbre = unit(np.maximum(bands - _MASK * bands.max(axis=1, keepdims=True), 0))

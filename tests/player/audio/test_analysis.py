@@ -10,25 +10,25 @@ from neverloop.player.audio import decoding
 from neverloop.player.audio.analysis.passages import passages
 from neverloop.player.audio.soundtrack import audio_frame
 from neverloop.player.settings import Settings
-from neverloop.player.steering.live_analyser import Ear
-from neverloop.player.steering.track_analysis import Beats, Score, analyse, preview
+from neverloop.player.steering.live_analyser import LiveAnalyser
+from neverloop.player.steering.track_analysis import Beats, TrackAnalysis, analyse, preview
 from tests.support import sounds
 from tests.support.sounds import RATE, write_wav
 
 
 def listen(samples, **settings):
     """What an ear makes of `samples`, a hundred times a second."""
-    now, outlooks = 0.0, []
-    ear = Ear(lambda: now)
+    now, all_features = 0.0, []
+    analyser = LiveAnalyser(lambda: now)
     for chunk in resample_poly(samples, 1, 3).astype(np.float32).reshape(-1, 160):
         now += 0.01
-        ear.feed(chunk)
-        outlooks.append(ear.hear(Settings().changed(settings)))
-    return outlooks
+        analyser.feed(chunk)
+        all_features.append(analyser.next_features(Settings().changed(settings)))
+    return all_features
 
 
-def series(outlooks, name):
-    return np.array([getattr(outlook, name)[0] for outlook in outlooks])
+def series(all_features, name):
+    return np.array([getattr(features, name)[0] for features in all_features])
 
 
 def room(seconds, decibels):
@@ -70,30 +70,30 @@ def test_live_beats_are_foretold():
 
 def test_a_microphone_that_falls_silent_or_sends_nonsense_is_heard_as_nothing():
     now = 0.0
-    ear = Ear(lambda: now)
-    ear.feed(np.tile(np.array([np.nan, np.inf, -1e30, 0.5], np.float32), 4000))
-    assert np.isfinite(ear.hear(Settings()).spectral).all()
+    analyser = LiveAnalyser(lambda: now)
+    analyser.feed(np.tile(np.array([np.nan, np.inf, -1e30, 0.5], np.float32), 4000))
+    assert np.isfinite(analyser.next_features(Settings()).spectral).all()
     now = 1.0
-    assert ear.hear(Settings()).energy == 0
+    assert analyser.next_features(Settings()).energy == 0
 
 
 def test_beats_of_a_long_file_are_on_time_across_its_passages(tmp_path):
     path = write_wav(tmp_path / "long.wav", np.tile(resample_poly(sounds.groove(10), 1, 6), 31), 8000)
-    score = Score(*preview(path, "long"))
+    score = TrackAnalysis(*preview(path, "long"))
     for part in analyse(path, "long", None):
         score = score.with_part(part)
     assert score.heard_seconds == pytest.approx(310, abs=0.1)
     for start in (100, 298):
-        outlook = score.since(start - 5).outlook(start, 100, Settings())
-        assert outlook.beats[:8] == pytest.approx(0.25 + 0.5 * np.arange(8), abs=0.025)
-        assert outlook.pulse[:50].argmax() == pytest.approx(25, abs=2)
+        features = score.since(start - 5).features(start, 100, Settings())
+        assert features.beats[:8] == pytest.approx(0.25 + 0.5 * np.arange(8), abs=0.025)
+        assert features.pulse[:50].argmax() == pytest.approx(25, abs=2)
 
 
 def test_a_held_note_has_no_beats_to_move_to(tmp_path):
     path = write_wav(tmp_path / "note.wav", 0.2 * np.sin(2 * np.pi * 440 * np.arange(12 * RATE) / RATE))
     heard, beats = analyse(path, "note", None)
     assert isinstance(beats, Beats)
-    assert Score(*heard).with_part(beats).outlook(2, 30, Settings()).pulse.max() < 0.1
+    assert TrackAnalysis(*heard).with_part(beats).features(2, 30, Settings()).pulse.max() < 0.1
 
 
 @pytest.mark.parametrize(("name", "codec"), [("a.mp3", "libmp3lame"), ("a.flac", "flac"), ("a.ogg", "libopus")])
@@ -108,7 +108,7 @@ def test_common_formats_are_heard_on_time_whatever_their_name(tmp_path, name, co
 
 def test_a_sound_of_a_few_samples_is_heard(tmp_path):
     heard, _ = analyse(write_wav(tmp_path / "tick.wav", np.full(100, 0.5)), "tick", None)
-    assert np.isfinite(Score(*heard).outlook(0, 30, Settings()).pulse).all()
+    assert np.isfinite(TrackAnalysis(*heard).features(0, 30, Settings()).pulse).all()
 
 
 def test_a_playlist_opens_no_other_file(tmp_path):

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from neverloop.player.format.sound_index import SoundIndex
 from neverloop.player.settings import Settings
-from neverloop.player.steering.audio_features import Outlook
-from neverloop.player.steering.controller import Pilot
+from neverloop.player.steering.audio_features import AudioFeatures
+from neverloop.player.steering.controller import SteeringController
 from neverloop.player.steering.dynamic_program import DEAD_END, Moves, coming_values, diagonal_sums
-from neverloop.player.steering.search_window import Arena
+from neverloop.player.steering.search_window import SearchWindow
 from neverloop.player.texture import contents
 from tests.player.walk.test_walk import graph_of, walk
 from tests.support import sounds
@@ -66,7 +66,7 @@ def test_a_sound_that_the_clip_lacks_takes_only_the_graphs_jumps(performer, tmp_
 
 def loudness(energy):
     row = np.ones(1, np.float32)
-    return Outlook(energy * row, 0 * row, row, np.zeros((1, 1), np.float32), None, np.zeros(0), live=True)
+    return AudioFeatures(energy * row, 0 * row, row, np.zeros((1, 1), np.float32), None, np.zeros(0), live=True)
 
 
 @pytest.mark.parametrize("frames", [900, 6000], ids=["short", "longer than a plan"])
@@ -86,12 +86,12 @@ def test_loudness_reaches_the_far_lively_part_by_several_jumps(frames):
     graph.activity[lively:] = 5
     graph.activity[500 : frames // 4] = 1.0 + 4 * (frames > 1000)
     walking = walk(graph)
-    pilot = Pilot(walking, SoundIndex(np.zeros(frames, np.float32)), None, 30.0, 0)
+    steering = SteeringController(walking, SoundIndex(np.zeros(frames, np.float32)), None, 30.0, 0)
 
     def play(energy, steps):
         for _ in range(steps):
-            pilot.speed(loudness(energy), Settings().follow, None, 0, np.inf)
-            yield pilot.step(2).heavier
+            steering.speed(loudness(energy), Settings().follow, None, 0, np.inf)
+            yield steering.step(2).heavier
 
     assert (graph.activity[list(play(1, 700))[250:]] > 2).mean() > 0.9
     assert (graph.activity[list(play(0, 2000))[-500:]] < 2).mean() > 0.9
@@ -100,7 +100,7 @@ def test_loudness_reaches_the_far_lively_part_by_several_jumps(frames):
 def test_an_arena_is_bounded_and_holds_the_way_ahead_and_the_best_part():
     promise = np.zeros(100_000, np.float32)
     promise[70_000:70_100] = 1
-    arena = Arena(graph_of([(99_000, 5, 4)], 100_000), 1234, promise, np.random.default_rng(0))
+    arena = SearchWindow(graph_of([(99_000, 5, 4)], 100_000), 1234, promise, np.random.default_rng(0))
     assert len(arena.frames) <= 2048
     assert arena.holds(np.array([1234, 70_000, 0]), np.array([200, 100, 5000])).tolist() == [True, True, False]
 
@@ -134,16 +134,18 @@ def test_the_dynamic_program_finds_what_trying_every_path_does(jumps):
 def test_any_sound_coming_and_going_never_breaks_the_walk(performer, seed, follow):
     texture, rng = contents(performer), np.random.default_rng(seed)
     walking, index, steps = walk(texture.graph, seed), texture.sound_index, []
-    pilot = Pilot(walking, index, None, 30.0, seed)
+    steering = SteeringController(walking, index, None, 30.0, seed)
     for _ in range(6):
         # The clip's last frames, which lie beyond the graph, are as likely as all the rest.
         rows = np.full(rng.choice([1, 90]), rng.choice([rng.integers(texture.frames), texture.frames - 40]))
         level = rng.random(len(rows), np.float32)
-        outlook = Outlook(level, level, index.sounding[rows], index.spectral[rows], None, rng.random(2), len(rows) == 1)
-        outlook = outlook if rng.random() < 0.75 else None
+        features = AudioFeatures(
+            level, level, index.sounding[rows], index.spectral[rows], None, rng.random(2), len(rows) == 1
+        )
+        features = features if rng.random() < 0.75 else None
         for _ in range(rng.integers(1, 40)):
-            pilot.speed(outlook, follow, steps[-1] if steps else None, 0.5, np.inf)
-            steps.append(pilot.step(2))
+            steering.speed(features, follow, steps[-1] if steps else None, 0.5, np.inf)
+            steps.append(steering.step(2))
     for before, step in pairwise(steps):
         assert step.position == (before.other if before.lands else before.position) + 1 < texture.frames
         assert step.elapsed <= 0 or step.jump == before.jump

@@ -18,7 +18,7 @@ from neverloop.player import SettingError, Texture, render
 from neverloop.player.format.orders import Orders
 from neverloop.player.format.variant import joined_graph, reaching
 from neverloop.player.playback import Playback
-from neverloop.player.report.simulation import diversity, mode_diversity, tried
+from neverloop.player.report.simulation import diversity, mode_diversity, simulate
 from neverloop.player.report.summary import describe
 from neverloop.player.settings import MODES, Settings
 from neverloop.player.texture import contents
@@ -57,10 +57,12 @@ def full_performer(performer_clip, performer, tmp_path_factory):
 @pytest.mark.parametrize("mode", MODES)
 def test_every_mode_covers_the_clip_and_obeys_the_settings(full, mode):
     texture = contents(full)
-    assert tried(texture, mode).minute_coverage >= 0.6 and mode_diversity(texture, mode) >= 9.5
+    assert simulate(texture, mode).minute_coverage >= 0.6 and mode_diversity(texture, mode) >= 9.5
     for variety in (12, 25, 50):
-        assert len(tried(texture, mode, variety=variety).jumps) / 5 == pytest.approx(variety, rel=0.15)
-    never, usual, more, most = (tried(texture, mode, variant_share=share).variant_share for share in (0, 0.25, 0.5, 1))
+        assert len(simulate(texture, mode, variety=variety).jumps) / 5 == pytest.approx(variety, rel=0.15)
+    never, usual, more, most = (
+        simulate(texture, mode, variant_share=share).variant_share for share in (0, 0.25, 0.5, 1)
+    )
     assert never == 0 and usual == pytest.approx(0.25, abs=0.08) and usual < more < most
 
 
@@ -166,7 +168,7 @@ def test_the_default_build_has_three_modes_and_two_variants(complete):
     facts = describe(contents(complete))
     assert set(complete.modes) == set(MODES) and len(facts["variants"]) == 2 and facts["damaged_stages"] == {}
     for mode in MODES:
-        assert tried(contents(complete), mode).variant_share > 0.1
+        assert simulate(contents(complete), mode).variant_share > 0.1
 
 
 @pytest.mark.parametrize(
@@ -192,7 +194,7 @@ def test_a_damaged_stage_costs_only_itself(complete, tmp_path, caplog, name, mod
     assert {frame.clip for frame in frames} == clips_left
     last = max(clips_left)
     shown = next(frame for frame in frames if frame.clip == last and not frame.blend)
-    assert np.array_equal(shown.yuv, clips.read_clip(copy / f"clip{last}.mp4", "yuv420p")[shown.source])
+    assert np.array_equal(shown.yuv, clips.read_clip(copy / f"clip{last}.mp4", "yuv420p")[shown.audio_input])
 
 
 @pytest.mark.parametrize("name", ["contrastive.npz", "genetic.npz", "classic.npz"])

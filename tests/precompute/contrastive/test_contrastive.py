@@ -12,7 +12,7 @@ from safetensors.torch import load_file, save_file
 
 from neverloop.player import SettingError
 from neverloop.player.progress import silent
-from neverloop.player.report.simulation import tried
+from neverloop.player.report.simulation import simulate
 from neverloop.player.texture import contents
 from neverloop.precompute import build
 from neverloop.precompute.contrastive.backbones import ResNet, backbone
@@ -53,7 +53,7 @@ def assert_beats_classic(texture):
     graphs = opened.graphs["classic"], opened.graphs["contrastive"]
     classic, ours = (error(g[index] for index in np.argsort(g.cost)[: min(map(len, graphs))]) for g in graphs)
     assert ours < 0.6 * classic
-    classic, ours = (tried(opened, mode) for mode in ("classic", "contrastive"))
+    classic, ours = (simulate(opened, mode) for mode in ("classic", "contrastive"))
     assert len(ours.jumps) == pytest.approx(len(classic.jumps), rel=0.1) and ours.minute_coverage >= 0.6
     assert error(ours.jumps) < 0.6 * error(classic.jumps)
     assert texture.modes[0] == "contrastive"
@@ -147,4 +147,4 @@ def test_a_clip_too_short_to_train_on_gets_the_other_modes(short_clip, tmp_path,
 def test_a_clip_in_which_nothing_moves_gets_every_mode(tmp_path):
     clip = clips.write_clip(tmp_path / "a.mp4", [np.zeros((16, 16, 3), np.uint8)] * 75)
     texture = contents(build(clip, tmp_path / "a.loop", variants=0))
-    assert all(tried(texture, mode).jumps for mode in ("classic", "contrastive", "genetic"))
+    assert all(simulate(texture, mode).jumps for mode in ("classic", "contrastive", "genetic"))

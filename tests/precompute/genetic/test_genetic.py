@@ -14,7 +14,7 @@ from neverloop.player.texture import contents
 from neverloop.precompute.classic.pruning import strongly_connected
 from neverloop.precompute.genetic import breeding
 from neverloop.precompute.genetic.evolution import GENERATIONS, aim_for, evolve
-from neverloop.precompute.genetic.genes import terrain_of
+from neverloop.precompute.genetic.genes import jump_table
 from tests.player.walk.test_walk import MINUTE, assert_continuous, graph_of, jumps, walk
 
 
@@ -30,7 +30,7 @@ def orders(graph):
 
 
 def bred(graph, count, *, run=120, frames=0, generations=300, seed=0):
-    return evolve(terrain_of(graph), aim_for(graph, 30, run=run, frames=frames), count, generations, seed)
+    return evolve(jump_table(graph), aim_for(graph, 30, run=run, frames=frames), count, generations, seed)
 
 
 @given(
@@ -87,5 +87,5 @@ def test_the_walk_keeps_to_orders_without_end_at_any_variety(graph, orders, vari
     taken = [jump for _, jump in jumps(steps)]
     assert_continuous(steps, 300)
     assert len(taken) / 10 == pytest.approx(variety, rel=0.1)
-    assert walking.guide.followed > 0.5 * len(taken) and diversity(taken) >= 9.5
+    assert walking.follower.followed > 0.5 * len(taken) and diversity(taken) >= 9.5
     assert len({step.heavier for step in steps[-MINUTE:]}) >= 0.6 * 300

@@ -12,15 +12,18 @@ from PIL import Image
 from neverloop.player import ClipError, OutputError, SettingError
 from neverloop.player.audio.decoding import decode
 from neverloop.precompute import build
-from neverloop.precompute.ingest.clip_options import Choices
-from neverloop.precompute.ingest.clip_reader import SourceClip
+from neverloop.precompute.ingest.clip_options import ClipOptions
+from neverloop.precompute.ingest.clip_reader import ClipReader
 from tests.support import clips
 from tests.support.serving import run
 
 
 def read(path, **choices):
     """The rate, and the RGB pictures: the same whether they are read for `build` or for `synth`."""
-    with closing(SourceClip(path, Choices(**choices))) as one, closing(SourceClip(path, Choices(**choices))) as other:
+    with (
+        closing(ClipReader(path, ClipOptions(**choices))) as one,
+        closing(ClipReader(path, ClipOptions(**choices))) as other,
+    ):
         pictures = []
         for (video, picture), (_, sampled) in zip(one.pictures(), other.samples(), strict=True):
             pictures.append(video.rgb(picture).astype(int))
@@ -191,7 +194,7 @@ def test_sound_of_any_kind(tmp_path, name, codec, layout):
 
 def test_what_is_too_long_or_has_no_room_is_refused_before_decoding(tmp_path, short_clip, monkeypatch):
     long = clips.write_clip(tmp_path / "a.mkv", counting(40), times=[*(t / 30 for t in range(39)), 9000])
-    monkeypatch.setattr(SourceClip, "pictures", None)
+    monkeypatch.setattr(ClipReader, "pictures", None)
     with pytest.raises(ClipError, match="limit is 120 minutes"):
         build(long, tmp_path / "a.loop")
     monkeypatch.setattr(shutil, "disk_usage", lambda _, real=shutil.disk_usage: real("/")._replace(free=1000))

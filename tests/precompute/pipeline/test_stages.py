@@ -20,7 +20,7 @@ from neverloop.precompute import build
 from neverloop.precompute.classic.pruning import future_costs, strongly_connected, with_wrap
 from neverloop.precompute.genetic import breeding
 from neverloop.precompute.pipeline import frames_stage as ingest
-from neverloop.precompute.pipeline.build_directory import workshop
+from neverloop.precompute.pipeline.build_directory import build_directory
 from neverloop.precompute.pipeline.mode_stages import add_genetic
 from tests.player.walk.test_walk import assert_continuous, graph_of
 
@@ -46,11 +46,11 @@ def test_every_stage_that_is_written_can_be_read(steady, classic, contrastive, w
     quickly = patch.multiple(breeding, GENERATIONS=5, _FEWER_GENERATIONS=2, _VARIETIES=(15.0,))
     with tempfile.TemporaryDirectory() as scratch, quickly:
         folder = shutil.copytree(steady.path, Path(scratch) / "a.loop")
-        with workshop(folder, silent) as shop:
+        with build_directory(folder, silent) as directory:
             for stage, graph in graphs.items():
-                graph.save(shop.drafts / f"{stage}.npz")
-                shop.finish(stage, shop.manifest())
-            add_genetic(shop, 0, silent)
+                graph.save(directory.drafts / f"{stage}.npz")
+                directory.commit(stage, directory.manifest())
+            add_genetic(directory, 0, silent)
         texture = Contents(folder)
         assert set(texture.graphs) == set(MODES) and not texture.faults
         for mode in MODES:
@@ -68,13 +68,13 @@ def test_orders_tell_jumps_apart_by_length_and_open_without_it(tmp_path):
 
 
 def test_thumbnails_that_spill_to_a_named_file_are_no_part_of_a_stage(short_clip, tmp_path, monkeypatch):
-    class NamedPile(ingest.Pile):
+    class NamedPile(ingest.ThumbnailBuffer):
         """As on Windows, where a temporary file has a name for as long as it is mapped."""
 
         def __init__(self, folder):
             super().__init__(folder)
             (folder / "spill").touch()
 
-    monkeypatch.setattr(ingest, "Pile", NamedPile)
+    monkeypatch.setattr(ingest, "ThumbnailBuffer", NamedPile)
     build(short_clip, tmp_path / "a.loop", quick=True)
     assert "spill" not in json.loads((tmp_path / "a.loop/manifest.json").read_text())["stages"]["frames"]

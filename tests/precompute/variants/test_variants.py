@@ -17,8 +17,8 @@ from neverloop.player.video.picture import planes
 from neverloop.precompute import build
 from neverloop.precompute.pipeline.frames_stage import stored_thumbnails
 from neverloop.precompute.variants.pool import Pool
-from neverloop.precompute.variants.quality_check import Fault, Judge
-from neverloop.precompute.variants.source_statistics import Yardstick
+from neverloop.precompute.variants.quality_check import Fault, QualityCheck
+from neverloop.precompute.variants.source_statistics import SourceStatistics
 from tests.support import TESTS, clips, seams, sounds
 from tests.support.serving import serving, until
 from tests.support.steering import steered
@@ -85,7 +85,7 @@ def judged(varied):
     """Judges the luma of the source's first second, changed by a function, against the rest of the source."""
     opened = contents(varied)
     pool = Pool(opened, range(40, 120), stored_thumbnails(varied.path, opened.video, 120, lambda *_: None))
-    judge = Judge(pool, Yardstick(pool, opened.mean))
+    judge = QualityCheck(pool, SourceStatistics(pool, opened.mean))
     unseen = [planes(picture)[0] for picture in clips.read_clip(varied.path / "clip0.mp4", "yuv420p")]
     return lambda change: judge.measure([judge.glance(luma) for luma in change(unseen)]).fault()
 

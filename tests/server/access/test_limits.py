@@ -15,17 +15,17 @@ from websockets.sync.client import connect
 from neverloop.cli.streaming.sources import build_upload
 from neverloop.player import ClipError
 from neverloop.player.progress import silent
-from neverloop.server.access.pending_connections import Lobby
-from neverloop.server.access.rate_limit import Rate
+from neverloop.server.access.pending_connections import PendingConnections
+from neverloop.server.access.rate_limit import RateLimit
 from neverloop.server.access.request_timeout import MAX_IDLE, REQUEST_SECONDS
 from neverloop.server.http.access_middleware import JOIN_BURST
-from neverloop.server.stream.bitrate_adaptation import Reception
+from neverloop.server.stream.bitrate_adaptation import BitrateAdaptation
 from tests.support import TESTS, sounds
 from tests.support.serving import serving, until
 from tests.support.viewer import SDP, an_offer
 
 
-def test_a_full_server_says_when_to_come_back_and_seats_are_freed(steady):
+def test_a_full_server_says_when_to_come_back_and_connection_limit_are_freed(steady):
     with serving("serve", steady.path, "--max-viewers", 2) as server:
         join = partial(server.http.post, "/whep", content=an_offer(), headers=SDP)
         assert server.http.post("/whep", content="no offer", headers=SDP).status_code == 400
@@ -57,38 +57,38 @@ def test_connections_that_say_nothing_are_bounded_and_closed(server):
 
 
 def test_a_flood_from_one_address_pushes_out_only_its_own():
-    lobby, gone = Lobby(4), []
-    lobby.enter("10.0.0.1", partial(gone.append, "guest"))
+    pending, gone = PendingConnections(4), []
+    pending.add("10.0.0.1", partial(gone.append, "guest"))
     for number in range(10):
-        lobby.enter(f"2001:db8::{number}", partial(gone.append, number))
+        pending.add(f"2001:db8::{number}", partial(gone.append, number))
     assert gone == list(range(7))
 
 
 def test_a_rate_allows_a_burst_and_then_a_trickle_for_each_address():
-    rate = Rate(2, 5)
+    rate = RateLimit(2, 5)
     assert sum(rate.allows("a", tick / 100) for tick in range(1001)) in (24, 25)
     assert rate.allows("b", 10)
 
 
-def test_one_viewer_gets_few_keyframes_and_then_a_lower_tier_and_later_comes_back():
-    reception = Reception(3, 0)
-    granted = [now for now in range(1, 4) if reception.may_have_keyframe(now)]
-    assert (granted, reception.tier) == ([1, 2], 1)
+def test_one_viewer_gets_few_keyframes_and_then_a_lower_rendition_and_later_comes_back():
+    adaptation = BitrateAdaptation(3, 0)
+    granted = [now for now in range(1, 4) if adaptation.may_have_keyframe(now)]
+    assert (granted, adaptation.rendition) == ([1, 2], 1)
     for now in range(4, 40):
-        reception.lost(0.05, now)
-    assert reception.tier == 0
+        adaptation.lost(0.05, now)
+    assert adaptation.rendition == 0
     for now in range(40, 50):
-        reception.lost(0.4, now)
-    assert reception.tier == 2
+        adaptation.lost(0.4, now)
+    assert adaptation.rendition == 2
 
 
 @pytest.mark.parametrize(("share", "tier"), [(0.05, 0), (0.3, 2)])
-def test_loss_is_judged_over_many_packets_however_often_it_is_reported(share, tier):
-    reception, lost = Reception(3, 0), np.cumsum(np.random.default_rng(0).random(100_000) < share)
+def test_loss_is_judged_over_many_packets_however_often_it_is_reported(share, rendition):
+    adaptation, lost = BitrateAdaptation(3, 0), np.cumsum(np.random.default_rng(0).random(100_000) < share)
     for sent in range(0, len(lost), 3):
-        reception.counted(sent, lost[sent], sent / 300)
-        assert reception.tier <= tier
-    assert reception.tier == tier
+        adaptation.counted(sent, lost[sent], sent / 300)
+        assert adaptation.rendition <= rendition
+    assert adaptation.rendition == rendition
 
 
 def test_an_upload_that_is_a_playlist_opens_nothing(server, tmp_path):

@@ -17,12 +17,12 @@ from neverloop.player.format.frame_store import FrameReader
 from neverloop.player.texture import contents
 from neverloop.player.video.picture import VideoFormat
 from neverloop.server.channel.canvas import canvas_for
-from neverloop.server.channel.overload_control import Governor
+from neverloop.server.channel.overload_control import OverloadControl
 from neverloop.server.channel.playlist import Entry, Playlist
 from neverloop.server.stream.encoders import AAC, H264, OPUS, VideoEncoder
 from neverloop.server.stream.fragmented_mp4 import Fragments
 from neverloop.server.stream.muxing import Timeline
-from neverloop.server.webrtc.rtp_sender import Agreement, Sender
+from neverloop.server.webrtc.rtp_sender import RtpParameters, RtpSender
 from tests.support.channels import Recorder, eventually, playing
 from tests.support.serving import serving
 
@@ -87,7 +87,7 @@ def test_jump_now_jumps_far_oftener_than_the_variety(steady):
         start = len(recorder.units)
         for _ in range(3):
             jumps = channel.counts.jumps
-            channel.deck.jump()
+            channel.playlist_player.jump()
             await eventually(lambda jumps=jumps: channel.counts.jumps > jumps)
             await recorder.more(25)
         assert len(recorder.units) - start < 10 * 30
@@ -107,7 +107,7 @@ def test_a_failing_encoder_or_decoder_costs_under_a_second(steady, monkeypatch, 
     async def fail(channel, recorder):
         monkeypatch.setattr(part, method, once)
         await recorder.more(90)
-        assert channel.deck.failures + sum(feed.failures for feed in channel.feeds) == 1
+        assert channel.playlist_player.failures + sum(stream.failures for stream in channel.streams) == 1
 
     recorder = recorded([steady], fail)
     water = np.stack(recorder.pictures())[:, :, 80:170].astype(int)
@@ -133,14 +133,14 @@ def test_a_texture_that_vanishes_is_skipped_until_it_is_back(copy, tall):
 def test_a_texture_that_gains_stages_takes_over_on_the_next_frame(steady):
     async def grow(channel, recorder):
         entry, shown = channel.playlist.current, []
-        draw = channel.deck.draw
+        draw = channel.playlist_player.draw
 
         async def noted(*arguments):
             played = await draw(*arguments)
-            shown.append((channel.deck._lead.texture, played.shown.step.position))
+            shown.append((channel.playlist_player._lead.texture, played.shown.step.position))
             return played
 
-        channel.deck.draw, entry.texture = noted, contents(steady.path)
+        channel.playlist_player.draw, entry.texture = noted, contents(steady.path)
         await eventually(lambda: shown and shown[-1][0] is entry.texture)
         change = [texture for texture, _ in shown].index(entry.texture)
         assert shown[change][1] == shown[change - 1][1] + 1
@@ -149,10 +149,10 @@ def test_a_texture_that_gains_stages_takes_over_on_the_next_frame(steady):
 
 
 def test_a_slow_machine_steps_down_in_preset_then_size_and_back_up():
-    governor = Governor(VideoFormat(width=1280, height=720, rate=(30, 1)), adapt=True)
+    overload = OverloadControl(VideoFormat(width=1280, height=720, rate=(30, 1)), adapt=True)
 
     def told(seconds, **load):
-        return [news for _ in range(seconds * 32) if (news := governor.note(1 / 32, **load))]
+        return [news for _ in range(seconds * 32) if (news := overload.note(1 / 32, **load))]
 
     assert told(2, late=True, busy=0.03) + told(20, late=False, busy=0.03) == []
     down = told(12, late=True, busy=0.03)
@@ -163,8 +163,8 @@ def test_a_slow_machine_steps_down_in_preset_then_size_and_back_up():
 
 def test_a_change_of_size_reaches_viewers_as_one_playable_stream(steady):
     async def shrink(channel, recorder):
-        level = channel.governor.level
-        channel.governor._levels[0] = level._replace(canvas=level.canvas.on_screen(72), hasty=True)
+        level = channel.overload.level
+        channel.overload._levels[0] = level._replace(canvas=level.canvas.on_screen(72), fast_preset=True)
         await recorder.more(60)
 
     recorder, fragments = recorded([steady], shrink), Fragments()
@@ -183,9 +183,12 @@ def test_after_thirty_days_timestamps_wrap_and_sound_stays_with_picture(steady):
     async def leap(channel, recorder):
         senders, sound = {}, Recorder(channel, AAC)
         for codec, got in packets.items():
-            wire = Mock(send_rtp=lambda sent, got=got: got.extend(map(rtp.RtpPacket.parse, sent)))
-            agreement = Agreement(codec, 96, 1, None, 2, "name")
-            senders[codec] = Sender(channel.feeds.tiers(codec), wire, agreement, channel.clock, person=True), wire
+            transport = Mock(send_rtp=lambda sent, got=got: got.extend(map(rtp.RtpPacket.parse, sent)))
+            rtp_parameters = RtpParameters(codec, 96, 1, None, 2, "name")
+            senders[codec] = (
+                RtpSender(channel.streams.renditions(codec), transport, rtp_parameters, channel.clock, is_viewer=True),
+                transport,
+            )
             senders[codec][0].start()
         await recorder.more(20)
         channel.clock._origin -= month
@@ -194,9 +197,9 @@ def test_after_thirty_days_timestamps_wrap_and_sound_stays_with_picture(steady):
             sender._timestamp_offset = -round((channel.clock.seconds() + 0.5) * rates[codec])
             packets[codec].clear()
         await recorder.more(45)
-        for codec, (sender, wire) in senders.items():
+        for codec, (sender, transport) in senders.items():
             sender.report()
-            reports[codec] = rtp.RtcpPacket.parse(wire.send_rtcp.call_args.args[0])[0].sender_info
+            reports[codec] = rtp.RtcpPacket.parse(transport.send_rtcp.call_args.args[0])[0].sender_info
 
         timeline = Timeline()
         units = sorted(recorder.units + sound.units, key=lambda u: Fraction(u.timestamp, 90_000 if u.size else 48_000))

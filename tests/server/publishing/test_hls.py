@@ -11,34 +11,34 @@ import pytest
 
 from neverloop.player.texture import contents
 from neverloop.server.publishing import writer
-from neverloop.server.publishing.containers import _Gatherer
+from neverloop.server.publishing.containers import _UnitQueue
 from neverloop.server.publishing.hls import MediaPlaylist
 from neverloop.server.publishing.targets import target
-from neverloop.server.stream.encoded_stream import Feed, Viewer
-from neverloop.server.stream.encoders import AAC, H264, Moment, SoundEncoder, VideoEncoder
+from neverloop.server.stream.encoded_stream import EncodedStream, Subscriber
+from neverloop.server.stream.encoders import AAC, H264, RawFrame, SoundEncoder, VideoEncoder
 
 
 def publish(texture, folder, seconds, fps, lag_at=None):
     """Every version of the playlist, while viewers join at random and the clock may lose 1.7 s."""
     video = contents(texture).video.model_copy(update={"width": 64, "height": 36, "rate": fps.as_integer_ratio()})
-    feeds = [
-        Feed(make, lambda: None)
+    streams = [
+        EncodedStream(make, lambda: None)
         for make in (partial(SoundEncoder, AAC, pauses=False), partial(VideoEncoder, H264, 99_000, None))
     ]
-    gatherer, output, versions, random = _Gatherer(), target(str(folder), None), {}, np.random.default_rng(0)
+    gatherer, output, versions, random = _UnitQueue(), target(str(folder), None), {}, np.random.default_rng(0)
 
     async def play():
-        for feed in feeds:
-            feed.join(gatherer)
+        for stream in streams:
+            stream.join(gatherer)
         list(writer.write(output, [], True))
         for frame in range(round(seconds * fps)):
             if random.random() < 0.08:
-                feeds[1].join(Viewer())
+                streams[1].join(Subscriber())
             time = frame / fps + (Fraction(17, 10) if lag_at and frame / fps > lag_at else 0)
-            moment = Moment(np.full((54, 64), frame % 200, np.uint8), None, video, time)
-            for feed in feeds:
-                for unit in await feed.encode(moment):
-                    await feed.send(unit)
+            raw = RawFrame(np.full((54, 64), frame % 200, np.uint8), None, video, time)
+            for stream in streams:
+                for unit in await stream.encode(raw):
+                    await stream.send(unit)
             units, gatherer.units = gatherer.units, []
             list(writer.write(output, units, False))
             if (folder / "index.m3u8").exists():
@@ -46,7 +46,7 @@ def publish(texture, folder, seconds, fps, lag_at=None):
         list(writer.write(output, [], True))
 
     asyncio.run(play())
-    assert feeds[1].keyframes > seconds
+    assert streams[1].keyframes > seconds
     return list(versions)
 
 

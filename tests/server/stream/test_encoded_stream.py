@@ -12,31 +12,33 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from neverloop.server.channel.clock import Clock
-from neverloop.server.stream.encoded_stream import Feed
-from neverloop.server.stream.encoders import H264, Encoded
+from neverloop.server.stream.encoded_stream import EncodedStream
+from neverloop.server.stream.encoders import H264, AccessUnit
 from neverloop.server.stream.rtp_payloads import MAX_PAYLOAD, h264_payloads, vp8_payloads
-from neverloop.server.webrtc.rtp_sender import Agreement, Sender
-from neverloop.server.webrtc.srtp_transport import Route, Wire
+from neverloop.server.webrtc.rtp_sender import RtpParameters, RtpSender
+from neverloop.server.webrtc.srtp_transport import Route, SrtpTransport
 
 
 class Encoder:
     def __init__(self):
         self.keyframes = []
 
-    def encode(self, moment, *, keyframe):
+    def encode(self, frame, *, keyframe):
         self.keyframes.append(keyframe)
-        return [Encoded(round(moment.time * 90_000), [b"a" * 9, b"b" * 9, b"c"], keyframe)]
+        return [AccessUnit(round(frame.time * 90_000), [b"a" * 9, b"b" * 9, b"c"], keyframe)]
 
 
 class Rig:
     def __init__(self):
         self.encoder, self.tick = Encoder(), 0
-        self.feed = Feed(lambda: self.encoder, lambda: None)
+        self.stream = EncodedStream(lambda: self.encoder, lambda: None)
 
     def viewer(self, rtx=None):
         received = []
-        wire = Mock(send_rtp=lambda packets: received.extend(map(rtp.RtpPacket.parse, packets)))
-        sender = Sender([self.feed], wire, Agreement(H264, 96, 1, rtx, 2, "name"), Clock(), person=True)
+        transport = Mock(send_rtp=lambda packets: received.extend(map(rtp.RtpPacket.parse, packets)))
+        sender = RtpSender(
+            [self.stream], transport, RtpParameters(H264, 96, 1, rtx, 2, "name"), Clock(), is_viewer=True
+        )
         sender.start()
         return sender, received
 
@@ -44,8 +46,8 @@ class Rig:
         async def play():
             for self.tick in range(self.tick + 1, self.tick + 1 + frames):  # noqa: B020
                 each()
-                for unit in await self.feed.encode(Mock(time=self.tick / 30)):
-                    await self.feed.send(unit)
+                for unit in await self.stream.encode(Mock(time=self.tick / 30)):
+                    await self.stream.send(unit)
 
         asyncio.run(play())
 
@@ -69,7 +71,7 @@ def test_a_crowd_shares_each_encode_and_starts_on_one_keyframe():
 def test_a_flood_of_loss_reports_gets_one_keyframe_a_second():
     rig = Rig()
     rig.viewer()
-    rig.play(150, each=rig.feed.report_loss)
+    rig.play(150, each=rig.stream.report_loss)
     assert sum(rig.encoder.keyframes) == 5
 
 
@@ -107,11 +109,11 @@ def test_a_burst_arrives_as_separate_datagrams(can_segment):
         theirs.bind(("127.0.0.1", 0))
         theirs.settimeout(5)
         sock = ours if can_segment else Mock(sendmsg=Mock(side_effect=OSError), sendto=ours.sendto)
-        Wire(lambda: Route(sock, theirs.getsockname()), bytes, bytes, Mock()).send_rtp(burst)
+        SrtpTransport(lambda: Route(sock, theirs.getsockname()), bytes, bytes, Mock()).send_rtp(burst)
         assert [theirs.recv(2000) for _ in burst] == burst
 
 
 def test_a_full_socket_drops_and_counts():
     full, drops = Mock(sendmsg=Mock(side_effect=BlockingIOError), sendto=Mock(side_effect=BlockingIOError)), []
-    Wire(lambda: Route(full, ("127.0.0.1", 9)), bytes, bytes, drops.append).send_rtp([b"a", b"b"])
+    SrtpTransport(lambda: Route(full, ("127.0.0.1", 9)), bytes, bytes, drops.append).send_rtp([b"a", b"b"])
     assert sum(drops) == 2

@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 from aiortc import rtp, sdp
 
-from neverloop.server.stream.bitrate_adaptation import Reception
+from neverloop.server.stream.bitrate_adaptation import BitrateAdaptation
 from neverloop.server.stream.encoded_stream import Packet
 from neverloop.server.stream.encoders import H264
 from neverloop.server.stream.h264_levels import h264_level
 from neverloop.server.webrtc.ice import Ice
 from neverloop.server.webrtc.peer import Peer
-from neverloop.server.webrtc.rtp_sender import Agreement, Sender
+from neverloop.server.webrtc.rtp_sender import RtpParameters, RtpSender
 from tests.support import browser
 from tests.support.pages import plays_on
 from tests.support.serving import serving
@@ -84,19 +84,19 @@ def test_the_whip_offer_is_max_bundle_with_rtcp_mux_only(server, visit):
     assert page.evaluate(answer, text) == ["recvonly"] * 2
 
 
-def tiers_under(estimate, sent, seconds=60):
-    """The tier at each fifth of a second. Both are functions of the time and the tier, in bits a second."""
-    reception, octets, tiers = Reception(3, 0), 0, []
+def renditions_under(estimate, sent, seconds=60):
+    """The rendition at each fifth of a second. Both are functions of the time and the rendition, in bits a second."""
+    adaptation, octets, renditions = BitrateAdaptation(3, 0), 0, []
     for now in np.arange(0, seconds, 0.2):
-        octets += sent(now, reception.tier) / 40
-        reception.lost(0, now)
-        reception.estimated(estimate(now, reception.tier), octets, now)
-        tiers.append(reception.tier)
-    return tiers
+        octets += sent(now, adaptation.rendition) / 40
+        adaptation.lost(0, now)
+        adaptation.estimated(estimate(now, adaptation.rendition), octets, now)
+        renditions.append(adaptation.rendition)
+    return renditions
 
 
-def steady_rate(_, tier):
-    return (3e6, 6e5, 1.5e5)[tier]
+def steady_rate(_, rendition):
+    return (3e6, 6e5, 1.5e5)[rendition]
 
 
 @pytest.mark.parametrize(
@@ -109,22 +109,22 @@ def steady_rate(_, tier):
     ids=["starts low", "jitter", "a calm scene ends"],
 )
 def test_remb_leaves_a_good_link_alone(estimate, sent):
-    assert set(tiers_under(estimate, sent)) == {0}
+    assert set(renditions_under(estimate, sent)) == {0}
 
 
 def test_remb_does_not_keep_a_viewer_down_once_its_link_is_better():
-    tiers = tiers_under(lambda now, _: 8.5e5 * 1.08 ** max(now - 24, 0), steady_rate)
-    assert tiers[25] == max(tiers) == 1 and set(tiers[130:]) == {0}
+    renditions = renditions_under(lambda now, _: 8.5e5 * 1.08 ** max(now - 24, 0), steady_rate)
+    assert renditions[25] == max(renditions) == 1 and set(renditions[130:]) == {0}
 
 
 def test_a_remb_packet_moves_a_viewer_to_the_rendition_that_fits():
-    feeds, clock = [Mock(), Mock()], Mock(seconds=lambda: 0)
-    sender = Sender(feeds, Mock(), Agreement(H264, 96, 1, None, 2, "name"), clock, person=True)
-    sender.begin(feeds[0])
+    streams, clock = [Mock(), Mock()], Mock(seconds=lambda: 0)
+    sender = RtpSender(streams, Mock(), RtpParameters(H264, 96, 1, None, 2, "name"), clock, is_viewer=True)
+    sender.begin(streams[0])
     for second in range(5):
-        assert not feeds[1].join.called
+        assert not streams[1].join.called
         clock.seconds = lambda second=second: second
         sender.send([Packet(second, 0, True, bytes(375_000))])
         for fci in (b"other", rtp.pack_remb_fci(850_000, [1])):
             sender.feedback(rtp.RtcpPsfbPacket(fmt=rtp.RTCP_PSFB_APP, ssrc=0, media_ssrc=0, fci=fci))
-    feeds[1].join.assert_called_once_with(sender)
+    streams[1].join.assert_called_once_with(sender)

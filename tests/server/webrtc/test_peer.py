@@ -8,7 +8,7 @@ import pytest
 from aioice import stun
 from aiortc import rtp, sdp
 
-from neverloop.server.access.connection_limit import Seats
+from neverloop.server.access.connection_limit import ConnectionLimit
 from neverloop.server.webrtc import sessions as sessions_module
 from neverloop.server.webrtc.ice import Ice
 from neverloop.server.webrtc.sessions import Sessions
@@ -20,7 +20,7 @@ from tests.support.viewer import Viewer, an_offer
 @asynccontextmanager
 async def served(texture):
     async with playing(texture) as channel:
-        sessions, viewer = Sessions(channel, Ice(["127.0.0.1"]), Seats(9)), Viewer()
+        sessions, viewer = Sessions(channel, Ice(["127.0.0.1"]), ConnectionLimit(9)), Viewer()
         try:
             key, answer = await sessions.open(await viewer.offer(), "127.0.0.1")
             yield channel, sessions, viewer, key, answer
@@ -111,7 +111,7 @@ def test_only_firefox_gets_an_interface_address_which_answers_this_machine_alone
 
     async def check():
         async with playing(steady) as channel:
-            sessions = Sessions(channel, Ice(["127.0.0.1"], loopback_only=True), Seats(9))
+            sessions = Sessions(channel, Ice(["127.0.0.1"], loopback_only=True), ConnectionLimit(9))
 
             async def candidates(offer):
                 _, answer = await sessions.open(offer, "127.0.0.1")
