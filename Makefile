@@ -15,15 +15,16 @@ test: .venv/.dev
 	-$(BIN)/python -m tests.support.backbone
 	$(ONE_THREAD) $(BIN)/python -m pytest -n 3 --dist loadfile $(ARGS)
 
-# mypy cannot follow pyproject.toml's package-dir, so it is shown the project through a link.
+# mypy and import-linter cannot follow pyproject.toml's package-dir, so they are shown the project through a link.
 lint: .venv/.dev node_modules/.package-lock.json
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	npx --no-install eslint web
 	mkdir -p .venv/typing && ln -sfn ../.. .venv/typing/neverloop
+	PYTHONPATH=.venv/typing $(BIN)/lint-imports --no-cache
 	cd .venv/typing && MYPYPATH=. ../bin/mypy --config-file ../../pyproject.toml \
 		-p neverloop.player -p neverloop.precompute -p neverloop.server -p neverloop.web -p neverloop.cli
-	$(BIN)/mypy --cache-dir .venv/typing/scripts scripts
+	$(BIN)/mypy --cache-dir .venv/typing/scripts scripts package
 
 wheels: .venv/.dev
 	$(BIN)/python scripts/check_wheels.py

@@ -8,9 +8,10 @@ import numpy as np
 import torch
 from safetensors.torch import load_file
 
+from neverloop.player.arrays import Floats, Ints
 from neverloop.player.format.contents import Contents
 from neverloop.player.format.frame_store import FrameReader
-from neverloop.player.format.graph import Floats, Ints, Jump
+from neverloop.player.format.graph import Jump
 from neverloop.player.format.manifest import VIDEO_FILE
 from neverloop.player.progress import silent
 from neverloop.player.report.simulation import DIVERSITY_VARIETY, MINUTES, Simulation

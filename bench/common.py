@@ -15,7 +15,8 @@ import av
 import numpy as np
 import psutil
 
-from neverloop.player.audio.soundtrack import Samples, sample_at
+from neverloop.player.arrays import Samples
+from neverloop.player.audio.soundtrack import sample_at
 from neverloop.player.progress import silent
 from neverloop.player.video.picture import VideoFormat
 from neverloop.player.video.writer import VideoWriter

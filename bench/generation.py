@@ -8,7 +8,7 @@ import numpy as np
 
 from neverloop.player.progress import silent
 from neverloop.precompute.synth.generate import generate
-from neverloop.precompute.vgpnn.backend import backend
+from neverloop.precompute.vgpnn.devices import backend
 from tests.support import patches
 from tests.support.clips import read_clip
 

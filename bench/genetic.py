@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numba import njit
 
-from neverloop.player.format.graph import Floats, Ints
+from neverloop.player.arrays import Floats, Ints
 from neverloop.player.format.orders import pace_of
 from neverloop.player.progress import silent
 from neverloop.player.settings import DEFAULT_VARIETY

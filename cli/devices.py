@@ -1,8 +1,10 @@
 """`neverloop devices`."""
 
+from .groups import grouped
 from .terminal import say
 
 
+@grouped
 def devices() -> None:
     """List this machine's microphones and loopback devices, for `serve --mic NAME`."""
     from ..server.audio.devices import input_devices

@@ -3,12 +3,18 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import is_dataclass
-from typing import Any
+from typing import Any, cast
+
+from .logs import LogOptions
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """`command` as Typer needs it: in place of each parameter that is a dataclass, an option for each field."""
-    parameters = inspect.signature(command).parameters.values()
+    """`command` as Typer needs it: in place of each parameter that is a dataclass, an option for each field.
+
+    It gains the options for logging too.
+    """
+    logs = inspect.Parameter("logs", inspect.Parameter.KEYWORD_ONLY, annotation=LogOptions)
+    parameters = [*inspect.signature(command).parameters.values(), logs]
     groups = {each.name: each.annotation for each in parameters if is_dataclass(each.annotation)}
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}  # type: ignore[arg-type]
     flat = [each for each in parameters if each.name not in groups]
@@ -16,6 +22,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
 
     def run(**given: Any) -> None:
         made = {name: groups[name](**{key: given.pop(key) for key in keys}) for name, keys in members.items()}  # type: ignore[operator]
+        cast(LogOptions, made.pop("logs")).apply()
         command(**made, **given)
 
     run.__name__, run.__doc__ = command.__name__, command.__doc__

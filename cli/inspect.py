@@ -7,9 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
+from .groups import grouped
 from .terminal import say
 
 
+@grouped
 def inspect(
     texture: Annotated[Path, typer.Argument(metavar="TEXTURE", help="A texture's folder.", readable=False)],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,

@@ -5,9 +5,11 @@ from typing import Annotated
 
 import typer
 
+from .groups import grouped
 from .terminal import progress_bars, say
 
 
+@grouped
 def loop(
     texture: Annotated[Path, typer.Argument(metavar="TEXTURE", help="A texture's folder.", readable=False)],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help="An .mp4, .webm or .gif file.")],

@@ -3,6 +3,7 @@
 Commands import what they need when they run, so that `--help` and a mistake are answered at once.
 """
 
+import logging
 import signal
 import sys
 from importlib.metadata import version
@@ -13,13 +14,15 @@ import typer
 from .build import build
 from .demo import demo
 from .devices import devices
+from .groups import grouped
 from .inspect import inspect
+from .logs import log_to_terminal
 from .loop import loop
 from .options import with_mic_name
 from .render import render
 from .serve import serve
 from .synth import synth
-from .terminal import say, show_notices
+from .terminal import say
 from .tuning import tune_process
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -35,6 +38,7 @@ def _show_version(asked: bool) -> None:
 
 
 @app.callback()
+@grouped
 def _neverloop(
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
@@ -45,7 +49,7 @@ def _neverloop(
 
 def main() -> None:
     tune_process()
-    show_notices()
+    log_to_terminal()
     # Being terminated then tidies up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -53,6 +57,7 @@ def main() -> None:
     except Exception as error:
         from ..player.errors import NeverloopError
 
+        logging.getLogger(__name__).debug("The command failed here.", exc_info=True)
         if not isinstance(error, NeverloopError):
             raise
         say(f"Error: {error}", file=sys.stderr)

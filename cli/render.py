@@ -7,9 +7,11 @@ from typing import Annotated
 import typer
 
 from . import options
+from .groups import grouped
 from .terminal import progress_bars, say
 
 
+@grouped
 def render(
     texture: Annotated[Path, typer.Argument(metavar="TEXTURE", help="A texture's folder.", readable=False)],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.mp4", help="The file to write.")],

@@ -98,7 +98,7 @@ def inpaint(
 def _run(make: Callable[..., None], output: Path, seed: int | None, device: str, part: ReadingOptions) -> None:
     from ..precompute.device import chosen_device
     from ..precompute.ingest.clip_options import ClipOptions
-    from ..precompute.vgpnn.backend import backend
+    from ..precompute.vgpnn.devices import backend
 
     seed = secrets.randbelow(1_000_000) if seed is None else seed
     with progress_bars() as progress:

@@ -1,13 +1,12 @@
 """Writing to the terminal."""
 
-import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
 
-def _printable(line: str) -> str:
+def printable(line: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
 
 
@@ -15,17 +14,7 @@ def say(line: str, file: TextIO | None = None) -> None:
     """Print a line that may hold a file's name, whose control characters must not reach the terminal."""
     file = file or sys.stdout
     encoding = file.encoding or "utf-8"
-    print(_printable(line).encode(encoding, "backslashreplace").decode(encoding), file=file, flush=True)
-
-
-class _Notices(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage(), sys.stderr)
-
-
-def show_notices() -> None:
-    """Print what neverloop logs, such as a fallback or a lost device."""
-    logging.getLogger("neverloop").addHandler(_Notices())
+    print(printable(line).encode(encoding, "backslashreplace").decode(encoding), file=file, flush=True)
 
 
 @contextmanager
@@ -41,7 +30,7 @@ def progress_bars() -> Iterator[Callable[[str, float], None]]:
 
     def report(work: str, done: float) -> None:
         if work not in tasks:
-            tasks[work] = bars.add_task(_printable(work), total=1)
+            tasks[work] = bars.add_task(printable(work), total=1)
             if console.is_terminal:
                 bars.start()
             else:

@@ -1,14 +1,17 @@
 """Process-wide tuning, which a command may do and a library may not."""
 
 import ctypes
+import logging
 import os
 import platform
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_log = logging.getLogger(__name__)
 
 
 def tune_process() -> None:
@@ -29,8 +32,14 @@ def tune_process() -> None:
 def compiling_kernels() -> Iterator[Callable[[], object]]:
     """Have a child compile the player's kernels on another core, if they are not yet. Yields the way to wait for it."""
     command = [sys.executable, "-P", "-m", "neverloop.player.kernels"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
+    with tempfile.TemporaryFile() as errors, subprocess.Popen(command, stdout=errors, stderr=errors) as child:
+
+        def wait() -> None:
+            if child.wait():
+                errors.seek(0)
+                _log.debug("Compiling the kernels failed:\n%s", errors.read().decode(errors="replace"))
+
         try:
-            yield child.wait
+            yield wait
         finally:
             child.kill()

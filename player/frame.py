@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from .audio.soundtrack import Samples
+from .arrays import Samples
 from .video.picture import Picture, VideoFormat
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
+from .arrays import Samples
 from .audio.mixer import Mixer
 from .audio.soundtrack import Soundtrack
 from .format.contents import Contents
@@ -19,7 +20,7 @@ from .format.variant import heard_frames
 from .frame import Frame
 from .priority import lower_priority
 from .settings import Mode, Settings
-from .steering.audio_features import AudioInput
+from .steering.audio_features import AudioFeatures, AudioInput
 from .steering.controller import SteeringController, SteeringState
 from .transitions.compositor import Compositor
 from .transitions.interpolator import Interpolator, Pair
@@ -122,37 +123,52 @@ class Playback:
         For one that is `due` at once, a steered clip slows down sooner than wait for steps that are not ready.
         """
         settings, audio_input = self.settings, self.audio_input
+        self._apply(settings)
+        features = audio_input.next_features(settings) if audio_input else None
+        audio_input = audio_input if features else None
+        steered = bool(audio_input and settings.follow)
+        speed = self._advance(features, settings.follow, steered=steered, due=due)
+        # The clip's own sound is heard only while the clip plays at its own speed.
+        own_speed = speed == 1 and not (self._phase or steered)
+        now = self._drawn[0]
+        frame = self._frame(self._mixer.play(now.step if own_speed else None, audio_input))
+        return PlaybackFrame(frame, now.step, now.jumps, self._steering.reading, audio_input)
+
+    def _apply(self, settings: Settings) -> None:
         self._change_mode(settings)
         self._walk.variety = settings.variety
         self._walk.set_variant_share(settings.variant_share)
         if self.jump_wanted:
             self.jump_wanted = False
             self._walk.jump_soon()
-        features = audio_input.next_features(settings) if audio_input else None
-        if features is None:
-            audio_input = None
-        steered = bool(audio_input and settings.follow)
+
+    def _advance(self, features: AudioFeatures | None, follow: float, *, steered: bool, due: bool) -> float:
+        """Move on by one frame, which then lies `_phase` past the first of `_drawn`. Returns the speed."""
         last = self._drawn[0].step if self._drawn else None
-        speed = self._steering.speed(features, settings.follow, last, self._phase, self._ready() if due else math.inf)
+        speed = self._steering.speed(features, follow, last, self._phase, self._ready() if due else math.inf)
         advance = speed * self._unrepeated if steered else speed
         passed, self._phase = divmod(round(self._phase + advance, 6), 1) if last else (0, 0.0)
-        ahead = _ATTENDED_STEPS_AHEAD if self.attended and not steered else _STEPS_AHEAD
-        while len(self._drawn) < passed + 2 + (round(max(speed * 0.7, 1)) if self._steering.on_call else ahead):
+        while len(self._drawn) < passed + 2 + self._steps_ahead(speed, steered=steered):
             self._take_step(len(self._drawn) - passed - self._phase, steered)
         for _ in range(int(passed)):
             self._drawn.popleft()
+        return speed
 
-        now, following = self._drawn[0], self._drawn[1]
-        picture, position, blend = now.picture.result(), float(now.step.heavier), now.step.blend
-        if phase := self._phase:
-            pair = following.pair or self._pair(now, following)
-            picture = following.renderer.interpolator.between(pair.result(), phase)
-            position, blend = now.step.toward(following.step, phase, following.number - now.number)
-        sound = self._mixer.play(now.step if speed == 1 and not (phase or steered) else None, audio_input)
-        clip, whole = locate(self._starts, int(position))
-        video = (following if phase else now).renderer.video
-        frame = Frame(picture, sound, clip, whole + position % 1 if phase else whole, blend, video)
-        return PlaybackFrame(frame, now.step, now.jumps, self._steering.reading, audio_input)
+    def _steps_ahead(self, speed: float, *, steered: bool) -> int:
+        if self._steering.on_call:
+            return round(max(speed * 0.7, 1))
+        return _ATTENDED_STEPS_AHEAD if self.attended and not steered else _STEPS_AHEAD
+
+    def _frame(self, sound: Samples | None) -> Frame:
+        now, following, phase = self._drawn[0], self._drawn[1], self._phase
+        if not phase:
+            clip, position = locate(self._starts, now.step.heavier)
+            return Frame(now.picture.result(), sound, clip, position, now.step.blend, now.renderer.video)
+        pair = following.pair or self._pair(now, following)
+        picture = following.renderer.interpolator.between(pair.result(), phase)
+        between, blend = now.step.toward(following.step, phase, following.number - now.number)
+        clip, position = locate(self._starts, int(between))
+        return Frame(picture, sound, clip, position + between % 1, blend, following.renderer.video)
 
     def between(self, a: Picture, b: Picture, phase: float) -> Picture:
         """The picture `phase` of the way from one of its frames to the next."""

@@ -22,8 +22,8 @@ from .access.connection_limit import ConnectionLimit
 from .access.request_timeout import MAX_IDLE, limited_protocol
 from .access.rules import Access
 from .access.tls import Certificate
+from .assembly import streamed_channel
 from .audio.inputs import Inputs
-from .channel.channel import Channel
 from .channel.playlist import Playlist
 from .channel.settings import LiveSettings
 from .control.controller import Controller
@@ -80,7 +80,7 @@ async def serve(config: ChannelConfig, network: NetworkConfig, on_ready: Callabl
         remove_abandoned(folder)
     indexes = tuple(entry.vggish for entry in config.playlist.entries if entry.vggish)
     recogniser = Recogniser(config.weights, indexes) if config.weights and indexes else None
-    channel = Channel(
+    channel, streams = streamed_channel(
         config.playlist,
         config.settings,
         height=config.height,
@@ -90,9 +90,11 @@ async def serve(config: ChannelConfig, network: NetworkConfig, on_ready: Callabl
     )
     builds = Builds(config.playlist, config.builder, config.uploads)
     controller, inputs = Controller(channel), Inputs(channel, recogniser)
-    sessions = Sessions(channel, network.ice, ConnectionLimit(network.max_viewers))
-    publishers = [Publisher(channel, target) for target in network.targets]
-    server = _http_server(make_app(channel, builds, controller, sessions, inputs, publishers, network.access), network)
+    sessions = Sessions(streams, network.ice, ConnectionLimit(network.max_viewers))
+    publishers = [Publisher(streams, target) for target in network.targets]
+    server = _http_server(
+        make_app(channel, streams, builds, controller, sessions, inputs, publishers, network.access), network
+    )
 
     async with AsyncExitStack() as owned:
 

@@ -20,7 +20,7 @@ from .options import Streaming
 from .settings_file import SettingsFile
 from .sources import build_upload, uploaded
 
-_log = logging.getLogger("neverloop")
+_log = logging.getLogger(__name__)
 
 
 def stream(given: Streaming, load: Callable[[Progress], list[Entry]], *, offline: bool = False) -> None:

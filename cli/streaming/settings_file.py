@@ -21,7 +21,7 @@ from ...server.channel.settings import LiveSettings
 from ...server.publishing.targets import is_url
 
 _MAX_BYTES = 1 << 20
-_PATHS = {"sources", "uploads", "audio", "vggish_weights", "tls_cert", "tls_key", "publish", "publish_ca"}
+_PATHS = {"sources", "uploads", "audio", "vggish_weights", "tls_cert", "tls_key", "publish", "publish_ca", "log_file"}
 # UTF-32's little-endian mark begins with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",

@@ -19,7 +19,7 @@ from ...server.channel.playlist import Entry
 
 # What lies beside clips in a folder, and is passed over without a word.
 _NOT_CLIPS = {".toml", ".txt", ".md", ".json", ".csv", ".ini", ".db", ".log", ".pem", ".srt", ".xml", ".xmp"}
-_log = logging.getLogger("neverloop")
+_log = logging.getLogger(__name__)
 
 
 def entries(sources: list[Path], clip_options: ClipOptions, mode: str | None, progress: Progress) -> list[Entry]:

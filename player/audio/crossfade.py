@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Samples = NDArray[np.float32]
+from ..arrays import Samples
 
 MAX_SHIFT = 600
 """How many samples a sound may be moved either way to meet another in phase: half a period of 40 Hz."""

@@ -8,8 +8,8 @@ import av
 import numpy as np
 from av.container import InputContainer
 
+from ..arrays import Floats
 from ..errors import SoundError, reason
-from ..format.graph import Floats
 
 MAX_HOURS = 6
 _GIVE_SOUND = "Give a sound file, such as an MP3, WAV, FLAC or Ogg, or a video with sound."

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..format.graph import Floats
+from ..arrays import Floats
 
 # Channels that correlate worse than the first are taken to be wired against each other, until they pass the second.
 _INVERTED, _UPRIGHT = -0.5, -0.2

@@ -4,9 +4,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from ..arrays import Samples
 from ..steering.audio_features import AudioInput
 from ..walk.step import Step
-from .soundtrack import Samples, Soundtrack, sample_at
+from .soundtrack import Soundtrack, sample_at
 
 
 class Mixer:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import av
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import Samples
 from ..format.graph import locate
 from ..format.manifest import clip_file, damaged
 from ..walk.step import Step
@@ -18,9 +18,6 @@ from .crossfade import MAX_SHIFT, correlation, cross_faded, in_phase
 SAMPLE_RATE = 48000
 # A cut's fade only keeps it from clicking. A longer one would blunt a beat on the first frame.
 _CUT_SAMPLES = SAMPLE_RATE // 200
-
-Samples = NDArray[np.float32]
-"""Stereo at `SAMPLE_RATE` from -1 to 1, shape (samples, 2)."""
 
 
 def sample_at(frame: int, fps: Fraction) -> int:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Ints
 from ..audio.analysis.models import Weights
 from ..errors import SettingError
 from ..files import cache_folder
@@ -17,13 +18,14 @@ from ..progress import Progress
 from ..settings import MODES, Mode, Settings, check_seed
 from ..walk.random_walk import Walk
 from . import manifest as names
-from .graph import Graph, Ints
+from .graph import Graph
 from .manifest import Manifest, damaged, read_manifest
 from .orders import Orders
 from .sound_index import SoundIndex, VggishIndex
 from .variant import Variant, joined_graph, joined_index, reaching
 
 _UNREADABLE = OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile, zlib.error
+_log = logging.getLogger(__name__)
 
 
 class Contents:
@@ -100,7 +102,7 @@ class Contents:
 
     def warn_of_damage(self) -> None:
         if self.faults:
-            logging.getLogger("neverloop").warning(
+            _log.warning(
                 "The texture %s plays without its %s stage%s (%s). Repair it with: %s",
                 self.folder,
                 " and ".join(self.faults),

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float32]
+from ..arrays import Floats, Ints
 
 CUT = 1
 """The length of a jump between two frames that are the same. It shows its target, with no morph."""

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .graph import Floats
+from ..arrays import Floats
 
 # A repeat changes by less than the first share of the frames either side of it. Where a clip is
 # known to have them, the second takes in those that its codec has stirred.

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..audio.analysis.models import EXAMPLES_A_SECOND, Weights
 from ..audio.analysis.passages import passages
 from ..audio.analysis.series import unit
 from ..audio.analysis.spectral import DIMENSIONS
 from ..progress import Progress
-from .graph import Floats
 
 _VGGISH_FEATURES, _VGGISH_COMPONENTS, _VGGISH_SAMPLE = 2048, 48, 1000
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .graph import OF_JUMPS, Floats, Graph, Ints
+from ..arrays import Floats, Ints
+from .graph import OF_JUMPS, Graph
 from .sound_index import SoundIndex
 
 

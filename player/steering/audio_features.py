@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from ..arrays import Floats, Samples
 from ..audio.analysis.beats import Times
-from ..audio.soundtrack import Samples
-from ..format.graph import Floats
 from ..settings import Settings
 
 

@@ -6,7 +6,8 @@ goes from any frame to any other, and is priced on the spot from how the two loo
 
 import numpy as np
 
-from ..format.graph import Floats, Graph, Ints, Jump
+from ..arrays import Floats, Ints
+from ..format.graph import Graph, Jump
 
 _SECONDS = 0.27
 # Comparing the frames before and after as well tells the direction of a motion.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ..format.graph import Floats, Ints
+from ..arrays import Floats, Ints
 
 DEAD_END = -1e4
 _SWEEPS = 5

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ..format.graph import Floats, Ints
+from ..arrays import Floats, Ints
 
 _LONGEST_SECONDS, _MEMORY_SECONDS = 0.6, 1.0
 _SLACK_FRAMES = 2

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..arrays import Floats
 from ..audio.analysis.beats import Tempo
 from ..audio.analysis.gain_and_gate import HOPS_A_BLOCK, GainAndGate
 from ..audio.analysis.loudness import Loudness, ringing
@@ -12,7 +13,6 @@ from ..audio.analysis.series import ramp, unit
 from ..audio.analysis.spectra import HOP, HOPS_A_SECOND, RATE, SEMITONES, SLICE, band_power, pitch_power
 from ..audio.analysis.spectral import DIMENSIONS, Description
 from ..audio.analysis.vggish import EXAMPLE_SAMPLES
-from ..format.graph import Floats
 from ..settings import MAX_DELAY_MS, Settings
 from .audio_features import AudioFeatures
 

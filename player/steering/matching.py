@@ -5,9 +5,10 @@ from collections import deque
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..audio.analysis.series import ramp, recent_mean, unit
 from ..audio.analysis.spectral import LAG_SECONDS
-from ..format.graph import Floats, Graph, Ints
+from ..format.graph import Graph
 from ..format.sound_index import SoundIndex, VggishIndex
 from .audio_features import AudioFeatures
 from .hangover import Hangover

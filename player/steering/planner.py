@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..format.graph import Floats, Graph, Ints, Jump
+from ..arrays import Floats, Ints
+from ..format.graph import Graph, Jump
 from ..walk.random_walk import Walk
 from ..walk.step import Step
 from .audio_features import AudioFeatures

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..format.graph import Floats, Graph, Ints
+from ..arrays import Floats, Ints
+from ..format.graph import Graph
 
 _BLOCK, _MOST_BLOCKS = 64, 32
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ..arrays import Floats
 from ..audio.analysis.beats import Times
 from ..audio.analysis.series import held
-from ..format.graph import Floats
 from .audio_features import AudioFeatures
 
 SLOWEST, FASTEST = 0.3, 2.4

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Samples
 from ..audio.decoding import decode
-from ..audio.soundtrack import SAMPLE_RATE, Samples
+from ..audio.soundtrack import SAMPLE_RATE
 from ..errors import SoundError
 from ..settings import Settings
 from .audio_features import AudioFeatures

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
 from ..audio.analysis.beats import Times, tracked_beats
 from ..audio.analysis.loudness import Loudness, ringing
 from ..audio.analysis.models import EXAMPLES_A_SECOND
@@ -16,7 +17,6 @@ from ..audio.analysis.series import lagged, ramp
 from ..audio.analysis.spectra import HOPS_A_SECOND, SLICES_A_SECOND
 from ..audio.analysis.spectral import LAG_SECONDS, Description
 from ..errors import SoundError
-from ..format.graph import Floats
 from ..format.sound_index import Recogniser
 from ..settings import Settings
 from .audio_features import AudioFeatures

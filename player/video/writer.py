@@ -8,7 +8,8 @@ import av
 import numpy as np
 from av.video.reformatter import ColorRange
 
-from ..audio.soundtrack import SAMPLE_RATE, Samples, audio_frame, sample_at
+from ..arrays import Samples
+from ..audio.soundtrack import SAMPLE_RATE, audio_frame, sample_at
 from ..errors import OutputError
 from .picture import Picture, VideoFormat
 

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..format.graph import Graph, Jump, locate
-from ..format.orders import OrderFollower, Orders
+from ..format.orders import Orders
 from ..settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY
+from .order_follower import OrderFollower
 from .step import Step
 from .variant_share import VariantShare
 

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ...player.format.graph import Floats
+from ...player.arrays import Floats
 from ...player.format.repeated_frames import repeated_frames
 from ...player.progress import Progress
 from ...player.transitions.flow import Flow

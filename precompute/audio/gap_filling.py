@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...player.arrays import Samples
 from ...player.audio.crossfade import joined, similarities
-from ...player.audio.soundtrack import SAMPLE_RATE, Samples
+from ...player.audio.soundtrack import SAMPLE_RATE
 
 FADE_SAMPLES = SAMPLE_RATE // 50
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ...player.arrays import Floats
 from ...player.audio.analysis.passages import passages
 from ...player.audio.analysis.spectra import SLICES_A_SECOND
 from ...player.audio.analysis.spectral import LAG_SECONDS
-from ...player.format.graph import Floats
 from ...player.format.sound_index import SoundIndex
 from ...player.progress import Progress
 from ...player.video.picture import resize

@@ -9,7 +9,8 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from ...player.audio.soundtrack import SAMPLE_RATE, Samples, SoundFile
+from ...player.arrays import Samples
+from ...player.audio.soundtrack import SAMPLE_RATE, SoundFile
 from .gap_filling import FADE_SAMPLES, continued
 
 # A track that never rises above this (-66 dB) is silence, and is not kept.

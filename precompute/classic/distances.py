@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ...player.format.graph import Floats, Ints
+from ...player.arrays import Floats, Ints
 from ...player.progress import Progress
 from ...player.video.picture import resize
 from ..ingest.thumbnails import CELL, Thumbnails

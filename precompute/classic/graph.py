@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...player.format.graph import Floats, Graph
+from ...player.arrays import Floats
+from ...player.format.graph import Graph
 from ...player.progress import Progress
 from ..ingest.thumbnails import Thumbnails
 from .distances import find_candidates

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ...player.format.graph import CUT, OF_JUMPS, Floats, Graph
+from ...player.arrays import Floats
+from ...player.format.graph import CUT, OF_JUMPS, Graph
 
 # Jumps up to the first cost are always kept. Up to the second they pass for ordinary motion, unless
 # the clip has far better ones: then it repeats, and they are off the beat.

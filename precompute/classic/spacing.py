@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...player.format.graph import Floats, Graph, Ints
+from ...player.arrays import Floats, Ints
+from ...player.format.graph import Graph
 from .pruning import prune
 
 _SHORTEST_MORPH_SECONDS, _LONGEST_MORPH_SECONDS = 0.24, 1.4

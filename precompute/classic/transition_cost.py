@@ -10,7 +10,7 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
-from ...player.format.graph import Floats
+from ...player.arrays import Floats
 from ...player.format.repeated_frames import repeated_frames
 from ...player.transitions.flow import Flow, relit, warp
 from ...player.video.picture import Image

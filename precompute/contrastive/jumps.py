@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from ...player.format.graph import Floats, Graph, Ints
+from ...player.arrays import Floats, Ints
+from ...player.format.graph import Graph
 from ...player.progress import Progress
 from ..classic.distances import best_pairs
 from ..classic.pruning import with_wrap

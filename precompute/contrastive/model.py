@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ...player.format.graph import Ints
+from ...player.arrays import Ints
 from ...player.progress import Progress
 from .features import Features, principal
 from .segments import HARD_NEGATIVES, Segments

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...player.format.graph import Ints
+from ...player.arrays import Ints
 
 _WINDOW_SECONDS, _STRIDE_SECONDS = 0.5, 0.2
 _MOST_TAPS = 8

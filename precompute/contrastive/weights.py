@@ -13,6 +13,7 @@ from ...player.progress import Progress
 AUTO, RESNET, PIXELS = "auto", "resnet18", "pixels"
 REPOSITORY, FILE = "timm/resnet18.a1_in1k", "model.safetensors"
 _ANSWER_SECONDS = 6
+_log = logging.getLogger(__name__)
 
 
 def chosen_backbone(name: AnyPath | None) -> str | Path:
@@ -42,10 +43,11 @@ def backbone_weights(choice: str | Path, progress: Progress) -> Path | None:
         progress("Downloading ResNet-18", 0)
         path = Path(hf_hub_download(REPOSITORY, FILE))
     except Exception as error:  # Its failures are those of whichever HTTP library its release uses.
+        _log.debug("The download failed here.", exc_info=True)
         failure = f"ResNet-18 cannot be downloaded from Hugging Face ({_cause(error)})"
         if choice == RESNET:
             raise SettingError(f"{failure}. Give its {FILE} with --backbone, or use --backbone pixels.") from None
-        logging.getLogger("neverloop").warning("%s, so the contrastive model is trained on pixels.", failure)
+        _log.warning("%s, so the contrastive model is trained on pixels.", failure)
         return None
     progress("Downloading ResNet-18", 1)
     return path

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...player.audio.soundtrack import SAMPLE_RATE, Samples, sample_at
+from ...player.arrays import Samples
+from ...player.audio.soundtrack import SAMPLE_RATE, sample_at
 from ...player.progress import Progress
 from ...player.video.picture import BT601, VideoFormat
 from ...player.video.writer import VideoWriter

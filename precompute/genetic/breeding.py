@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...player.format.graph import Graph, Ints
+from ...player.arrays import Ints
+from ...player.format.graph import Graph
 from ...player.format.orders import Orders, pace_of
 from ...player.progress import Progress
 from ...player.report.simulation import Simulation

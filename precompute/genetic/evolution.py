@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ...player.format.graph import Floats, Graph, Ints
+from ...player.arrays import Floats, Ints
+from ...player.format.graph import Graph
 from .fitness import Aim, badness, traits
 from .genes import JumpTable, cross, mutate, wander
 

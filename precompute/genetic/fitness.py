@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ...player.format.graph import Floats, Ints
+from ...player.arrays import Floats, Ints
 from .genes import JumpTable
 
 _MEAN, _SPREAD = 0.7, 0.3

@@ -9,7 +9,8 @@ import numpy as np
 from numba import njit
 from scipy.spatial import KDTree
 
-from ...player.format.graph import Floats, Graph, Ints
+from ...player.arrays import Floats, Ints
+from ...player.format.graph import Graph
 
 _NEIGHBOURS, _TRIES, _RIVALS = 24, 12, 3
 # This share of the mutations change two jumps in a row: one alone can seldom move without spoiling the pace.

@@ -4,7 +4,8 @@ from contextlib import closing
 
 import numpy as np
 
-from ...player.audio.soundtrack import SAMPLE_RATE, Samples, Soundtrack
+from ...player.arrays import Samples
+from ...player.audio.soundtrack import SAMPLE_RATE, Soundtrack
 from ...player.format.contents import Contents
 from ...player.walk.step import Step
 

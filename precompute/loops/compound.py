@@ -8,7 +8,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from ...player.format.graph import Graph, Ints
+from ...player.arrays import Ints
+from ...player.format.graph import Graph
 
 # The work grows with the jumps times the square of the length. This much takes a second or two.
 _WORK, _JUMPS = 4e9, (20, 400)

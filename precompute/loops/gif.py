@@ -8,7 +8,7 @@ import av
 import av.filter
 import numpy as np
 
-from ...player.audio.soundtrack import Samples
+from ...player.arrays import Samples
 from ...player.video.picture import Picture, VideoFormat
 
 # A GIF counts in hundredths of a second, and browsers slow down a frame that lasts fewer than two.

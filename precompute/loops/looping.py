@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ...player.arrays import Ints
 from ...player.audio.soundtrack import sample_at
 from ...player.errors import SettingError
 from ...player.files import AnyPath, replacing
 from ...player.format.contents import Contents
-from ...player.format.graph import Graph, Ints
+from ...player.format.graph import Graph
 from ...player.progress import Progress, silent
 from ...player.rendering import keep_out_of
 from ...player.settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY, check_seed
@@ -30,6 +31,7 @@ _MAX_SECONDS = 600
 _TOLL = 2.0
 # The numbers of jumps that are tried for a genetic loop, beside the one that the default variety asks for.
 _MORE_JUMPS = (0, 1, 2, 4)
+_log = logging.getLogger(__name__)
 
 
 def loop(
@@ -81,7 +83,7 @@ def chosen_loop(texture: Contents, seconds: float, method: str, seed: int) -> tu
         loops = CompoundLoops(tolled, frames)
         if frames in loops.lengths:
             if method == GENETIC:
-                logging.getLogger("neverloop").warning("No loop of that length was bred, so this is the optimal one.")
+                _log.warning("No loop of that length was bred, so this is the optimal one.")
             return graph, loops.cheapest(frames)
         lengths += _lengths_near(tolled, frames, loops.lengths, round(_MAX_SECONDS * fps))
     below, above = [n for n in lengths if n < frames], [n for n in lengths if n > frames]

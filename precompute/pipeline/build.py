@@ -48,6 +48,7 @@ from .frames_stage import check_clip, ingest, stored_thumbnails
 from .mode_stages import add_comparison, add_contrastive, add_genetic
 
 VARIANTS, _MAX_VARIANTS = 2, 50
+_log = logging.getLogger(__name__)
 
 
 def build(
@@ -153,7 +154,7 @@ def _note_unused(manifest: Manifest, graph: Graph) -> None:
         if played < source.kept_share:
             why = "The rest looks like no earlier moment, so there is no way back from it. A longer clip would help."
         source.notes[UNUSED] = f"MORE THAN HALF OF THE CLIP IS UNUSED: only {int(100 * used)}% of it plays. {why}"
-        logging.getLogger("neverloop").warning("%s: %s", source.name, source.notes[UNUSED])
+        _log.warning("%s: %s", source.name, source.notes[UNUSED])
 
 
 def add_slow_stages(
@@ -179,8 +180,8 @@ def add_slow_stages(
                 add_contrastive(directory, source_thumbnails, backbone, device, seed, directory.progress)
         if len(opened.variants) < variants:
             with directory.optional("further variants"):
-                from ..variants.stage import add_variants  # Imports numba, which a quick build need not wait for.
-                from ..vgpnn.backend import backend
+                from ..vgpnn.devices import backend
+                from .variants_stage import add_variants  # Imports numba, which a quick build need not wait for.
 
                 add_variants(
                     directory, variants, source_thumbnails, backend(chosen_device(device)), seed, directory.progress
@@ -205,9 +206,7 @@ def _with_frames(
             raise OutputError(f"{directory.folder} was built with other options for reading its clip. {instead}")
         if source.choices and not clip_options.made:
             made = ", ".join(f"{name} = {value}" for name, value in source.choices.items())
-            logging.getLogger("neverloop").warning(
-                "%s keeps the options that it was built with: %s.", directory.folder, made
-            )
+            _log.warning("%s keeps the options that it was built with: %s.", directory.folder, made)
         if not manifest.fault(directory.folder, FRAMES):
             return manifest, None
         clip_options = clip_options if clip_options.made else ClipOptions.stored(source.choices)

@@ -16,7 +16,7 @@ from ...player.progress import Progress
 from .readback import read_back
 
 _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG
-_log = logging.getLogger("neverloop")
+_log = logging.getLogger(__name__)
 
 
 class BuildDirectory:

@@ -38,7 +38,7 @@ _PIXEL_BYTES, _FRAME_BYTES = 0.06, 35_000
 # A loop's sound goes on for this long, so that the cut has something to fade from.
 _LOOP_RUN_ON = SAMPLE_RATE // 5
 _NOTED_SAMPLES = SAMPLE_RATE // 4
-_log = logging.getLogger("neverloop")
+_log = logging.getLogger(__name__)
 
 
 class Ingested(NamedTuple):

@@ -15,6 +15,8 @@ from ..ingest.thumbnails import Thumbnails
 from .build_directory import BuildDirectory
 from .mode_comparison import compare
 
+_log = logging.getLogger(__name__)
+
 
 def add_contrastive(
     directory: BuildDirectory,
@@ -55,7 +57,7 @@ def add_contrastive(
 
 
 def _leave_out(directory: BuildDirectory, manifest: Manifest, why: str) -> None:
-    logging.getLogger("neverloop").warning("The texture gets no contrastive mode. %s", why)
+    _log.warning("The texture gets no contrastive mode. %s", why)
     manifest.unmade[CONTRASTIVE] = why
     directory.save_manifest(manifest)
 

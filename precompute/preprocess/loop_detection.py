@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ...player.format.graph import Floats
+from ...player.arrays import Floats
 from ...player.video.picture import Image, resize
 from ..ingest.frame_rate import MIN_FRAMES
 from ..ingest.thumbnails import CELL, Thumbnails

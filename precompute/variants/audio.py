@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ...player.arrays import Floats, Ints
 from ...player.audio.crossfade import joined
 from ...player.audio.soundtrack import SAMPLE_RATE, SoundFile, sample_at
-from ...player.format.graph import Floats, Ints
 from .ends import Ends
 
 # A change of run must gain this many seconds of agreeing wholly with the picture.

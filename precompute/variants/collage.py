@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ...player.format.graph import Floats, Ints
+from ...player.arrays import Floats, Ints
 from ...player.video.picture import Image, resize
 from ..vgpnn.fields import Offsets
 from .pool import Pool

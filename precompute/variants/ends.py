@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...player.format.graph import Floats, Graph, Ints
+from ...player.arrays import Floats, Ints
+from ...player.format.graph import Graph
 from ...player.format.manifest import Clip
 from ..ingest.thumbnails import CELL, Thumbnails
 

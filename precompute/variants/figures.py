@@ -9,7 +9,7 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
-from ...player.format.graph import Ints
+from ...player.arrays import Ints
 from ...player.transitions.flow import Flow, small_size, warp
 from ...player.video.picture import Image, resize
 from ..vgpnn.volumes import Volume

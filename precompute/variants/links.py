@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...player.format.graph import Graph, Ints
+from ...player.arrays import Ints
+from ...player.format.graph import Graph
 from ..classic.distances import last_rows
 from ..classic.spacing import morph_lengths
 from ..classic.transition_cost import TransitionCost

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import cv2
 import numpy as np
 
-from ...player.format.graph import Floats, Ints
+from ...player.arrays import Floats, Ints
 from ...player.transitions.morph import Morph
 from ...player.video.picture import Image, Picture, from_planes, planes, resize
 from ..vgpnn.backend import Backend

@@ -58,14 +58,3 @@ class Backend(Protocol):
 
     def vote(self, value: Volume, field: Field, patch: Shape) -> Volume:
         """Lay down the patches of `value` that `field` names. Each voxel is the lower median of those that cover it."""
-
-
-def backend(device: str) -> Backend:
-    """The back end for `cpu`, `cuda` or `mps`."""
-    if device == "cpu":
-        from .cpu import NumbaBackend
-
-        return NumbaBackend()
-    from .gpu import TorchBackend
-
-    return TorchBackend(device)

@@ -22,7 +22,7 @@ from ..errors import ListenError
 # Apple's systems refuse a certificate that lasts longer than 825 days.
 _LIFE, _LEAST_LEFT = timedelta(days=800), timedelta(days=400)
 _CHECK_SECONDS = 60.0
-_log = logging.getLogger("neverloop")
+_log = logging.getLogger(__name__)
 
 
 class Certificate:
@@ -73,7 +73,7 @@ class Certificate:
                     self._load(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER))
                     self._load(self.context)
                     self._loaded = contents
-                    _log.warning("The renewed certificate in %s is now in use.", self._chain)
+                    _log.info("The renewed certificate in %s is now in use.", self._chain)
 
 
 def self_signed(hosts: list[str]) -> Certificate:

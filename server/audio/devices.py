@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from ...player.arrays import Floats
 from ...player.audio.downmix import Downmix
 from ...player.errors import SoundError
-from ...player.format.graph import Floats
 
 _RETRY_SECONDS = 1.0
 

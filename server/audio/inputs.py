@@ -23,7 +23,7 @@ _ANALYSED_AHEAD_SECONDS = 400
 # An unplugged device may leave PortAudio waiting for ever. It gets longer to start than to go on.
 _DEVICE_START_SECONDS, _DEVICE_STALL_SECONDS = 20, 3
 _JOB = Job("handles sound", SoundError)
-_log = logging.getLogger("neverloop")
+_log = logging.getLogger(__name__)
 
 
 class Inputs:
@@ -152,7 +152,7 @@ class Inputs:
                             patience = _DEVICE_START_SECONDS
                             continue
                         if self._device is None:
-                            _log.warning("Listening to %s.", block.name)
+                            _log.info("Listening to %s.", block.name)
                             self._device, self.problem = Microphone("device", block.name, describe=self._describe), None
                             self._choose()
                         self._device.feed(block.samples, block.rate)

@@ -5,8 +5,8 @@ from typing import Literal
 
 import av
 
+from ...player.arrays import Floats
 from ...player.audio.analysis.spectra import RATE
-from ...player.format.graph import Floats
 from ...player.steering.live_analyser import LiveAnalyser
 
 

@@ -1,38 +1,32 @@
-"""The one picture that every viewer sees: a clock that draws, encodes and sends."""
+"""The one picture that every viewer sees: it takes frames from a producer, and gives them to outputs on time."""
 
 import asyncio
 import logging
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from ...player.format.sound_index import Recogniser
 from ...player.steering.audio_features import AudioInput
 from ...player.steering.live_analyser import LiveAnalyser
-from ..stream.encoded_stream import EncodedStream
-from ..stream.encoders import AccessUnit, RawFrame
-from ..stream.h264_levels import h264_level
-from ..stream.renditions import EncodedStreams
-from .canvas import canvas_for
-from .clip_player import RenderParameters
 from .clock import Clock
+from .interfaces import ChannelFrame, Delivery, Output, Producer, RawFrame, RenderParameters
 from .lead_time import LeadTime
 from .overload_control import OverloadControl
 from .playlist import Playlist
-from .playlist_player import ChannelFrame, PlaylistPlayer
 from .settings import LiveSettings
 from .statistics import Statistics
 
 # Frames are drawn this far ahead, to carry the clock through the dearer frames of a jump. It is also how long a
 # control takes to show, so for a while after one is used it is less.
 _AHEAD_SECONDS, _ATTENDED_AHEAD_SECONDS, _ATTENTION_SECONDS = 0.6, 0.2, 600.0
-# And encoded this many frames ahead, so that a busy moment on the machine does not make one late.
-_ENCODED_AHEAD = 2
+# And prepared by the outputs this many frames ahead, so that a busy moment does not make one late.
+_PREPARED_AHEAD = 2
 # Sound leaves this long before its picture. Browsers buffer it for longer, and take seconds to even that out.
 _SOUND_EARLY_SECONDS = 0.02
 # Further behind than this, the clock gives up the lost time instead of rushing to make it good.
 _MAX_LAG_SECONDS = 0.25
-_log = logging.getLogger("neverloop")
+_log = logging.getLogger(__name__)
 
 
 class _Drawn(NamedTuple):
@@ -44,36 +38,31 @@ class _Drawn(NamedTuple):
     took: float
 
 
-class _Ready(NamedTuple):
+class _Prepared(NamedTuple):
     played: ChannelFrame
     due: float
     begin: float | None
-    encoding_took: float
-    units: list[tuple[EncodedStream, AccessUnit]]
+    preparing_took: float
+    deliveries: list[Delivery]
 
 
 class Channel:
-    """Plays `playlist` while any stream is taken, and rests otherwise. `run` owns all its work."""
+    """Plays while any of its `outputs` is active, and rests otherwise. `run` owns all its work."""
 
     def __init__(
         self,
         playlist: Playlist,
         settings: LiveSettings,
         *,
-        height: int | None,
-        bitrate: int,
-        adapt: bool = False,
-        recogniser: Recogniser | None = None,
+        producer: Producer,
+        outputs: Sequence[Output],
+        overload: OverloadControl,
+        clock: Clock,
+        statistics: Statistics,
     ) -> None:
         self.playlist, self.settings = playlist, settings
-        self.clock, self.statistics = Clock(), Statistics()
-        self.counts = self.statistics.counts
-        self.playlist_player = PlaylistPlayer(playlist, recogniser)
-        self._canvas = canvas_for([entry.texture.video for entry in playlist.entries], height)
-        self._most_bitrate = bitrate
-        self.overload = OverloadControl(self._canvas, adapt=adapt)
-        self.streams = EncodedStreams(bitrate, self._viewers_changed)
-        self.viewers = 0
+        self.producer, self.outputs, self.overload, self.clock = producer, outputs, overload, clock
+        self.statistics, self.counts = statistics, statistics.counts
         self.played: ChannelFrame | None = None
         """The last frame that was sent."""
         self.ready = asyncio.Event()
@@ -87,34 +76,22 @@ class Channel:
         self._drawn_until = Fraction(0)
         self._lead = LeadTime()
         # A full queue makes the stage before it wait; nothing is ever dropped from either.
-        fastest = max(entry.texture.video.fps for entry in playlist.entries)
-        self._drawn: asyncio.Queue[_Drawn] = asyncio.Queue(math.ceil(_AHEAD_SECONDS * fastest))
-        self._encoded: asyncio.Queue[_Ready] = asyncio.Queue(_ENCODED_AHEAD)
+        self._drawn: asyncio.Queue[_Drawn] = asyncio.Queue(math.ceil(_AHEAD_SECONDS * playlist.fastest))
+        self._prepared: asyncio.Queue[_Prepared] = asyncio.Queue(_PREPARED_AHEAD)
+        for output in outputs:
+            output.on_change = self._outputs_changed
+        self._outputs_changed()
 
     @property
-    def keyframes(self) -> int:
-        """Of the stream itself, not of its lower renditions."""
-        return sum(renditions[0].keyframes for renditions in self.streams.video.values())
-
-    @property
-    def bitrate(self) -> int:
-        """Of the best video that is being sent."""
-        return round(self.statistics.bitrate) if self.watched.is_set() else 0
-
-    @property
-    def level(self) -> int:
-        """The H.264 level that holds the stream at its full size, whichever texture plays."""
-        fastest = max(entry.texture.video.fps for entry in self.playlist.entries)
-        return h264_level(self._canvas.width, self._canvas.height, fastest, self._most_bitrate)
+    def viewers(self) -> int:
+        return sum(output.viewers for output in self.outputs)
 
     def attend(self, seconds: float = _ATTENTION_SECONDS) -> None:
         """Someone is at the controls."""
         self._attended_until = max(self._attended_until, self.clock.seconds() + seconds)
 
-    def _viewers_changed(self) -> None:
-        taking = set().union(*(stream.subscribers for stream in self.streams.pictures()))
-        self.viewers = sum(viewer.is_viewer for viewer in taking)
-        if taking:
+    def _outputs_changed(self) -> None:
+        if any(output.active for output in self.outputs):
             self.watched.set()
         else:
             self.watched.clear()
@@ -128,25 +105,25 @@ class Channel:
             for task in tasks:
                 task.cancel()
             await asyncio.wait(tasks)
-            await asyncio.to_thread(self.playlist_player.close)
+            await asyncio.to_thread(self.producer.close)
 
     def _parameters(self, *, due: bool = False) -> RenderParameters:
         attended = self.clock.seconds() < self._attended_until
         return RenderParameters(self.settings, self.audio_input, self.overload.level.canvas, due, attended)
 
     async def _draw(self) -> None:
-        await self.playlist_player.start(self._parameters())
+        await self.producer.start(self._parameters())
         period = 0.0
         while True:
             begin, due = None, float(self._drawn_until + self._slip)
             if isinstance(self.audio_input, LiveAnalyser) and self.settings.follow:
                 begin = due - self._lead.seconds(period)
-                await asyncio.sleep(begin - self.clock.seconds())
+                await self.clock.sleep_until(begin)
             else:
                 ahead = _ATTENDED_AHEAD_SECONDS if self._parameters().attended else _AHEAD_SECONDS
-                await asyncio.sleep(due - max(ahead, (_ENCODED_AHEAD + 2) * period) - self.clock.seconds())
+                await self.clock.sleep_until(due - max(ahead, (_PREPARED_AHEAD + 2) * period))
             began = self.clock.seconds()
-            played = await self.playlist_player.draw(self._parameters(due=begin is not None), self.settings)
+            played = await self.producer.draw(self._parameters(due=begin is not None))
             start, period = self._drawn_until, float(1 / played.video.fps)
             self._drawn_until += 1 / played.video.fps
             await self._drawn.put(_Drawn(played, start, begin, self.clock.seconds() - began))
@@ -171,39 +148,36 @@ class Channel:
                 self.counts.dropped_frames += 0 if rested else lost
                 self.counts.late_frames += not rested
                 if not rested:
-                    self._govern(min(behind, 1.0), late=True, busy=0.0)
+                    self._note_load(min(behind, 1.0), late=True, busy=0.0)
             due = float(start + self._slip)
             if begin is None or due - begin >= _MAX_LAG_SECONDS:
                 begin = None  # If it waited through a rest, it says nothing of the machine.
-                await asyncio.sleep(due - _ENCODED_AHEAD * period - self.clock.seconds())
+                await self.clock.sleep_until(due - _PREPARED_AHEAD * period)
 
             frame = RawFrame(
                 played.picture, played.sound, played.video, start + self._slip, self.overload.level.fast_preset
             )
-            streams, began = [stream for stream in self.streams if stream], self.clock.seconds()
-            results = await asyncio.gather(*(stream.encode(frame) for stream in streams))
-            units = [(stream, unit) for stream, result in zip(streams, results, strict=True) for unit in result]
-            encoding_took = self.clock.seconds() - began
-            self.statistics.frame_seconds.observe(took + encoding_took)
+            began = self.clock.seconds()
+            deliveries = await asyncio.gather(*(output.prepare(frame) for output in self.outputs))
+            preparing_took = self.clock.seconds() - began
+            self.statistics.frame_seconds.observe(took + preparing_took)
             if begin is not None:
                 self._lead.note(self.clock.seconds() - begin)
-            await self._encoded.put(_Ready(played, due, begin, encoding_took, units))
+            await self._prepared.put(_Prepared(played, due, begin, preparing_took, deliveries))
 
     async def _send(self) -> None:
         jumps = 0
         while True:
-            played, due, begin, encoding_took, units = await self._encoded.get()
-            # Keyframes first: a viewer that changes rendition leaves the old one there.
-            units.sort(key=lambda pair: not pair[1].keyframe)
-            for sound, early in ((True, _SOUND_EARLY_SECONDS), (False, 0)):
-                await asyncio.sleep(due - early - self.clock.seconds())
-                for stream, unit in units:
-                    if (unit.size is None) == sound:
-                        await stream.send(unit)
+            played, due, begin, preparing_took, deliveries = await self._prepared.get()
+            await self.clock.sleep_until(due - _SOUND_EARLY_SECONDS)
+            for delivery in deliveries:
+                await delivery.send_sound()
+            await self.clock.sleep_until(due)
+            for delivery in deliveries:
+                await delivery.send_picture()
             now, period = self.clock.seconds(), float(1 / played.video.fps)
             self.played = played
             self.counts.frames += 1
-            self.statistics.note_sent(max((len(unit.data) for _, unit in units if unit.size), default=0), period)
             self.counts.late_frames += now > due + period
             if shown := played.shown:
                 self.counts.jumps += shown.jumps > jumps
@@ -211,8 +185,9 @@ class Channel:
                 self.statistics.note_pulse(shown.reading.pulse)
             if begin is not None:
                 self.statistics.steering_delay.observe(now - begin)
-            self._govern(period, late=now > due + period, busy=encoding_took)
+            self._note_load(period, late=now > due + period, busy=preparing_took)
 
-    def _govern(self, seconds: float, *, late: bool, busy: float) -> None:
+    def _note_load(self, seconds: float, *, late: bool, busy: float) -> None:
+        before = self.overload.steps_down
         if news := self.overload.note(seconds, late=late, busy=busy):
-            _log.warning("%s", news)
+            _log.log(logging.WARNING if self.overload.steps_down > before else logging.INFO, "%s", news)

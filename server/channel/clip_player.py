@@ -1,11 +1,11 @@
 """One texture of the playlist while it plays, and while it fades out."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from ...player.audio.soundtrack import SAMPLE_RATE, Samples
+from ...player.arrays import Samples
+from ...player.audio.soundtrack import SAMPLE_RATE
 from ...player.format.sound_index import Recogniser
 from ...player.playback import Playback, PlaybackFrame
 from ...player.settings import Settings
@@ -13,17 +13,8 @@ from ...player.steering.audio_features import AudioFeatures, AudioInput
 from ...player.steering.track import Track
 from ...player.video.picture import Picture, VideoFormat
 from .canvas import Letterboxer, drawing_format
+from .interfaces import RenderParameters
 from .playlist import Entry, available
-
-
-class RenderParameters(NamedTuple):
-    """What the next frame is to be drawn with."""
-
-    settings: Settings
-    audio_input: AudioInput | None
-    canvas: VideoFormat
-    due: bool = False
-    attended: bool = False
 
 
 class _ClipAudioInput:

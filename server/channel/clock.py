@@ -1,5 +1,6 @@
 """A channel's time."""
 
+import asyncio
 import time
 
 
@@ -10,6 +11,9 @@ class Clock:
     def seconds(self) -> float:
         """Since the channel's start, from which all its timestamps count."""
         return time.monotonic() - self._origin
+
+    async def sleep_until(self, seconds: float) -> None:
+        await asyncio.sleep(seconds - self.seconds())
 
     def wall_time(self, seconds: float) -> float:
         """A reading as Unix time. It does not follow changes to the system's clock."""

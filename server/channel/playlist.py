@@ -4,6 +4,7 @@ import random
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import PurePath
 
 from ...player.errors import SettingError
@@ -45,6 +46,11 @@ class Playlist:
         """The one that plays, or is about to."""
         self._played: deque[Entry] = deque(maxlen=_REMEMBERED)
         self._unplayed = entries[1:]
+
+    @property
+    def fastest(self) -> Fraction:
+        """The highest frame rate among its textures."""
+        return max(entry.texture.video.fps for entry in self.entries)
 
     def add(self, entry: Entry) -> None:
         self.entries.append(entry)

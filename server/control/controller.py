@@ -11,7 +11,7 @@ from .controls import CONTROLS
 
 # A fader sends many values a second; they are written down this often.
 _KEEP_SECONDS = 0.3
-_log = logging.getLogger("neverloop")
+_log = logging.getLogger(__name__)
 
 
 class Controller:
@@ -51,7 +51,7 @@ class Controller:
     def act(self, name: str) -> None:
         playlist = self._channel.playlist
         if name == "jump":
-            self._channel.playlist_player.jump()
+            self._channel.producer.jump()
             return self._used({})
         {"next": playlist.next, "previous": playlist.previous}[name](shuffle=self._channel.settings.shuffle)
         self._used({"first": playlist.current.name})

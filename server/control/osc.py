@@ -17,7 +17,7 @@ from .controls import CONTROLS, Control
 _PREFIX = "/neverloop/"
 _QUIET_SECONDS = 5.0
 _MAX_MESSAGES = 64
-_log = logging.getLogger("neverloop")
+_log = logging.getLogger(__name__)
 
 
 def osc_socket(host: str, port: int) -> socket.socket:
@@ -58,6 +58,7 @@ class Osc(asyncio.DatagramProtocol):
         if (now := asyncio.get_running_loop().time()) - self._told_at > _QUIET_SECONDS:
             self._told_at = now
             _log.warning("OSC: %s", fault)
+            _log.debug("OSC was refused here.", exc_info=True)
 
     def _obey(self, address: str, value: Any) -> None:
         name, _, form = address.removeprefix(_PREFIX).partition("/")

@@ -18,6 +18,7 @@ from ..control.controller import Controller
 from ..errors import RequestError
 from ..jobs.upload_builds import Builds
 from ..publishing.publisher import Publisher
+from ..stream.renditions import EncodedStreams
 from ..webrtc.sessions import Sessions
 from .access_middleware import AccessMiddleware
 from .audio_routes import sound_routes
@@ -38,6 +39,7 @@ _MORE_FOLLOWERS = 20
 
 def make_app(
     channel: Channel,
+    streams: EncodedStreams,
     builds: Builds,
     controller: Controller,
     sessions: Sessions,
@@ -47,10 +49,10 @@ def make_app(
 ) -> ASGIApp:
     # FastAPI's documentation pages load their scripts from a CDN; /openapi.json stays.
     app = FastAPI(title="neverloop", version=version("neverloop"), docs_url=None, redoc_url=None)
-    state, (page, files) = partial(state_of, channel, inputs, builds), page_routes()
+    state, (page, files) = partial(state_of, channel, streams, inputs, builds), page_routes()
     for routes in (
         whep_routes(sessions),
-        stream_routes(channel, sessions.connection_limit),
+        stream_routes(streams, sessions.connection_limit),
         api_routes(
             channel, state, access, sessions.ice, ConnectionLimit(sessions.connection_limit.count + _MORE_FOLLOWERS)
         ),
@@ -58,7 +60,7 @@ def make_app(
         texture_routes(channel),
         sound_routes(channel, inputs, state),
         builds_routes(builds),
-        metrics_routes(channel, publishers),
+        metrics_routes(channel, streams, publishers),
         page,
     ):
         app.include_router(routes)

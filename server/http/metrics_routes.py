@@ -9,19 +9,20 @@ from prometheus_client.registry import Collector
 
 from ..channel.channel import Channel
 from ..publishing.publisher import Publisher
+from ..stream.renditions import EncodedStreams
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class _Collector(Collector):
-    def __init__(self, channel: Channel, publishers: Sequence[Publisher]) -> None:
-        self._channel, self._publishers = channel, publishers
+    def __init__(self, channel: Channel, streams: EncodedStreams, publishers: Sequence[Publisher]) -> None:
+        self._channel, self._streams, self._publishers = channel, streams, publishers
 
     def collect(self) -> Iterator[Metric]:
         channel, counts = self._channel, self._channel.counts
         for name, meaning, level in (
             ("viewers", "People watching.", channel.viewers),
-            ("bitrate_bits_per_second", "Of the video, over the last seconds.", channel.bitrate),
+            ("bitrate_bits_per_second", "Of the video, over the last seconds.", self._streams.bitrate),
             ("steps_down", "How far below its preset and size the stream is.", channel.overload.steps_down),
         ):
             yield GaugeMetricFamily(f"neverloop_{name}", meaning, level)
@@ -30,17 +31,17 @@ class _Collector(Collector):
             ("late_frames", "Frames sent more than a frame period late.", counts.late_frames),
             ("dropped_frames", "Frame periods in which nothing was sent.", counts.dropped_frames),
             ("dropped_packets", "Packets that a viewer's socket had no room for.", counts.dropped_packets),
-            ("keyframes", "Keyframes of the stream itself.", channel.keyframes),
+            ("keyframes", "Keyframes of the stream itself.", self._streams.keyframes),
             ("jumps", "Jumps shown.", counts.jumps),
             (
                 "encoder_failures",
                 "Encoders that were started again.",
-                sum(stream.failures for stream in channel.streams),
+                sum(stream.failures for stream in self._streams),
             ),
             (
                 "texture_failures",
                 "Times that a texture could not be opened or decoded.",
-                channel.playlist_player.failures,
+                channel.producer.failures,
             ),
         ):
             yield CounterMetricFamily(f"neverloop_{name}", meaning, count)
@@ -52,9 +53,9 @@ class _Collector(Collector):
             yield from timer.collect()
 
 
-def metrics_routes(channel: Channel, publishers: Sequence[Publisher]) -> APIRouter:
+def metrics_routes(channel: Channel, streams: EncodedStreams, publishers: Sequence[Publisher]) -> APIRouter:
     router, registry = APIRouter(), CollectorRegistry()
-    registry.register(_Collector(channel, publishers))
+    registry.register(_Collector(channel, streams, publishers))
     ProcessCollector(registry=registry)
 
     @router.get("/metrics", response_class=Response)

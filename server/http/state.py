@@ -10,6 +10,7 @@ from ..audio.inputs import Inputs
 from ..channel.channel import Channel
 from ..channel.settings import LiveSettings
 from ..jobs.upload_builds import Build, Builds
+from ..stream.renditions import EncodedStreams
 
 
 class Audio(BaseModel):
@@ -44,7 +45,7 @@ class State(LiveSettings):
     counts: dict[str, int]
 
 
-def state_of(channel: Channel, inputs: Inputs, builds: Builds) -> State:
+def state_of(channel: Channel, streams: EncodedStreams, inputs: Inputs, builds: Builds) -> State:
     entry, played, overload = channel.playlist.current, channel.played, channel.overload
     shown = played.shown if played and played.entry is entry else None
     return State(
@@ -62,7 +63,7 @@ def state_of(channel: Channel, inputs: Inputs, builds: Builds) -> State:
         blend=shown.frame.blend if shown else 0.0,
         jump=(*shown.step.jump,) if shown else None,
         audio=_audio(channel, inputs),
-        counts=vars(channel.counts) | {"keyframes": channel.keyframes},
+        counts=vars(channel.counts) | {"keyframes": streams.keyframes},
     )
 
 

@@ -32,7 +32,7 @@ def api_routes(
     @router.get("/healthz")
     async def health() -> dict[str, str]:
         """Answers 200 while the server can play."""
-        if channel.playlist_player.stuck:
+        if channel.producer.stuck:
             raise RequestError(503, "No texture can be played. See the server's log, and build them again.")
         return {"status": "ok"}
 

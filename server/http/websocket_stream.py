@@ -2,18 +2,20 @@
 
 import asyncio
 import json
+import logging
 from collections import deque
 from contextlib import closing, suppress
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 
 from ..access.connection_limit import ConnectionLimit
-from ..channel.channel import Channel
 from ..stream.adaptive_subscriber import AdaptiveSubscriber
 from ..stream.encoded_stream import Subscriber
-from ..stream.encoders import AAC, H264, AccessUnit
+from ..stream.encoders import AAC, H264
 from ..stream.fragmented_mp4 import SOUND_TYPE, Fragments, video_type
 from ..stream.muxing import Timeline
+from ..stream.renditions import EncodedStreams
+from ..stream.units import AccessUnit, VideoUnit
 
 # A viewer that is this far behind gets a lower rendition, and at this far it is dropped.
 _SLOW_SECONDS, _LOST_SECONDS = 1.0, 10.0
@@ -21,6 +23,7 @@ _SLOW_SECONDS, _LOST_SECONDS = 1.0, 10.0
 _MAX_UNITS = 1000
 _PICTURE, _SOUND = b"\0", b"\1"
 _TRY_AGAIN = 1013
+_log = logging.getLogger(__name__)
 
 
 class _Sound(Subscriber):
@@ -35,9 +38,9 @@ class _SocketSubscriber(AdaptiveSubscriber):
     # A browser can let go of what it has played only up to a keyframe.
     keyframe_seconds = 20.0
 
-    def __init__(self, channel: Channel, socket: WebSocket) -> None:
-        super().__init__(channel.streams.renditions(H264), channel.clock)
-        self._socket, self._sound_stream, self._sound = socket, channel.streams.renditions(AAC)[0], _Sound(self)
+    def __init__(self, streams: EncodedStreams, socket: WebSocket) -> None:
+        super().__init__(streams.renditions(H264), streams.clock)
+        self._socket, self._sound_stream, self._sound = socket, streams.renditions(AAC)[0], _Sound(self)
         self._timeline = Timeline()
         self._units: asyncio.Queue[AccessUnit] = asyncio.Queue()
         self._unconfirmed: deque[float] = deque()
@@ -62,14 +65,18 @@ class _SocketSubscriber(AdaptiveSubscriber):
             self._sound_stream.leave(self._sound)
             for task in tasks:
                 task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            for ending in await asyncio.gather(*tasks, return_exceptions=True):
+                if isinstance(ending, Exception) and not isinstance(ending, WebSocketDisconnect):
+                    _log.debug("A WebSocket viewer was dropped.", exc_info=ending)
 
     async def _write(self) -> None:
         with closing(Fragments()) as pictures, closing(Fragments()) as sound:
             unit = await self._units.get()
             await self._socket.send_text(json.dumps({"video": video_type(unit), "audio": SOUND_TYPE}))
             while True:
-                await self._socket.send_bytes(_PICTURE + pictures.add(unit) if unit.size else _SOUND + sound.add(unit))
+                await self._socket.send_bytes(
+                    _PICTURE + pictures.add(unit) if isinstance(unit, VideoUnit) else _SOUND + sound.add(unit)
+                )
                 if not self._confirms:
                     self._confirm(self._confirmed + 1)
                 unit = await self._units.get()
@@ -102,14 +109,14 @@ class _SocketSubscriber(AdaptiveSubscriber):
             self._follow_adaptation(at_once=False)
 
 
-def stream_routes(channel: Channel, connection_limit: ConnectionLimit) -> APIRouter:
+def stream_routes(streams: EncodedStreams, connection_limit: ConnectionLimit) -> APIRouter:
     router = APIRouter()
 
     @router.websocket("/api/stream")
     async def stream(socket: WebSocket) -> None:
         with connection_limit.slot(), suppress(WebSocketDisconnect, RuntimeError, TimeoutError):
             await socket.accept()
-            await _SocketSubscriber(channel, socket).run()
+            await _SocketSubscriber(streams, socket).run()
             await asyncio.wait_for(socket.close(_TRY_AGAIN, "The link is too slow for the stream."), 1)
 
     return router

@@ -14,7 +14,7 @@ from .worker import REPORT, Job, worker
 # The first picture comes first.
 _HEAD_START_SECONDS = 3.0
 _JOB = Job("adds modes and variants", TextureError)
-_log = logging.getLogger("neverloop")
+_log = logging.getLogger(__name__)
 
 
 async def finish(entry: Entry, background_stages: BackgroundStages) -> None:
@@ -37,7 +37,7 @@ async def finish(entry: Entry, background_stages: BackgroundStages) -> None:
                     await take_up()
         entry.texture = await asyncio.to_thread(Contents, entry.texture.folder)
         modes, variants = ", ".join(entry.texture.graphs), len(entry.texture.variants)
-        _log.warning("%s now has its modes (%s) and %d variants.", entry.name, modes, variants)
+        _log.info("%s now has its modes (%s) and %d variants.", entry.name, modes, variants)
     except NeverloopError as error:
         _log.warning("%s It plays on with what it has.", error)
     finally:

@@ -24,7 +24,7 @@ Builder = Callable[[Path, Path, Progress], None]
 MAX_BUILDS, MAX_TEXTURES = 4, 500
 _REMEMBERED, _NAME_BYTES = 8, 150
 _JOB = Job("builds the clip", ClipError)
-_log = logging.getLogger("neverloop")
+_log = logging.getLogger(__name__)
 
 
 class Build(BaseModel):
@@ -90,10 +90,11 @@ class Builds:
             folder = draft.rename(_unused(scratch.path.parent, clip.stem))
             self._playlist.add(entry := Entry(await asyncio.to_thread(Contents, folder), build.name))
             build.state, build.texture = "done", self._playlist.number(entry)
-            _log.warning("%s has joined the playlist.", build.name)
+            _log.info("%s has joined the playlist.", build.name)
         except (NeverloopError, OSError) as error:
             why = str(error) if isinstance(error, NeverloopError) else f"The texture cannot be kept: {reason(error)}."
             build.state, build.problem = "failed", why.replace(str(clip), build.name).replace(str(draft), "the texture")
+            _log.debug("%s could not be built.", build.name, exc_info=True)
         except asyncio.CancelledError:
             build.state = "cancelled"
         finally:

@@ -1,11 +1,14 @@
 """A child process for work that would hold the interpreter's lock, hang or crash: the stream must do none of those."""
 
 import asyncio
+import faulthandler
+import logging
 import os
 import pickle
 import signal
 import sys
 import time
+import traceback
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, suppress
 from typing import IO, Any, NamedTuple, TypeVar
@@ -16,6 +19,7 @@ from ...player.priority import background_flags, lower_priority
 Item = TypeVar("Item")
 _ITEM, _END, _ERROR, _CRASH = range(4)
 _REPORT_SECONDS = 0.2
+_log = logging.getLogger(__name__)
 REPORT = ...
 """As an argument, it stands for a `Progress` in the child, whose calls are yielded as pairs."""
 
@@ -76,10 +80,12 @@ async def worker(job: Job, *, background: bool) -> AsyncIterator[Worker]:
         *command,
         stdin=pipe,
         stdout=pipe,
-        stderr=asyncio.subprocess.DEVNULL,
+        stderr=pipe,
         env=os.environ | one_thread,
         creationflags=background_flags() if background else 0,
     )
+    assert process.stderr and process.stdout
+    relaying = asyncio.create_task(_relay(process.stderr, job))
     try:
         if background:
             lower_priority(10, process.pid)
@@ -87,9 +93,16 @@ async def worker(job: Job, *, background: bool) -> AsyncIterator[Worker]:
     finally:
         with suppress(ProcessLookupError):
             process.kill()
-        # Not `wait`, which does not return while the pipe has unread answers.
+        # `wait` does not return while the pipe has unread answers.
         with suppress(OSError):
-            await process.communicate()
+            await asyncio.gather(process.stdout.read(), relaying)
+            await process.wait()
+
+
+async def _relay(errors: asyncio.StreamReader, job: Job) -> None:
+    """Whatever the child logs or prints goes to the debug log."""
+    while text := await errors.read(1 << 16):
+        _log.debug("The process that %s says:\n%s", job.does, text.decode(errors="replace").rstrip())
 
 
 def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
@@ -113,6 +126,7 @@ def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
         except NeverloopError as error:
             answer(_ERROR, error)
         except Exception as error:
+            traceback.print_exc()
             answer(_CRASH, f"{type(error).__name__}: {error}")
         else:
             answer(_END, None)
@@ -123,4 +137,7 @@ if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    faulthandler.enable()
+    logging.basicConfig(format="%(levelname)s %(name)s: %(message)s")
+    logging.getLogger("neverloop").setLevel(logging.DEBUG)
     _serve(sys.stdin.buffer, _answers)

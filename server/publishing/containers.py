@@ -6,12 +6,13 @@ from contextlib import ExitStack
 from typing import NoReturn
 from urllib.parse import urlsplit
 
-from ..channel.channel import Channel
 from ..errors import PublishError
 from ..jobs.worker import Job, Worker, worker
 from ..stream.encoded_stream import Subscriber
-from ..stream.encoders import AAC, CLOCK_RATES, H264, AccessUnit
+from ..stream.encoders import AAC, CLOCK_RATES, H264
 from ..stream.muxing import Timeline
+from ..stream.renditions import EncodedStreams
+from ..stream.units import AccessUnit
 from .targets import Target, through_tunnel
 from .tls import tunnel
 from .writer import write
@@ -46,23 +47,25 @@ class _UnitQueue(Subscriber):
 
 
 async def send_container(
-    channel: Channel, target: Target, began: Callable[[], None], failed: Callable[[str], None]
+    streams: EncodedStreams, target: Target, began: Callable[[], None], failed: Callable[[str], None]
 ) -> NoReturn:
     """Send until cancelled, or until the child is of no more use."""
     if target.kind != "rtmp" or (parts := urlsplit(target.address)).scheme != "rtmps":
-        await _send(channel, target, began, failed)
+        await _send(streams, target, began, failed)
     async with tunnel(parts.hostname or "", parts.port or _RTMPS_PORT, target.ca) as tls:
-        await _send(channel, through_tunnel(target, tls.port), began, lambda why: failed(tls.failure or why))
+        await _send(streams, through_tunnel(target, tls.port), began, lambda why: failed(tls.failure or why))
 
 
-async def _send(channel: Channel, target: Target, began: Callable[[], None], failed: Callable[[str], None]) -> NoReturn:
+async def _send(
+    streams: EncodedStreams, target: Target, began: Callable[[], None], failed: Callable[[str], None]
+) -> NoReturn:
     """The child is kept through failures that it reports itself, as it takes a second to start."""
     async with worker(_JOB, background=False) as child:
         await _write(child, target, [], _START_SECONDS, afresh=True)
         gatherer, afresh = _UnitQueue(), True
         with ExitStack() as joined:
             for codec in (H264, AAC):
-                [stream] = channel.streams.renditions(codec, is_viewer=False)
+                [stream] = streams.renditions(codec, is_viewer=False)
                 stream.join(gatherer)
                 joined.callback(stream.leave, gatherer)
             while True:

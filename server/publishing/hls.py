@@ -17,8 +17,9 @@ from av.container import OutputContainer
 from av.stream import Stream
 
 from ..stream.encoded_stream import ENGINE_KEYFRAME_SECONDS
-from ..stream.encoders import CLOCK_RATES, H264, AccessUnit
+from ..stream.encoders import CLOCK_RATES, H264
 from ..stream.muxing import add_sound, add_video, mux
+from ..stream.units import AccessUnit, VideoUnit
 
 _TARGET = f"#EXT-X-TARGETDURATION:{round(ENGINE_KEYFRAME_SECONDS)}"
 _LISTED = 6
@@ -97,13 +98,13 @@ class HlsWriter:
         """The length of each segment that is not yet listed."""
 
     def write(self, unit: AccessUnit) -> None:
-        if unit.regular:
+        if isinstance(unit, VideoUnit) and unit.regular:
             self._output = self._output or self._open(unit)
             self._ticks.append(0)
         if not self._output:
             return
         container, video, sound = self._output
-        if unit.size:
+        if isinstance(unit, VideoUnit):
             self._ticks[-1] += unit.duration
             mux(container, video, unit._replace(keyframe=unit.regular))
         else:

@@ -2,9 +2,10 @@
 
 import asyncio
 import logging
+import traceback
 
 from ...player.errors import NeverloopError, reason
-from ..channel.channel import Channel
+from ..stream.renditions import EncodedStreams
 from .containers import send_container
 from .rtp import send_rtp
 from .targets import Target
@@ -13,12 +14,12 @@ from .whip import send_whip
 _RETRY_SECONDS = 1.0
 # After a failure, an output must last this long before it is said to be back.
 _STEADY_SECONDS = 3.0
-_log = logging.getLogger("neverloop")
+_log = logging.getLogger(__name__)
 
 
 class Publisher:
-    def __init__(self, channel: Channel, target: Target) -> None:
-        self._channel, self._target = channel, target
+    def __init__(self, streams: EncodedStreams, target: Target) -> None:
+        self._streams, self._target = streams, target
         self.up = False
         self._told = False
         self._announcement: asyncio.TimerHandle | None = None
@@ -28,10 +29,11 @@ class Publisher:
         send = {"rtp": send_rtp, "whip": send_whip}.get(self._target.kind, send_container)
         while True:
             try:
-                await send(self._channel, self._target, self._began, self._failed)
+                await send(self._streams, self._target, self._began, self._failed)
             except (NeverloopError, OSError) as error:
                 self._failed(reason(error))
             except Exception as error:  # The other end may answer anything, and the message may quote a secret.
+                _log.debug("%s in:\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__)))
                 self._failed(type(error).__name__)
             await asyncio.sleep(_RETRY_SECONDS)
 
@@ -42,7 +44,7 @@ class Publisher:
 
     def _announce(self) -> None:
         self._told = False
-        _log.warning("Publishing to %s.", self._target.name)
+        _log.info("Publishing to %s.", self._target.name)
 
     def _failed(self, why: str) -> None:
         if self._announcement:

@@ -8,8 +8,8 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from urllib.parse import urlsplit
 
-from ..channel.channel import Channel
 from ..stream.encoders import H264, OPUS
+from ..stream.renditions import EncodedStreams
 from ..webrtc.rtp_sender import RtpParameters, RtpSender
 from ..webrtc.sessions import REPORT_SECONDS
 from ..webrtc.srtp_transport import Route, SrtpTransport
@@ -28,7 +28,9 @@ class _PlainTransport(SrtpTransport):
         self._reports.send_rtcp(packet)
 
 
-async def send_rtp(channel: Channel, target: Target, began: Callable[[], None], _: Callable[[str], None]) -> None:
+async def send_rtp(
+    streams: EncodedStreams, target: Target, began: Callable[[], None], _: Callable[[str], None]
+) -> None:
     parts = urlsplit(target.address)
     look_up = partial(asyncio.get_running_loop().getaddrinfo, parts.hostname, parts.port, type=socket.SOCK_DGRAM)
     family, *_unused, address = min(await look_up())
@@ -39,14 +41,14 @@ async def send_rtp(channel: Channel, target: Target, began: Callable[[], None], 
         senders = []
         for offset, (codec, payload_type) in enumerate(_PAYLOAD_TYPES.items()):
             transport = _PlainTransport(
-                sock, lambda: host, (parts.port or 0) + 2 * offset, channel.statistics.note_dropped
+                sock, lambda: host, (parts.port or 0) + 2 * offset, streams.statistics.note_dropped
             )
             rtp_parameters = RtpParameters(codec, payload_type, secrets.randbits(32), None, 0, "neverloop")
             sender = RtpSender(
-                channel.streams.renditions(codec, is_viewer=False),
+                streams.renditions(codec, is_viewer=False),
                 transport,
                 rtp_parameters,
-                channel.clock,
+                streams.clock,
                 is_viewer=False,
             )
             sender.start()

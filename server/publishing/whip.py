@@ -7,8 +7,8 @@ from contextlib import AsyncExitStack, suppress
 import httpx
 from aioice.ice import get_host_addresses
 
-from ..channel.channel import Channel
 from ..errors import PublishError
+from ..stream.renditions import EncodedStreams
 from ..webrtc.ice import Ice
 from ..webrtc.sessions import Session
 from .targets import Target
@@ -17,7 +17,9 @@ from .tls import client_context, explained
 _ANSWER_SECONDS, _GOODBYE_SECONDS = 10.0, 1.0
 
 
-async def send_whip(channel: Channel, target: Target, began: Callable[[], None], _: Callable[[str], None]) -> None:
+async def send_whip(
+    streams: EncodedStreams, target: Target, began: Callable[[], None], _: Callable[[str], None]
+) -> None:
     headers = {"Authorization": f"Bearer {target.token}"} if target.token else {}
     async with AsyncExitStack() as owned:
         tls = await asyncio.to_thread(client_context, target.ca)
@@ -31,7 +33,7 @@ async def send_whip(channel: Channel, target: Target, began: Callable[[], None],
         )
         await owned.enter_async_context(client)
         session = Session(
-            channel, Ice([*get_host_addresses(use_ipv4=True, use_ipv6=True), "127.0.0.1"]), is_viewer=False
+            streams, Ice([*get_host_addresses(use_ipv4=True, use_ipv6=True), "127.0.0.1"]), is_viewer=False
         )
         session.on_connected = began
         owned.push_async_callback(session.peer.close)

@@ -8,8 +8,8 @@ import av
 
 from ...player.errors import reason
 from ..errors import PublishError
-from ..stream.encoders import AccessUnit
 from ..stream.muxing import add_sound, add_video, mux
+from ..stream.units import AccessUnit, VideoUnit
 from .hls import HlsWriter
 from .targets import Target
 
@@ -26,7 +26,7 @@ class _NetworkWriter:
         self._video, self._sound = add_video(self._container, keyframe), add_sound(self._container)
 
     def write(self, unit: AccessUnit) -> None:
-        mux(self._container, self._video if unit.size else self._sound, unit)
+        mux(self._container, self._video if isinstance(unit, VideoUnit) else self._sound, unit)
 
     def close(self) -> None:
         self._container.close()

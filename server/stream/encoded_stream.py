@@ -7,7 +7,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from .encoders import CLOCK_RATES, H264, AccessUnit, Encoder, RawFrame
+from ..channel.interfaces import RawFrame
+from .encoders import CLOCK_RATES, H264, Encoder
+from .units import AccessUnit, VideoUnit
 
 # About 6 s at 3 Mbit/s. Older packets cannot be sent again.
 _HISTORY_PACKETS = 2048
@@ -19,7 +21,7 @@ JOIN_KEYFRAME_SECONDS, LOSS_KEYFRAME_SECONDS = 0.25, 1.0
 ENGINE_KEYFRAME_SECONDS = 2.0
 # An encoder that fails again within this time is not told of again.
 _QUIET_SECONDS = 60.0
-_log = logging.getLogger("neverloop")
+_log = logging.getLogger(__name__)
 
 
 class Packet(NamedTuple):
@@ -114,6 +116,7 @@ class EncodedStream:
         except Exception as error:
             if now - self._failed_at > _QUIET_SECONDS:
                 _log.warning("An encoder failed (%s), and is started again.", error)
+                _log.debug("The encoder failed here.", exc_info=True)
             self._encoder, self._failed_at, self.failures = None, now, self.failures + 1
             return []
         if any(unit.keyframe for unit in units):
@@ -122,7 +125,7 @@ class EncodedStream:
         return [self._counted(unit, regular) for unit in units] if self._regular else units
 
     def _counted(self, unit: AccessUnit, regular: bool) -> AccessUnit:
-        if not unit.size:
+        if not isinstance(unit, VideoUnit):
             return unit
         seconds = unit.duration / CLOCK_RATES[H264]
         if regular and unit.keyframe:

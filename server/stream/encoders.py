@@ -1,17 +1,18 @@
 """Frames in, encoded units out. Encoders block, so they are run off the event loop."""
 
 import os
-from fractions import Fraction
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import av
 import numpy as np
 from av.video.frame import PictureType
 from av.video.reformatter import VideoReformatter
 
-from ...player.audio.soundtrack import SAMPLE_RATE, Samples, audio_frame
-from ...player.video.picture import BT601, Picture, VideoFormat, scaled, scaler_matrix
+from ...player.audio.soundtrack import SAMPLE_RATE, audio_frame
+from ...player.video.picture import BT601, VideoFormat, scaled, scaler_matrix
+from ..channel.interfaces import RawFrame
 from .rtp_payloads import h264_payloads, vp8_payloads
+from .units import AccessUnit, AudioUnit, VideoUnit
 
 H264, VP8, OPUS, AAC = "video/H264", "video/VP8", "audio/opus", "audio/aac"
 CLOCK_RATES = {H264: 90_000, VP8: 90_000, OPUS: SAMPLE_RATE, AAC: SAMPLE_RATE}
@@ -19,36 +20,6 @@ CLOCK_RATES = {H264: 90_000, VP8: 90_000, OPUS: SAMPLE_RATE, AAC: SAMPLE_RATE}
 _PIXELS_A_SECOND_720P30 = 1280 * 720 * 30
 # Rounding at each change of frame rate stays within this many samples.
 _SOUND_SLACK = 48
-
-
-class RawFrame(NamedTuple):
-    """One frame, to be encoded."""
-
-    picture: Picture
-    sound: Samples | None
-    video: VideoFormat
-    time: Fraction
-    """When it is shown, in seconds from the channel's start."""
-    fast_preset: bool = False
-    """Whether the machine is short of time."""
-
-
-class AccessUnit(NamedTuple):
-    """One picture, or about 20 ms of sound."""
-
-    timestamp: int
-    """In the codec's clock, from the channel's start. It never wraps."""
-    payloads: list[bytes]
-    """For RTP."""
-    keyframe: bool
-    """Whether a viewer can start here."""
-    data: bytes = b""
-    """For a container."""
-    size: tuple[int, int] | None = None
-    """Width and height, of a picture."""
-    duration: int = 0
-    regular: bool = False
-    """Whether it is one of the keyframes that come at a fixed interval, whatever others are asked for."""
 
 
 class Encoder(Protocol):
@@ -102,7 +73,7 @@ class VideoEncoder:
         self._count += 1
         start, stop = (round(time * CLOCK_RATES[self._codec]) for time in (frame.time, frame.time + 1 / video.fps))
         return [
-            AccessUnit(start, self._payloads(data := bytes(packet)), packet.is_keyframe, data, size, stop - start)
+            VideoUnit(start, self._payloads(data := bytes(packet)), packet.is_keyframe, data, stop - start)
             for packet in self._context.encode(picture)
         ]
 
@@ -137,6 +108,6 @@ class SoundEncoder:
         packets = self._context.encode(audio_frame(sound, self._samples))
         self._samples += len(sound)
         return [
-            AccessUnit(self._offset + (each.pts or 0), [data := bytes(each)], True, data, None, each.duration or 0)
+            AudioUnit(self._offset + (each.pts or 0), [data := bytes(each)], data, each.duration or 0)
             for each in packets
         ]

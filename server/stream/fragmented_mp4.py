@@ -6,8 +6,8 @@ from contextlib import suppress
 import av
 from av.container import OutputContainer
 
-from .encoders import AccessUnit
 from .muxing import add_sound, add_video, mux
+from .units import AccessUnit, VideoUnit
 
 _OPTIONS = {
     "movflags": "empty_moov+default_base_moof+frag_every_frame+frag_discont+skip_trailer",
@@ -48,11 +48,13 @@ class Fragments:
 
     def add(self, unit: AccessUnit) -> bytes:
         """The bytes that are ready: those of the unit before."""
-        parameters = _parameters(unit) if unit.size and unit.keyframe else self._parameters
+        parameters = _parameters(unit) if isinstance(unit, VideoUnit) and unit.keyframe else self._parameters
         if self._container is None or parameters != self._parameters:
             self.close()
             self._container = av.open(self._sink, "w", format="mp4", container_options=dict(_OPTIONS))
-            self._stream = add_video(self._container, unit) if unit.size else add_sound(self._container)
+            self._stream = (
+                add_video(self._container, unit) if isinstance(unit, VideoUnit) else add_sound(self._container)
+            )
             self._parameters = parameters
         mux(self._container, self._stream, unit)
         ready, self._sink.parts = b"".join(self._sink.parts), []

@@ -8,7 +8,8 @@ from av.container import OutputContainer
 from av.stream import Stream
 
 from ...player.audio.soundtrack import SAMPLE_RATE
-from .encoders import CLOCK_RATES, H264, AccessUnit
+from .encoders import CLOCK_RATES, H264
+from .units import AccessUnit, VideoUnit
 
 
 def add_video(container: OutputContainer, keyframe: AccessUnit) -> Stream:
@@ -28,7 +29,10 @@ def add_sound(container: OutputContainer) -> Stream:
 
 def mux(container: OutputContainer, stream: Stream, unit: AccessUnit) -> None:
     packet = av.Packet(unit.data)
-    packet.stream, packet.time_base = stream, Fraction(1, CLOCK_RATES[H264] if unit.size else SAMPLE_RATE)
+    packet.stream, packet.time_base = (
+        stream,
+        Fraction(1, CLOCK_RATES[H264] if isinstance(unit, VideoUnit) else SAMPLE_RATE),
+    )
     packet.pts = packet.dts = unit.timestamp
     packet.duration, packet.is_keyframe = unit.duration, unit.keyframe
     container.mux_one(packet)
@@ -47,13 +51,13 @@ class Timeline:
 
     def placed(self, unit: AccessUnit) -> AccessUnit | None:
         """`unit` with this output's timestamp, or None if it comes before the start."""
-        rate = CLOCK_RATES[H264] if unit.size else SAMPLE_RATE
+        rate = CLOCK_RATES[H264] if isinstance(unit, VideoUnit) else SAMPLE_RATE
         if self._origin is None:
-            if not (unit.size and unit.keyframe):
+            if not (isinstance(unit, VideoUnit) and unit.keyframe):
                 return None
             self._origin = Fraction(unit.timestamp, rate)
         timestamp = unit.timestamp - round(self._origin * rate)
-        if unit.size:
+        if isinstance(unit, VideoUnit):
             self._last_picture = timestamp = max(timestamp, self._last_picture + unit.duration // 8, 0)
         elif self._next_sound is None and timestamp < 0:
             return None

@@ -1,18 +1,50 @@
-"""Every form in which a channel can be sent. Each is encoded only while someone takes it."""
+"""The output that encodes: every codec and rendition in which a channel can be sent."""
 
+import asyncio
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
-from .encoded_stream import EncodedStream
+from ..channel.clock import Clock
+from ..channel.interfaces import RawFrame
+from ..channel.statistics import Statistics
+from .encoded_stream import EncodedStream, Subscriber
 from .encoders import AAC, H264, OPUS, VP8, SoundEncoder, VideoEncoder
+from .units import AccessUnit, AudioUnit, VideoUnit
 
 # For viewers whose links cannot take the stream: its lines, and the most and the greatest share of its bitrate.
 _LOWER_RENDITIONS = (360, 600_000, 1 / 4), (180, 150_000, 1 / 12)
 _LEAST_BITRATE = 30_000
 
 
+class _EncodedFrame(NamedTuple):
+    units: list[tuple[EncodedStream, AccessUnit]]
+    seconds: float
+    statistics: Statistics
+
+    async def send_sound(self) -> None:
+        for stream, unit in self.units:
+            if isinstance(unit, AudioUnit):
+                await stream.send(unit)
+
+    async def send_picture(self) -> None:
+        pictures = [(stream, unit) for stream, unit in self.units if isinstance(unit, VideoUnit)]
+        # Keyframes first: a viewer that changes rendition leaves the old one there, and must not get a picture twice.
+        for stream, unit in sorted(pictures, key=lambda pair: not pair[1].keyframe):
+            await stream.send(unit)
+        self.statistics.note_sent(max((len(unit.data) for _, unit in pictures), default=0), self.seconds)
+
+
 class EncodedStreams:
-    def __init__(self, bitrate: int, on_change: Callable[[], None]) -> None:
+    """An `Output`. Each stream is encoded only while it has subscribers.
+
+    `h264_level` gives the level that holds the stream at its full size, whichever texture plays.
+    """
+
+    def __init__(self, bitrate: int, h264_level: Callable[[], int], clock: Clock, statistics: Statistics) -> None:
+        self.h264_level, self.clock, self.statistics = h264_level, clock, statistics
+        self.on_change: Callable[[], None] = lambda: None
+        self.active, self.viewers, on_change = False, 0, self._subscribers_changed
         renditions = [
             (bitrate, None),
             *(
@@ -35,6 +67,27 @@ class EncodedStreams:
         if codec in self.video:
             return self.video[codec] if is_viewer else self.video[codec][:1]
         return [self._sound[codec, is_viewer and codec == OPUS]]
+
+    @property
+    def keyframes(self) -> int:
+        """Of the best rendition alone."""
+        return sum(renditions[0].keyframes for renditions in self.video.values())
+
+    @property
+    def bitrate(self) -> int:
+        """Of the best video that is being sent."""
+        return round(self.statistics.bitrate) if self.active else 0
+
+    async def prepare(self, frame: RawFrame) -> _EncodedFrame:
+        streams = [stream for stream in self if stream]
+        results = await asyncio.gather(*(stream.encode(frame) for stream in streams))
+        units = [(stream, unit) for stream, result in zip(streams, results, strict=True) for unit in result]
+        return _EncodedFrame(units, float(1 / frame.video.fps), self.statistics)
+
+    def _subscribers_changed(self) -> None:
+        subscribers = set[Subscriber]().union(*(stream.subscribers for stream in self.pictures()))
+        self.active, self.viewers = bool(subscribers), sum(each.is_viewer for each in subscribers)
+        self.on_change()
 
     def pictures(self) -> Iterator[EncodedStream]:
         return (stream for renditions in self.video.values() for stream in renditions)

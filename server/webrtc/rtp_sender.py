@@ -1,7 +1,6 @@
-"""One viewer's RTP stream of a stream: headers, retransmission and sender reports (RFC 3550)."""
+"""One viewer's RTP stream: headers, feedback and sender reports (RFC 3550)."""
 
 import secrets
-import struct
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -11,13 +10,11 @@ from ..channel.clock import Clock
 from ..stream.adaptive_subscriber import AdaptiveSubscriber
 from ..stream.encoded_stream import EncodedStream, Packet
 from ..stream.encoders import CLOCK_RATES, OPUS
+from .retransmission import HEADER, MARKER, Retransmitter
 from .srtp_transport import SrtpTransport
 
-_HEADER = struct.Struct("!BBHII")
-_VERSION_2, _MARKER = 0x80, 0x80
+_VERSION_2 = 0x80
 _NTP_EPOCH_TO_UNIX = 2_208_988_800
-# A viewer may have one packet sent again for every two that it was sent, and save up this many.
-_MAX_RESEND_CREDIT = 256
 
 
 @dataclass(frozen=True)
@@ -33,7 +30,7 @@ class RtpParameters:
 
 
 class RtpSender(AdaptiveSubscriber):
-    """One RTP stream, to a `is_viewer` or to another server."""
+    """One RTP stream, to a viewer or to another server."""
 
     def __init__(
         self,
@@ -47,12 +44,12 @@ class RtpSender(AdaptiveSubscriber):
         super().__init__(renditions, clock)
         self._transport, self._rtp_parameters, self.is_viewer = transport, rtp_parameters, is_viewer
         self.regular_keyframes = not is_viewer
-        self._marker = 0 if rtp_parameters.codec == OPUS else _MARKER
+        self._marker = 0 if rtp_parameters.codec == OPUS else MARKER
         self._timestamp_offset = secrets.randbits(32)
         # In the lower half: SRTP cannot recover if numbers wrap before the first packet has arrived.
-        self._first_sequence, self._rtx_sequence = secrets.randbits(15), secrets.randbits(15)
+        self._first_sequence = secrets.randbits(15)
         self._first_number = self._packets = self._packets_before = self._octets = 0
-        self._credit = 0.0
+        self._retransmitter = Retransmitter(rtp_parameters.rtx_payload_type, rtp_parameters.rtx_ssrc)
 
     def begin(self, stream: EncodedStream) -> None:
         super().begin(stream)
@@ -64,15 +61,11 @@ class RtpSender(AdaptiveSubscriber):
         self._transport.send_rtp(self._packed(burst))
         self._packets += len(burst)
         self._octets += len(burst[0].payload) * (len(burst) - 1) + len(burst[-1].payload)
-        self._credit = min(self._credit + len(burst) / 2, _MAX_RESEND_CREDIT)
+        self._retransmitter.note_sent(len(burst))
 
     def _packed(self, burst: list[Packet]) -> list[bytes]:
-        pack, kind, ssrc, marker = (
-            _HEADER.pack,
-            self._rtp_parameters.payload_type,
-            self._rtp_parameters.ssrc,
-            self._marker,
-        )
+        pack, marker = HEADER.pack, self._marker
+        kind, ssrc = self._rtp_parameters.payload_type, self._rtp_parameters.ssrc
         offset = self._first_sequence - self._first_number
         timestamp = burst[0].timestamp + self._timestamp_offset & 0xFFFFFFFF
         return [
@@ -87,7 +80,7 @@ class RtpSender(AdaptiveSubscriber):
         adaptation, before = self._adaptation, self._adaptation.rendition
         if isinstance(packet, rtp.RtcpRtpfbPacket) and packet.fmt == rtp.RTCP_RTPFB_NACK:
             for sequence in packet.lost:
-                self._resend(self._stream, sequence)
+                self._retransmit(self._stream, sequence)
         elif isinstance(packet, rtp.RtcpPsfbPacket) and packet.fmt in (rtp.RTCP_PSFB_PLI, rtp.RTCP_PSFB_FIR):
             if adaptation.may_have_keyframe(self._clock.seconds()):
                 self._stream.report_loss()
@@ -101,23 +94,14 @@ class RtpSender(AdaptiveSubscriber):
         if adaptation.rendition != before:
             self._follow_adaptation(at_once=adaptation.rendition > before)  # The old rendition is what fills the link.
 
-    def _resend(self, stream: EncodedStream, sequence: int) -> None:
+    def _retransmit(self, stream: EncodedStream, sequence: int) -> None:
         newest = self._packets - 1
         index = newest - (self._first_sequence + newest - sequence & 0xFFFF)
         lost = stream.sent_packet(self._first_number + index)
-        if index < self._packets_before or lost is None or self._credit < 1:
+        if index < self._packets_before or lost is None:
             return
-        self._credit -= 1
-        [packet] = self._packed([lost])
-        if (kind := self._rtp_parameters.rtx_payload_type) is not None:
-            # RFC 4588, 4: a stream of its own, with the first sequence number ahead of the payload.
-            _, second, _, timestamp, _ = _HEADER.unpack_from(packet)
-            self._rtx_sequence = self._rtx_sequence + 1 & 0xFFFF
-            fields = second & _MARKER | kind, self._rtx_sequence, timestamp, self._rtp_parameters.rtx_ssrc
-            packet = _HEADER.pack(_VERSION_2, *fields) + packet[2:4] + lost.payload
-        elif newest - index >= 1000:
-            return  # Outside SRTP's replay window.
-        self._transport.send_rtp([packet])
+        if packet := self._retransmitter.retransmit(self._packed([lost])[0], newest - index):
+            self._transport.send_rtp([packet])
 
     def report(self) -> None:
         """Tie timestamps to the clock that sound and picture share, which is what keeps them in step."""

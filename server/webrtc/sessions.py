@@ -1,13 +1,14 @@
 """WebRTC sessions, from the offer to the end of the connection."""
 
 import asyncio
+import logging
 import secrets
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
 from ..access.connection_limit import ConnectionLimit
 from ..access.pending_connections import PendingConnections
-from ..channel.channel import Channel
+from ..stream.renditions import EncodedStreams
 from .ice import Ice
 from .peer import Peer
 from .rtp_sender import RtpParameters, RtpSender
@@ -17,31 +18,33 @@ MAX_CONNECTING = 128
 # aiortc would wait for ever for a viewer that never connects.
 _CONNECT_SECONDS = 15.0
 REPORT_SECONDS = 1.0
+_log = logging.getLogger(__name__)
 
 
 class Session:
     """One connection that the channel is sent over: to a person, or to another server."""
 
-    def __init__(self, channel: Channel, ice: Ice, *, is_viewer: bool = True) -> None:
-        self._channel, self._is_viewer = channel, is_viewer
+    def __init__(self, streams: EncodedStreams, ice: Ice, *, is_viewer: bool = True) -> None:
+        self._streams, self._is_viewer = streams, is_viewer
         self._senders: list[RtpSender] = []
         self.peer = Peer(
-            ice, self._start_stream, channel.statistics.note_dropped, level=channel.level, offers=not is_viewer
+            ice, self._start_stream, streams.statistics.note_dropped, level=streams.h264_level(), offers=not is_viewer
         )
         self.on_connected: Callable[[], None] = lambda: None
 
     def _start_stream(self, transport: SrtpTransport, rtp_parameters: RtpParameters) -> RtpSender:
-        renditions = self._channel.streams.renditions(rtp_parameters.codec, is_viewer=self._is_viewer)
+        renditions = self._streams.renditions(rtp_parameters.codec, is_viewer=self._is_viewer)
         self._senders.append(
-            sender := RtpSender(renditions, transport, rtp_parameters, self._channel.clock, is_viewer=self._is_viewer)
+            sender := RtpSender(renditions, transport, rtp_parameters, self._streams.clock, is_viewer=self._is_viewer)
         )
         sender.start()
+        _log.debug("A WebRTC session takes %s.", rtp_parameters.codec)
         self.on_connected()
         return sender
 
     async def run(self) -> None:
         """Send reports until the connection ends, then free all that it held."""
-        clock = self._channel.clock
+        clock = self._streams.clock
         deadline = clock.seconds() + _CONNECT_SECONDS
         try:
             while not self.peer.ended.is_set() and (self._senders or clock.seconds() < deadline):
@@ -50,6 +53,7 @@ class Session:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self.peer.ended.wait(), REPORT_SECONDS)
         finally:
+            _log.debug("A WebRTC session has ended%s.", "" if self._senders else " without connecting")
             self.peer.ended.set()
             for sender in self._senders:
                 sender.stop()
@@ -59,8 +63,8 @@ class Session:
 class Sessions:
     """Owns every viewer's session. Each has one of the `connection_limit` from its offer on."""
 
-    def __init__(self, channel: Channel, ice: Ice, connection_limit: ConnectionLimit) -> None:
-        self._channel, self.ice, self.connection_limit = channel, ice, connection_limit
+    def __init__(self, streams: EncodedStreams, ice: Ice, connection_limit: ConnectionLimit) -> None:
+        self._streams, self.ice, self.connection_limit = streams, ice, connection_limit
         self._open: dict[str, tuple[Session, asyncio.Task[None]]] = {}
         self._connecting = PendingConnections(MAX_CONNECTING)
 
@@ -71,7 +75,7 @@ class Sessions:
         """The new session's key, which cannot be guessed, and the SDP answer. Raises `RequestError`."""
         with ExitStack() as held:
             held.enter_context(self.connection_limit.slot())
-            session = Session(self._channel, self.ice)
+            session = Session(self._streams, self.ice)
             try:
                 answer = await session.peer.answer(offer)
             except BaseException:

@@ -40,7 +40,7 @@ def test_an_installed_copy_serves(short_clip, tmp_path, route):
     call(python, "-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed", what)
     shutil.rmtree(source)
 
-    assert {path.name for path in (packages / "neverloop").iterdir()} == {
+    assert {path.name for path in (packages / "neverloop").glob("[a-z]*/")} == {
         "cli",
         "player",
         "precompute",

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 import av
 
 from neverloop.player.texture import contents
-from neverloop.server.channel.channel import Channel
+from neverloop.server.assembly import streamed_channel
 from neverloop.server.channel.playlist import Entry, Playlist
 from neverloop.server.channel.settings import LiveSettings
 from neverloop.server.stream.encoded_stream import Subscriber
@@ -16,7 +16,7 @@ from neverloop.server.stream.encoders import H264
 @asynccontextmanager
 async def playing(*textures, adapt=False, **settings):
     playlist = Playlist([Entry(contents(texture), f"texture{n}") for n, texture in enumerate(textures, 1)])
-    channel = Channel(playlist, LiveSettings(**settings), height=None, bitrate=1_000_000, adapt=adapt)
+    channel, _ = streamed_channel(playlist, LiveSettings(**settings), height=None, bitrate=1_000_000, adapt=adapt)
     task = asyncio.create_task(channel.run())
     try:
         async with asyncio.timeout(90):
@@ -31,7 +31,7 @@ async def playing(*textures, adapt=False, **settings):
 class Recorder(Subscriber):
     def __init__(self, channel, codec=H264):
         self.units = []
-        channel.streams.renditions(codec)[0].join(self)
+        channel.outputs[0].renditions(codec)[0].join(self)
 
     def take(self, unit):
         self.units.append(unit)

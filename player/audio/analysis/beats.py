@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ...format.graph import Floats
+from ...arrays import Floats
 from .spectra import HOPS_A_SECOND, RATE
 
 Times = NDArray[np.float64]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...format.graph import Floats
+from ...arrays import Floats
 from .series import decibels
 from .spectra import BANDS
 

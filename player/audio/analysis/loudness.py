@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from ...format.graph import Floats
+from ...arrays import Floats
 from .gain_and_gate import GainAndGate
 from .series import decibels, held, lagged, ramp, recent_mean
 from .spectra import HOPS_A_SECOND

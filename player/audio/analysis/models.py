@@ -11,9 +11,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ... import pytorch
+from ...arrays import Floats
 from ...errors import SettingError, SoundError, reason
 from ...files import AnyPath, cache_folder
-from ...format.graph import Floats
 from .spectra import RATE
 from .vggish import EXAMPLE_SAMPLES, network
 
@@ -22,6 +22,7 @@ EXAMPLES_A_SECOND = 4
 
 _PUBLISHED_SHA256 = "10086976245803799d9194e9a73d9b6c1549c71d1b80106f5cade5608a561f4b"
 _BATCH = 8
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class ModelChoice:
             lack = "VGGish needs PyTorch, which is not installed"
             if self.name == VGGISH or self.file:
                 raise SoundError(f"{lack}. {pytorch.INSTALL_IT}, or use --audio-model spectral.")
-            logging.getLogger("neverloop").warning("%s, so sound is matched with the spectral model.", lack)
+            _log.warning("%s, so sound is matched with the spectral model.", lack)
             return None
         if self.file:
             return Weights.in_file(self.file)
@@ -99,6 +100,6 @@ class ModelChoice:
         except SoundError as error:
             if self.name == VGGISH:
                 raise SoundError(f"{error}. Give them with --vggish-weights, or use --audio-model spectral.") from None
-            logging.getLogger("neverloop").warning("%s, so sound is matched with the spectral model.", error)
+            _log.warning("%s, so sound is matched with the spectral model.", error)
             return None
         return weights

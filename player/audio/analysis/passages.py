@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...format.graph import Floats
+from ...arrays import Floats
 from ..decoding import decode
 from ..downmix import Downmix
 from .gain_and_gate import HOPS_A_BLOCK, GainAndGate

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...format.graph import Floats
+from ...arrays import Floats
 
 
 def decibels(power: ArrayLike) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ...format.graph import Floats
+from ...arrays import Floats
 
 RATE = 16000
 HOP = 160

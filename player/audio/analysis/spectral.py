@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...format.graph import Floats
+from ...arrays import Floats
 from .gain_and_gate import GainAndGate
 from .series import decibels, grouped, lagged, ramp, recent_mean, unit
 from .spectra import BANDS, HOPS_A_SLICE, SEMITONES, SLICES_A_SECOND

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...arrays import Floats
 from ...errors import SoundError
-from ...format.graph import Floats
 from .spectra import HOP, bin_hertz, hann, mel, triangles
 
 _WINDOW, _FFT, _MELS, _FRAMES = 400, 512, 64, 96

@@ -11,7 +11,7 @@ from neverloop.precompute.synth.analogy import analogy
 from neverloop.precompute.synth.generate import generate
 from neverloop.precompute.synth.inpaint import inpaint
 from neverloop.precompute.synth.retarget import retarget
-from neverloop.precompute.vgpnn.backend import backend
+from neverloop.precompute.vgpnn.devices import backend
 from neverloop.precompute.vgpnn.gpu import TorchBackend
 from tests.support import clips, patches
 from tests.support.serving import run

@@ -22,6 +22,7 @@ from neverloop.server.channel.playlist import Entry, Playlist
 from neverloop.server.stream.encoders import AAC, H264, OPUS, VideoEncoder
 from neverloop.server.stream.fragmented_mp4 import Fragments
 from neverloop.server.stream.muxing import Timeline
+from neverloop.server.stream.units import VideoUnit
 from neverloop.server.webrtc.rtp_sender import RtpParameters, RtpSender
 from tests.support.channels import Recorder, eventually, playing
 from tests.support.serving import serving
@@ -87,7 +88,7 @@ def test_jump_now_jumps_far_oftener_than_the_variety(steady):
         start = len(recorder.units)
         for _ in range(3):
             jumps = channel.counts.jumps
-            channel.playlist_player.jump()
+            channel.producer.jump()
             await eventually(lambda jumps=jumps: channel.counts.jumps > jumps)
             await recorder.more(25)
         assert len(recorder.units) - start < 10 * 30
@@ -107,7 +108,7 @@ def test_a_failing_encoder_or_decoder_costs_under_a_second(steady, monkeypatch, 
     async def fail(channel, recorder):
         monkeypatch.setattr(part, method, once)
         await recorder.more(90)
-        assert channel.playlist_player.failures + sum(stream.failures for stream in channel.streams) == 1
+        assert channel.producer.failures + sum(stream.failures for stream in channel.outputs[0]) == 1
 
     recorder = recorded([steady], fail)
     water = np.stack(recorder.pictures())[:, :, 80:170].astype(int)
@@ -133,14 +134,14 @@ def test_a_texture_that_vanishes_is_skipped_until_it_is_back(copy, tall):
 def test_a_texture_that_gains_stages_takes_over_on_the_next_frame(steady):
     async def grow(channel, recorder):
         entry, shown = channel.playlist.current, []
-        draw = channel.playlist_player.draw
+        draw = channel.producer.draw
 
         async def noted(*arguments):
             played = await draw(*arguments)
-            shown.append((channel.playlist_player._lead.texture, played.shown.step.position))
+            shown.append((channel.producer._current.texture, played.shown.step.position))
             return played
 
-        channel.playlist_player.draw, entry.texture = noted, contents(steady.path)
+        channel.producer.draw, entry.texture = noted, contents(steady.path)
         await eventually(lambda: shown and shown[-1][0] is entry.texture)
         change = [texture for texture, _ in shown].index(entry.texture)
         assert shown[change][1] == shown[change - 1][1] + 1
@@ -186,7 +187,9 @@ def test_after_thirty_days_timestamps_wrap_and_sound_stays_with_picture(steady):
             transport = Mock(send_rtp=lambda sent, got=got: got.extend(map(rtp.RtpPacket.parse, sent)))
             rtp_parameters = RtpParameters(codec, 96, 1, None, 2, "name")
             senders[codec] = (
-                RtpSender(channel.streams.renditions(codec), transport, rtp_parameters, channel.clock, is_viewer=True),
+                RtpSender(
+                    channel.outputs[0].renditions(codec), transport, rtp_parameters, channel.clock, is_viewer=True
+                ),
                 transport,
             )
             senders[codec][0].start()
@@ -202,9 +205,12 @@ def test_after_thirty_days_timestamps_wrap_and_sound_stays_with_picture(steady):
             reports[codec] = rtp.RtcpPacket.parse(transport.send_rtcp.call_args.args[0])[0].sender_info
 
         timeline = Timeline()
-        units = sorted(recorder.units + sound.units, key=lambda u: Fraction(u.timestamp, 90_000 if u.size else 48_000))
+        units = sorted(
+            recorder.units + sound.units,
+            key=lambda u: Fraction(u.timestamp, 90_000 if isinstance(u, VideoUnit) else 48_000),
+        )
         ends = {
-            bool(u.size): u.timestamp / (90_000 if u.size else 48_000)
+            isinstance(u, VideoUnit): u.timestamp / (90_000 if isinstance(u, VideoUnit) else 48_000)
             for u in filter(None, map(timeline.placed, units))
         }
         assert recorder.units[-1].timestamp > month * 90_000

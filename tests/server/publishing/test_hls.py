@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 
 from neverloop.player.texture import contents
+from neverloop.server.channel.interfaces import RawFrame
 from neverloop.server.publishing import writer
 from neverloop.server.publishing.containers import _UnitQueue
 from neverloop.server.publishing.hls import MediaPlaylist
 from neverloop.server.publishing.targets import target
 from neverloop.server.stream.encoded_stream import EncodedStream, Subscriber
-from neverloop.server.stream.encoders import AAC, H264, RawFrame, SoundEncoder, VideoEncoder
+from neverloop.server.stream.encoders import AAC, H264, SoundEncoder, VideoEncoder
 
 
 def publish(texture, folder, seconds, fps, lag_at=None):

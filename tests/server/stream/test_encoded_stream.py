@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 
 from neverloop.server.channel.clock import Clock
 from neverloop.server.stream.encoded_stream import EncodedStream
-from neverloop.server.stream.encoders import H264, AccessUnit
+from neverloop.server.stream.encoders import H264
 from neverloop.server.stream.rtp_payloads import MAX_PAYLOAD, h264_payloads, vp8_payloads
+from neverloop.server.stream.units import VideoUnit
 from neverloop.server.webrtc.rtp_sender import RtpParameters, RtpSender
 from neverloop.server.webrtc.srtp_transport import Route, SrtpTransport
 
@@ -25,7 +26,7 @@ class Encoder:
 
     def encode(self, frame, *, keyframe):
         self.keyframes.append(keyframe)
-        return [AccessUnit(round(frame.time * 90_000), [b"a" * 9, b"b" * 9, b"c"], keyframe)]
+        return [VideoUnit(round(frame.time * 90_000), [b"a" * 9, b"b" * 9, b"c"], keyframe)]
 
 
 class Rig:

@@ -20,7 +20,7 @@ from tests.support.viewer import Viewer, an_offer
 @asynccontextmanager
 async def served(texture):
     async with playing(texture) as channel:
-        sessions, viewer = Sessions(channel, Ice(["127.0.0.1"]), ConnectionLimit(9)), Viewer()
+        sessions, viewer = Sessions(channel.outputs[0], Ice(["127.0.0.1"]), ConnectionLimit(9)), Viewer()
         try:
             key, answer = await sessions.open(await viewer.offer(), "127.0.0.1")
             yield channel, sessions, viewer, key, answer
@@ -45,12 +45,12 @@ def test_lost_packets_are_sent_again_and_a_pli_brings_a_keyframe(steady):
             await viewer.frames(40)
             resent = {rtp.unwrap_rtx(p, 0, 0).sequence_number: p for p in seen if p.ssrc != seen[0].ssrc}
             assert resent[seen[19].sequence_number].payload[2:] == seen[19].payload
-            assert len(resent) == 3 and channel.keyframes == 1
+            assert len(resent) == 3 and channel.outputs[0].keyframes == 1
 
             for _ in range(20):
                 await receiver._send_rtcp_pli(seen[0].ssrc)
             await viewer.frames(20)
-            assert channel.keyframes in (2, 3)
+            assert channel.outputs[0].keyframes in (2, 3)
 
     asyncio.run(check())
 
@@ -111,7 +111,7 @@ def test_only_firefox_gets_an_interface_address_which_answers_this_machine_alone
 
     async def check():
         async with playing(steady) as channel:
-            sessions = Sessions(channel, Ice(["127.0.0.1"], loopback_only=True), ConnectionLimit(9))
+            sessions = Sessions(channel.outputs[0], Ice(["127.0.0.1"], loopback_only=True), ConnectionLimit(9))
 
             async def candidates(offer):
                 _, answer = await sessions.open(offer, "127.0.0.1")

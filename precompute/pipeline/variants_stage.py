@@ -6,8 +6,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ...player.arrays import Floats
 from ...player.format.contents import Contents
-from ...player.format.graph import Floats
 from ...player.format.manifest import SOUND_FILE, Clip, Dropped, clip_file, variant_stage
 from ...player.format.variant import Variant
 from ...player.progress import Progress
@@ -15,17 +15,17 @@ from ...player.video.picture import planes
 from ..audio.accents import visual_accents
 from ..audio.sound_index import looks_like
 from ..ingest.thumbnails import Thumbnails, thumbnail
-from ..pipeline.build_directory import BuildDirectory
-from ..pipeline.frames_stage import store_writer, stored_thumbnails
+from ..variants.audio import heard_frames, write_sound
+from ..variants.ends import Ends, choose_ends
+from ..variants.links import LINKED_VARIANTS, link
+from ..variants.pool import Pool
+from ..variants.quality_check import Fault, QualityCheck
+from ..variants.repair import repaired
+from ..variants.source_statistics import SourceStatistics
+from ..variants.synthesis import VariantSynthesis
 from ..vgpnn.backend import Backend
-from .audio import heard_frames, write_sound
-from .ends import Ends, choose_ends
-from .links import LINKED_VARIANTS, link
-from .pool import Pool
-from .quality_check import Fault, QualityCheck
-from .repair import repaired
-from .source_statistics import SourceStatistics
-from .synthesis import VariantSynthesis
+from .build_directory import BuildDirectory
+from .frames_stage import store_writer, stored_thumbnails
 
 # Tries for each variant that is wanted. A fault that is in the clip's nature counts for several.
 _TRIES = 4
@@ -40,6 +40,7 @@ _WEIGHTS = {
 }
 # After a fault, the next try is cut into this many times more parts.
 _FINER = {Fault.COPY: 1.5, Fault.TORN: 0.6}
+_log = logging.getLogger(__name__)
 
 
 def add_variants(
@@ -51,7 +52,7 @@ def add_variants(
     progress: Progress,
 ) -> None:
     """Try to bring the texture up to `wanted` variants. What was tried with `seed` is not tried again."""
-    log, tried = logging.getLogger("neverloop"), False
+    tried = False
     while len((texture := Contents(directory.folder)).variants) < wanted:
         manifest, number = texture.manifest, len(texture.variants) + 1
         faults = [
@@ -59,7 +60,7 @@ def add_variants(
         ]
         if sum(_WEIGHTS.get(fault, 1) for fault in faults) >= _TRIES * max(wanted, 1.5):
             again = "" if tried else " as before. Another --seed tries again"
-            log.warning(
+            _log.warning(
                 "%d of %d variants are good enough%s. The texture plays all the same.", number - 1, wanted, again
             )
             return
@@ -69,7 +70,7 @@ def add_variants(
         outcome = _Try(directory, texture, source(), rng).make(fineness, backend, partial(progress, work))
         progress(work, 1)
         if isinstance(outcome, Fault):
-            log.warning("A variant was dropped: %s.", outcome.value)
+            _log.warning("A variant was dropped: %s.", outcome.value)
             manifest.dropped.append(Dropped(seed=seed, fault=outcome.name.lower(), reason=outcome.value))
             directory.save_manifest(manifest)
         else:
@@ -117,7 +118,7 @@ class _Try:
                     thumbnails.append(thumbnail(picture, texture.video))
                 progress(0.7 + 0.25 * store.frames / ends.frames)
         measures = check.measure(samples)
-        logging.getLogger("neverloop").debug("%s", measures)
+        _log.debug("%s", measures)
         if fault := measures.fault():
             return fault
         self._index(np.stack(thumbnails), ends, synthesis.origins())

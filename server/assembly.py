@@ -1,0 +1,40 @@
+"""Putting a channel together from a producer and its outputs."""
+
+from ..player.format.sound_index import Recogniser
+from .channel.canvas import canvas_for
+from .channel.channel import Channel
+from .channel.clock import Clock
+from .channel.overload_control import OverloadControl
+from .channel.playlist import Playlist
+from .channel.playlist_player import PlaylistPlayer
+from .channel.settings import LiveSettings
+from .channel.statistics import Statistics
+from .stream.h264_levels import h264_level
+from .stream.renditions import EncodedStreams
+
+
+def streamed_channel(
+    playlist: Playlist,
+    settings: LiveSettings,
+    *,
+    height: int | None,
+    bitrate: int,
+    adapt: bool = False,
+    recogniser: Recogniser | None = None,
+) -> tuple[Channel, EncodedStreams]:
+    """A channel that is drawn live and encoded, and that output."""
+    clock, statistics = Clock(), Statistics()
+    canvas = canvas_for([entry.texture.video for entry in playlist.entries], height)
+    streams = EncodedStreams(
+        bitrate, lambda: h264_level(canvas.width, canvas.height, playlist.fastest, bitrate), clock, statistics
+    )
+    channel = Channel(
+        playlist,
+        settings,
+        producer=PlaylistPlayer(playlist, recogniser),
+        outputs=[streams],
+        overload=OverloadControl(canvas, adapt=adapt),
+        clock=clock,
+        statistics=statistics,
+    )
+    return channel, streams

@@ -1,0 +1,64 @@
+"""The cross-fade from one texture to the next."""
+
+import logging
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import cv2
+import numpy as np
+
+from ...player.arrays import Samples
+from ...player.audio.soundtrack import SAMPLE_RATE
+from ...player.steering.track import Track
+from ...player.video.picture import Picture, scaled
+from .clip_player import ClipPlayer
+from .interfaces import ChannelFrame, RenderParameters
+
+_log = logging.getLogger(__name__)
+
+
+class Fade:
+    """`player` fades out over `seconds`. Without one, or once it fails, `still` does. `discard` closes a player."""
+
+    def __init__(
+        self, player: ClipPlayer | None, still: Picture, seconds: float, discard: Callable[[ClipPlayer], object]
+    ) -> None:
+        self._player, self._still, self._seconds, self._discard = player, still, seconds, discard
+        self._elapsed = Fraction(0)
+
+    @property
+    def done(self) -> bool:
+        return self._elapsed >= self._seconds
+
+    def under(self, frame: ChannelFrame, parameters: RenderParameters) -> ChannelFrame:
+        """The next `frame` of what fades in, mixed with what fades out."""
+        sound = frame.sound
+        samples = round(SAMPLE_RATE / frame.video.fps) if sound is None else len(sound)
+        old, old_sound = self._outgoing(parameters, samples)
+        start, self._elapsed = self._elapsed, self._elapsed + 1 / frame.video.fps
+        done = np.minimum(np.linspace(float(start), float(self._elapsed), samples) / self._seconds, 1)
+        share = float((1 - math.cos(math.pi * done.mean())) / 2)
+        picture = np.asarray(cv2.addWeighted(old, 1 - share, frame.picture, share, 0), np.uint8)
+        plays_track = frame.shown and isinstance(frame.shown.audio_input, Track)
+        if not plays_track and (sound is not None or old_sound.any()):
+            turn = done[:, None] * math.pi / 2
+            mixed = old_sound * np.cos(turn) + (0 if sound is None else sound * np.sin(turn))
+            sound = np.clip(mixed, -1, 1).astype(np.float32)
+        return frame._replace(picture=picture, sound=sound)
+
+    def _outgoing(self, parameters: RenderParameters, samples: int) -> tuple[Picture, Samples]:
+        if self._player:
+            try:
+                self._still, sound = self._player.fading(parameters, float(self._elapsed), samples)
+                return self._still, sound
+            except Exception:  # It is on its way out, and counts as failed only if it fails in its next turn.
+                _log.debug("%s failed while it faded out.", self._player.entry.name, exc_info=True)
+                self.close()
+        size = parameters.canvas.width, parameters.canvas.height
+        return scaled(self._still, size), np.zeros((samples, 2), np.float32)
+
+    def close(self) -> None:
+        if self._player:
+            self._discard(self._player)
+        self._player = None

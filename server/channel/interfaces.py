@@ -1,0 +1,91 @@
+"""What a channel needs of the producer of its frames, and of the outputs that take them."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple, Protocol
+
+from ...player.arrays import Samples
+from ...player.playback import PlaybackFrame
+from ...player.steering.audio_features import AudioInput
+from ...player.video.picture import Picture, VideoFormat
+from .playlist import Entry
+from .settings import LiveSettings
+
+
+class RenderParameters(NamedTuple):
+    """What the next frame is to be made with."""
+
+    settings: LiveSettings
+    audio_input: AudioInput | None
+    canvas: VideoFormat
+    due: bool = False
+    """Whether it follows a live sound, and so is wanted at once."""
+    attended: bool = False
+    """Whether someone is at the controls, so that little should be made ahead."""
+
+
+class ChannelFrame(NamedTuple):
+    """What a producer gives."""
+
+    picture: Picture
+    sound: Samples | None
+    video: VideoFormat
+    """The canvas, at the rate of the texture that plays."""
+    entry: Entry
+    shown: PlaybackFrame | None
+    """None while the last picture is held."""
+
+
+class RawFrame(NamedTuple):
+    """What an output takes."""
+
+    picture: Picture
+    sound: Samples | None
+    video: VideoFormat
+    time: Fraction
+    """When it is shown, in seconds from the channel's start."""
+    fast_preset: bool = False
+    """Whether the machine is short of time."""
+
+
+class Producer(Protocol):
+    """Await `start`, then one `draw` at a time. `close` may block."""
+
+    failures: int
+
+    @property
+    def stuck(self) -> bool:
+        """Whether nothing can be played."""
+
+    async def start(self, parameters: RenderParameters) -> None: ...
+
+    async def draw(self, parameters: RenderParameters) -> ChannelFrame: ...
+
+    def jump(self) -> None:
+        """Take a jump as soon as there is one."""
+
+    def close(self) -> None: ...
+
+
+class Delivery(Protocol):
+    """One frame that an output has ready. Its sound is sent a little before its picture."""
+
+    async def send_sound(self) -> None: ...
+
+    async def send_picture(self) -> None: ...
+
+
+class Output(Protocol):
+    on_change: Callable[[], None]
+    """The channel sets this, and the output calls it when `active` may have changed."""
+
+    @property
+    def active(self) -> bool:
+        """Whether it wants frames. A channel rests while none of its outputs does."""
+
+    @property
+    def viewers(self) -> int:
+        """How many people are watching through it."""
+
+    async def prepare(self, frame: RawFrame) -> Delivery:
+        """Called a frame or two before `frame` is due, for work such as encoding. It must not raise."""
