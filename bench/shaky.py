@@ -28,8 +28,9 @@ def main() -> None:
             pictures = np.stack([frame.to_ndarray(format="rgb24", **size) for frame in source.decode(stream)])
             steady = clips.write_clip(folder / "steady.mp4", clips.hand_held(pictures, shake=0))
             shaky = clips.write_clip(folder / "shaky.mp4", clips.hand_held(pictures, exposure=0.25))
-            for name, footage, mend in (("steady", steady, False), ("shaky", shaky, False), ("mended", shaky, True)):
-                texture = build(footage, folder / f"{name}.loop", quick=True, stabilise=mend, even_exposure=mend)
+            cases = ("steady", steady, False), ("shaky", shaky, False), ("preprocessed", shaky, True)
+            for name, footage, enabled in cases:
+                texture = build(footage, folder / f"{name}.loop", quick=True, stabilise=enabled, even_exposure=enabled)
                 render(texture, folder / "out.mp4", seconds=20, seed=1)
                 facts, played = describe(contents(texture)), grey_frames(folder / "out.mp4")
                 seams = judge(grey_frames(steady), played)

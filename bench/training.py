@@ -9,15 +9,15 @@ from .common import arguments, footage, timed, transcode
 _STAGE = """
 import sys
 from pathlib import Path
-from neverloop.player.contents import Contents
+from neverloop.player.format.contents import Contents
 from neverloop.player.progress import silent
-from neverloop.precompute.ingest import stored_thumbnails
-from neverloop.precompute.modes import add_contrastive
-from neverloop.precompute.workshop import workshop
+from neverloop.precompute.pipeline.build_directory import build_directory
+from neverloop.precompute.pipeline.frames_stage import stored_thumbnails
+from neverloop.precompute.pipeline.mode_stages import add_contrastive
 texture = Contents(Path(sys.argv[1]))
-with workshop(texture.folder, silent) as shop:
+with build_directory(texture.folder, silent) as directory:
     thumbnails = stored_thumbnails(texture.folder, texture.video, texture.frames, silent)
-    add_contrastive(shop, lambda: thumbnails, "resnet18", "cpu", 0, silent)
+    add_contrastive(directory, lambda: thumbnails, "resnet18", "cpu", 0, silent)
 """
 
 
