@@ -1,6 +1,5 @@
 """`neverloop synth`."""
 
-import secrets
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -25,7 +24,7 @@ _Seed = Annotated[int | None, typer.Option(min=0, help="The same seed gives the 
 @synth.command()
 @grouped
 def generate(
-    part: ReadingOptions,
+    reading: ReadingOptions,
     clip: _Clip,
     output: _Output,
     seconds: Annotated[float | None, typer.Option(help="The length; by default, nine tenths of the clip's.")] = None,
@@ -34,15 +33,15 @@ def generate(
     device: options.Device = "auto",
 ) -> None:
     """Another clip of the same things, in another arrangement."""
-    from ..precompute.synth.generate import generate
+    from ..precompute.synth import generate
 
-    _run(partial(generate, clip, output, seconds=seconds, noise=noise), output, seed, device, part)
+    _run(partial(generate, clip, output, seconds=seconds, noise=noise), output, seed, device, reading)
 
 
 @synth.command()
 @grouped
 def retarget(
-    part: ReadingOptions,
+    reading: ReadingOptions,
     clip: _Clip,
     output: _Output,
     size: Annotated[str | None, typer.Option(metavar="WxH", help="The new size, such as 1920x1080.")] = None,
@@ -51,15 +50,15 @@ def retarget(
     device: options.Device = "auto",
 ) -> None:
     """A new shape or length, without stretching anything."""
-    from ..precompute.synth.retarget import retarget
+    from ..precompute.synth import retarget
 
-    _run(partial(retarget, clip, output, size=size, seconds=seconds), output, seed, device, part)
+    _run(partial(retarget, clip, output, size=size, seconds=seconds), output, seed, device, reading)
 
 
 @synth.command()
 @grouped
 def analogy(
-    part: ReadingOptions,
+    reading: ReadingOptions,
     content: Annotated[Path, typer.Argument(metavar="CONTENT", help="A clip or a sketch video.", readable=False)],
     style: Annotated[Path, typer.Argument(metavar="STYLE", help="A clip.", readable=False)],
     output: _Output,
@@ -67,15 +66,15 @@ def analogy(
     device: options.Device = "auto",
 ) -> None:
     """The layout of CONTENT with the look and motion of STYLE."""
-    from ..precompute.synth.analogy import analogy
+    from ..precompute.synth import analogy
 
-    _run(partial(analogy, content, style, output), output, seed, device, part)
+    _run(partial(analogy, content, style, output), output, seed, device, reading)
 
 
 @synth.command()
 @grouped
 def inpaint(
-    part: ReadingOptions,
+    reading: ReadingOptions,
     clip: _Clip,
     output: _Output,
     mask: Annotated[
@@ -90,19 +89,12 @@ def inpaint(
     device: options.Device = "auto",
 ) -> None:
     """Fill a region from the rest of the clip."""
-    from ..precompute.synth.inpaint import inpaint
+    from ..precompute.synth import inpaint
 
-    _run(partial(inpaint, clip, mask, output), output, seed, device, part)
+    _run(partial(inpaint, clip, mask, output), output, seed, device, reading)
 
 
-def _run(make: Callable[..., None], output: Path, seed: int | None, device: str, part: ReadingOptions) -> None:
-    from ..precompute.device import chosen_device
-    from ..precompute.ingest.clip_options import ClipOptions
-    from ..precompute.vgpnn.devices import backend
-
-    seed = secrets.randbelow(1_000_000) if seed is None else seed
+def _run(make: Callable[..., int], output: Path, seed: int | None, device: str, reading: ReadingOptions) -> None:
     with progress_bars() as progress:
-        make(
-            backend=backend(chosen_device(device)), seed=seed, clip_options=ClipOptions(**vars(part)), progress=progress
-        )
+        seed = make(seed=seed, device=device, progress=progress, **vars(reading))
     say(f"Wrote {output} (seed {seed}).")

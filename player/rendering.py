@@ -38,11 +38,30 @@ def render(
     vggish_weights: AnyPath | None = None,
     progress: Progress = silent,
 ) -> None:
-    """Write `seconds` of `texture` to `output` (.mp4, .mov or .mkv), with its sound.
+    """Play a texture into a video file, with its sound. Give `seconds`, `audio` or both.
 
-    With `audio`, the picture follows that file, which is heard instead and sets the length unless
-    `seconds` does. `trace` names a CSV file that gets a row for each frame. Files appear only when
-    they are whole. Raises `TextureError`, `SoundError`, `SettingError` or `OutputError`.
+    Args:
+        texture: A `Texture`, or the path of one.
+        output: The file to write: .mp4, .mov or .mkv. It appears only when it is complete.
+        seconds: The length, up to a day. By default that of `audio`.
+        seed: The same seed gives the same frames. By default they differ each time.
+        mode: "classic", "contrastive" or "genetic". By default the texture's best.
+        variety: Jumps a minute, from 1 to 120.
+        variant_share: The share of the frames that come from variants, from 0 to 1.
+        trace: A CSV file to write, with a row for each frame.
+        audio: A sound file. The picture follows it, and it replaces the clip's own sound.
+        follow: How closely the picture follows `audio`, from 0 to 1.
+        sensitivity: From 0 to 1. The higher it is, the less sound it takes to move the picture.
+        delay_ms: How long the picture lags the sound, from -2000 to 2000.
+        audio_model: "auto", "vggish" or "spectral".
+        vggish_weights: A file of VGGish's weights. This function never downloads them.
+        progress: Called with the name of the current step and how much of it is done, from 0 to 1.
+
+    Raises:
+        OutputError, SettingError, SoundError, TextureError.
+
+    Example:
+        render("waterfall.loop", "minute.mp4", seconds=60, seed=1)
     """
     from .playback import Playback  # Imports numba, which building and inspecting need not wait for.
 

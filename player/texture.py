@@ -59,9 +59,20 @@ class Texture:
         variety: float = DEFAULT_VARIETY,
         variant_share: float = DEFAULT_VARIANT_SHARE,
     ) -> Generator[Frame, None, None]:
-        """Frames without end, at `variety` jumps a minute. The same `seed` gives the same frames.
+        """An endless generator of frames. It holds its decoders until it is closed or dropped.
 
-        The generator holds its decoders until it is closed or dropped.
+        Args:
+            seed: The same seed gives the same frames. By default they differ each time.
+            mode: "classic", "contrastive" or "genetic". By default the texture's best.
+            variety: Jumps a minute, from 1 to 120.
+            variant_share: The share of the frames that come from variants, from 0 to 1.
+
+        Raises:
+            SettingError: An argument is out of range, or the texture lacks the mode.
+
+        Example:
+            for frame in itertools.islice(texture.frames(seed=1), 300):
+                pixels = frame.rgb()
         """
         check_seed(seed)
         settings = Settings().changed({"mode": mode, "variety": variety, "variant_share": variant_share})

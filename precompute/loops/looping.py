@@ -44,10 +44,23 @@ def loop(
     seed: int = 0,
     progress: Progress = silent,
 ) -> None:
-    """Write `seconds` of `texture`, to the nearest frame, to a file (.mp4, .webm or .gif) that repeats unseen.
+    """Write a file that repeats without a visible seam.
 
-    `optimal` gives the fewest and cheapest jumps; `genetic` shows more of the clip, and its variants.
-    The file appears only when it is whole. Raises `TextureError`, `SettingError` or `OutputError`.
+    Args:
+        texture: A `Texture`, or the path of one.
+        output: The file to write: .mp4, .mov, .mkv, .webm or .gif. It appears only when it is complete.
+        seconds: The length, up to 600. It is met to the nearest frame.
+        method: "optimal" has the fewest and cheapest jumps. "genetic" shows more of the clip, and its variants.
+        height: Shrink the picture to this many lines.
+        seed: The same seed gives the same loop.
+        progress: Called with the name of the current step and how much of it is done, from 0 to 1.
+
+    Raises:
+        OutputError, TextureError.
+        SettingError: Also if no loop has that length. The message then gives the nearest length that works.
+
+    Example:
+        loop("waterfall.loop", "loop.gif", seconds=10)
     """
     check_seed(seed)
     if method not in (OPTIMAL, GENETIC):

@@ -76,13 +76,39 @@ def build(
     background: str | None = None,
     progress: Progress = silent,
 ) -> Texture:
-    """Build the texture `output` from `clip`, a video file or a folder of images, and open it.
+    """Build a texture from a clip, and open it.
 
-    Stages that `output` already has are kept; missing and damaged ones are made. `quick` limits the
-    build to what playing needs, which is the classic mode, and no variants unless `variants` asks for
-    some; otherwise there are three modes and two variants. An interrupted build damages nothing,
-    and a mode or a variant that fails is left out with a warning.
-    Raises `ClipError`, `OutputError`, `SettingError`, `SoundError` or `TextureError`.
+    Stages that `output` already has are kept, and missing or damaged ones are made. An interrupted build
+    damages nothing. A mode or a variant that fails is left out with a warning.
+
+    Args:
+        clip: A video file, or a folder of numbered images.
+        output: The texture's folder, usually NAME.loop.
+        quick: Make only what playing needs, which is the classic mode. Otherwise all three modes are made.
+        seed: The same seed gives the same texture.
+        variants: How many variants to have, up to 50. By default 2, or 0 if `quick`.
+        device: "auto", "cpu", "cuda" or "mps".
+        backbone: What the contrastive model is trained on: "auto", "resnet18", "pixels" or a file of weights.
+        audio_model: "auto", "vggish" or "spectral".
+        vggish_weights: A file of VGGish's weights, to use instead of downloading them.
+        start, end: The part of the clip to read, in seconds.
+        crop: The part of the picture to keep, as "WIDTHxHEIGHT+LEFT+TOP".
+        fps: The frame rate of a folder of images. By default 30.
+        max_height: A taller clip is shrunk to this many lines.
+        trim: Keep only the longest shot.
+        stabilise: Remove camera shake and drift.
+        even_exposure: Even out exposure that drifts.
+        reverse: Play the clip forward and back if it never returns to an earlier look.
+        crop_bars: Crop black bars.
+        still: A region to hold still: a rectangle as for `crop`, or the path of a mask.
+        background: The colour behind a transparent clip, such as "white" or "2060a0". By default black.
+        progress: Called with the name of the current step and how much of it is done, from 0 to 1.
+
+    Raises:
+        ClipError, OutputError, SettingError, SoundError, TextureError.
+
+    Example:
+        texture = build("waterfall.mp4", "waterfall.loop", start=2, end=20)
     """
     clip, output = Path(clip), Path(output)
     check_seed(seed)
