@@ -1,5 +1,7 @@
 """A picture of a texture's distance matrix and jumps."""
 
+# Drawn with OpenCV: matplotlib would be a new dependency for this one picture, and takes 0.6 s to import.
+
 from pathlib import Path
 
 import cv2

@@ -3,10 +3,9 @@
 import hashlib
 import os
 import threading
+from collections.abc import Iterator
 from concurrent.futures import Future
-from http.client import HTTPException, HTTPResponse
-from urllib.error import URLError
-from urllib.request import urlopen
+from contextlib import closing, contextmanager
 
 from ...player.audio.analysis.models import ModelChoice, Weights
 from ...player.errors import OutputError, SoundError, reason
@@ -27,9 +26,9 @@ def _download(weights: Weights, progress: Progress) -> None:
     """Put the file at `weights.path` if its hash is right, and else nothing. Raises `SoundError`."""
     url = os.environ.get("NEVERLOOP_VGGISH_URL") or _URL
     try:
-        with _connect(url) as response, replacing(weights.path) as draft, draft.open("wb") as file:
-            size, digest = response.length or _PUBLISHED_BYTES, hashlib.sha256()
-            while file.tell() < 2 * _PUBLISHED_BYTES and (block := _read(response)):
+        with _get(url) as (size, blocks), replacing(weights.path) as draft, draft.open("wb") as file:
+            digest = hashlib.sha256()
+            while file.tell() < 2 * _PUBLISHED_BYTES and (block := next(blocks, b"")):
                 file.write(block)
                 digest.update(block)
                 progress("Downloading VGGish", min(file.tell() / size, 1))
@@ -43,32 +42,37 @@ def _download(weights: Weights, progress: Progress) -> None:
         ) from None
 
 
-def _out_of_reach(error: BaseException) -> SoundError:
-    cause = error.reason if isinstance(error, URLError) and isinstance(error.reason, OSError) else error
-    return SoundError(f"VGGish's weights cannot be downloaded ({reason(cause) or 'no answer'})")
-
-
-def _read(response: HTTPResponse) -> bytes:
-    try:
-        return response.read(1 << 18)
-    except (OSError, HTTPException) as error:
-        raise _out_of_reach(error) from None
-
-
-def _connect(url: str) -> HTTPResponse:
-    # On a thread that can be left behind, because no timeout covers a name server that does not answer.
-    answer: Future[HTTPResponse] = Future()
-
-    def ask() -> None:
-        try:
-            answer.set_result(urlopen(url, timeout=_STALL_SECONDS))
-        except (OSError, HTTPException, ValueError) as error:
-            answer.set_exception(error)
+@contextmanager
+def _get(url: str) -> Iterator[tuple[int, Iterator[bytes]]]:
+    """The expected size of the file at `url`, and its bytes in blocks. Raises `SoundError`."""
+    import httpx  # Most builds download nothing, and need not wait for this import.
 
     if not url.startswith(("https://", "http://")):
         raise SoundError("NEVERLOOP_VGGISH_URL does not start with https:// or http://")
-    threading.Thread(target=ask, daemon=True).start()
+    answer: Future[httpx.Response] = Future()
+
+    def ask(client: httpx.Client) -> None:
+        try:
+            answer.set_result(client.send(client.build_request("GET", url), stream=True))
+        except Exception as error:
+            answer.set_exception(error)
+
     try:
-        return answer.result(_ANSWER_SECONDS)
-    except (OSError, HTTPException, ValueError) as error:
-        raise _out_of_reach(error) from None
+        # httpx trusts only certifi's authorities. A company's own is among the system's.
+        context = httpx.create_ssl_context(trust_env=False)
+        context.load_default_certs()
+        with httpx.Client(verify=context, follow_redirects=True, timeout=_STALL_SECONDS) as client:
+            # On a thread that can be abandoned, because no timeout covers a name server that does not answer.
+            threading.Thread(target=ask, args=(client,), daemon=True).start()
+            with closing(answer.result(_ANSWER_SECONDS)) as response:
+                if not response.is_success:
+                    raise _not_downloaded(f"HTTP {response.status_code} {response.reason_phrase}")
+                size = int(response.headers.get("content-length", 0)) or _PUBLISHED_BYTES
+                yield size, response.iter_bytes(1 << 18)
+    # A proxy in the environment that httpx cannot use is an ImportError or a ValueError.
+    except (httpx.HTTPError, httpx.InvalidURL, OSError, ImportError, ValueError) as error:
+        raise _not_downloaded(reason(error) or "no answer") from None
+
+
+def _not_downloaded(cause: str) -> SoundError:
+    return SoundError(f"VGGish's weights cannot be downloaded ({cause})")

@@ -45,6 +45,7 @@ def frame_features(
         return np.asarray(((small - mean) * scale).reshape(len(frames), -1), np.float32)
 
     # A randomised range finder (Halko et al., 2011) on a sample of the frames.
+    # scikit-learn has one, but importing it would add about 0.75 s to every build.
     sample = rows(thumbnails[np.sort(rng.permutation(len(thumbnails))[:1500])])
     sketch = sample.T @ rng.standard_normal((len(sample), min(components, len(sample))), np.float32)
     basis = np.linalg.qr(sample.T @ np.linalg.qr(sample @ np.linalg.qr(sketch)[0])[0])[0]

@@ -4,6 +4,7 @@ The two are matched by their dynamic structure: how fast each place moves, in a 
 """
 
 import math
+import warnings
 from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
@@ -12,6 +13,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 from numpy.typing import NDArray
+from scipy.cluster.vq import kmeans2
 
 from ...player.progress import Progress
 from ...player.transitions.flow import Flow, small_size
@@ -94,10 +96,9 @@ def _structure(frames: Volume) -> Volume:
 def _k_means(values: NDArray[np.float32]) -> NDArray[np.float64]:
     """The borders between `_RANKS` clusters."""
     centres = np.linspace(0, max(float(np.quantile(values, 0.995)), 0.3), _RANKS)
-    for _ in range(20):
-        labels = np.searchsorted((centres[1:] + centres[:-1]) / 2, values)
-        counts = np.bincount(labels, minlength=_RANKS)
-        centres = np.where(counts, np.bincount(labels, values, _RANKS) / np.maximum(counts, 1), centres)
+    # With little motion a rank may be empty. SciPy then keeps its centre, as it should, but warns.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        centres = kmeans2(values.astype(np.float64), centres, iter=20, minit="matrix")[0]
     return np.asarray((centres[1:] + centres[:-1]) / 2)
 
 

@@ -1,4 +1,6 @@
-"""A child process for work that would hold the interpreter's lock, hang or crash: the stream must do none of those."""
+"""Child processes for work that could hold the GIL, hang or crash, so that the stream is not affected."""
+
+# Not a ProcessPoolExecutor: that cannot stream a generator's items with back-pressure, or kill one running call.
 
 import asyncio
 import faulthandler
@@ -42,7 +44,7 @@ class Worker:
         self._pid, self._requests, self._answers = process.pid, process.stdin, process.stdout
 
     def only_when_idle(self) -> None:
-        """From now on the child is put aside at once for any other work, where the system can do that."""
+        """From now on the child runs only when the CPU is otherwise idle, where the system can do that."""
         if sys.platform == "linux":
             with suppress(OSError):
                 os.sched_setscheduler(self._pid, os.SCHED_IDLE, os.sched_param(0))
@@ -72,7 +74,7 @@ class Worker:
 
 @asynccontextmanager
 async def worker(job: Job, *, background: bool) -> AsyncIterator[Worker]:
-    """A child that is killed when the block ends. One in the `background` gives way to the stream."""
+    """A child that is killed when the block ends. One in the `background` runs at a lower priority than the stream."""
     pipe = asyncio.subprocess.PIPE
     command = sys.executable, "-P", "-m", __name__
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
