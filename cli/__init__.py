@@ -1,1 +1,1 @@
-"""The `neverloop` command: one thin module a subcommand. Not a Python API."""
+"""The `neverloop` command line. It is not a Python API."""

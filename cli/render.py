@@ -40,7 +40,7 @@ def render(
         opened = player.Texture(texture)
         choice = ModelChoice.of(audio_model, vggish_weights)
         if audio and contents(opened).matches_sound and not choice.file:
-            stated_seconds(audio, str(audio))  # A mistake in it is not worth a download.
+            stated_seconds(audio, str(audio))  # Checked first: a bad file should not cost a download.
             audio_model = VGGISH if fetched_weights(choice, progress) else SPECTRAL
         player.render(
             opened,

@@ -42,7 +42,7 @@ from .webrtc.sessions import Sessions
 
 @dataclass(frozen=True)
 class NetworkConfig:
-    """The ways in and out."""
+    """The network configuration: listeners, access rules and publishers."""
 
     listener: Listener
     access: Access
@@ -68,7 +68,7 @@ class ChannelConfig:
     device: str | None
     """To be recorded from; "" for the default one."""
     keep: Callable[[dict[str, Any]], None] | None
-    """Writes down settings that have changed."""
+    """Saves settings that have changed."""
     builder: Builder
     uploads: Path | None
 
@@ -123,7 +123,7 @@ async def serve(config: ChannelConfig, network: NetworkConfig, on_ready: Callabl
                 lambda: Osc(controller), sock=network.osc
             )
             owned.callback(osc.close)
-            channel.attend(float("inf"))  # On stage, the first cue must be as prompt as the rest.
+            channel.attend(float("inf"))  # On stage, the first OSC message must be as prompt as the rest.
         for entry in config.playlist.entries:
             if entry.background_stages:
                 start(finish(entry, entry.background_stages))
@@ -156,7 +156,7 @@ def _http_server(app: ASGIApp, network: NetworkConfig) -> uvicorn.Server:
         ssl_context_factory=(lambda *_: certificate.context) if certificate else None,
     )
     server = uvicorn.Server(config)
-    # uvicorn hands a signal on to the handler that it found. With its own there, that ends nothing rudely.
+    # uvicorn passes a signal on to the handler that it replaced. With its own there, the exit stays graceful.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, server.handle_exit)
     return server
@@ -165,7 +165,7 @@ def _http_server(app: ASGIApp, network: NetworkConfig) -> uvicorn.Server:
 def _prepare_process(max_viewers: int) -> None:
     # Drawing, decoding and encoding already run side by side; OpenCV's own threads would only spin.
     cv2.setNumThreads(1)
-    # A frame that is due takes the lock back hundreds of times, and must not wait 5 ms for any of them.
+    # A frame that is due retakes the GIL hundreds of times, and must not wait 5 ms for any of them.
     sys.setswitchinterval(short_switch_interval())
     if sys.platform != "win32":
         import resource

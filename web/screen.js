@@ -74,7 +74,7 @@ export class Screen {
     }
   }
 
-  /** Only secure pages have the lock. Elsewhere browsers keep the display on for a video that fills the page. */
+  /** Only secure pages have the wake lock. Elsewhere browsers keep the display on for a video that fills the page. */
   async #stayAwake() {
     if (document.hidden || this.#wakeLock?.released === false) return;
     this.#wakeLock = await navigator.wakeLock?.request("screen").catch(() => null);

@@ -4,13 +4,13 @@ import { socketAddress } from "./server.js";
 
 const SILENCE_MS = 4000;
 const CONFIRM_MS = 200;
-// Playing begins with this much in hand, which grows each time that it runs out.
+// Playing begins with this much buffered, which grows each time that it runs out.
 const LEAD_SECONDS = 0.25;
 const MOST_LEAD_SECONDS = 1.5;
 // Beyond its lead by this much it plays a little faster, and by this much it skips to the present.
 const HURRY_SECONDS = 0.3;
 const SKIP_SECONDS = 3;
-// What has been played is let go up to a keyframe, and those come at least every 20 s.
+// What has been played is discarded up to a keyframe, and those come at least every 20 s.
 const KEPT_SECONDS = 25;
 const MAX_QUEUED = 2000;
 const Source = window.MediaSource ?? window.ManagedMediaSource;

@@ -56,7 +56,7 @@ export class Stream {
       return rtc.ended;
     }
     rtc.release();
-    // On a full server, the session may have held the last seat.
+    // On a full server, the session may have held the last free slot.
     if (!(await socket?.ready)) socket = await sleep(100).then(() => this.#openSocket());
     if (!(await socket.ready)) return (await rtc.ended) || socket.ended;
     return socket.ended;

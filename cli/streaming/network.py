@@ -1,4 +1,4 @@
-"""Claiming a server's ports, and telling the user how to get in."""
+"""Opening a server's ports, and printing the links to it."""
 
 import io
 import os

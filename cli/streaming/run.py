@@ -66,7 +66,7 @@ def _begin(playlist: Playlist, settings: LiveSettings, given: Streaming) -> None
         try:
             check()
         except SettingError as error:
-            # A saved choice may outlive its texture, and must not keep a display dark.
+            # A saved choice may name a texture that is gone. That must not stop an unattended display from starting.
             if not given.config:
                 raise
             _log.warning("%s It starts without that setting.", error)

@@ -17,13 +17,13 @@ from ...precompute.ingest.clip_options import DEFAULT_OPTIONS, ClipOptions
 from ...precompute.ingest.files import numbered_images
 from ...server.channel.playlist import Entry
 
-# What lies beside clips in a folder, and is passed over without a word.
+# Files that are often kept beside clips. They are skipped without a warning.
 _NOT_CLIPS = {".toml", ".txt", ".md", ".json", ".csv", ".ini", ".db", ".log", ".pem", ".srt", ".xml", ".xmp"}
 _log = logging.getLogger(__name__)
 
 
 def entries(sources: list[Path], clip_options: ClipOptions, mode: str | None, progress: Progress) -> list[Entry]:
-    """One that will not do is skipped with a warning. Raises `NeverloopError` if none is left."""
+    """An unusable source is skipped with a warning. Raises `NeverloopError` if none is left."""
     paths = [path for source in sources for path in _expanded(source)]
     found = []
     for path in paths:

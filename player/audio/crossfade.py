@@ -12,7 +12,7 @@ MAX_SHIFT = 600
 _MATCHED_SAMPLES = 12_000
 # A shift must gain this much correlation, and the longest this much more. Noise is then left where it is.
 _LEAST_GAIN, _FAR_SHIFT = 0.2, 0.02
-# Sides that still cancel more than this are not made up for: all else in them would swell.
+# Sides that cancel more than this get no further gain, as that would amplify everything else in them.
 _LEAST_CORRELATION = -0.5
 
 
@@ -32,7 +32,7 @@ def in_phase(leaving: Samples, joining: Samples, due: int) -> int:
     scores = similarities(leaving[skipped : len(leaving) - skipped], joining[skipped : len(joining) - skipped])
     scores -= _FAR_SHIFT * np.abs(np.arange(len(scores)) - due) / MAX_SHIFT
     best = int(scores.argmax())
-    # Near 1, a small gain is a large share of what is left to win.
+    # Near a correlation of 1, a small improvement is a large share of what is possible.
     return best if scores[best] - scores[due] > _LEAST_GAIN * (1 - scores[best]) else due
 
 

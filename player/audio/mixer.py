@@ -11,7 +11,7 @@ from .soundtrack import Soundtrack, sample_at
 
 
 class Mixer:
-    """Changes over without a click. It owns `own`, the clip's soundtrack; close it."""
+    """Switches between sounds without a click. It owns `own`, the clip's soundtrack; close it."""
 
     def __init__(self, own: Soundtrack | None, fps: Fraction) -> None:
         self._own, self._fps = own, fps
@@ -33,7 +33,7 @@ class Mixer:
 
         if playing is not self._playing and self._frames:
             rise = np.linspace(0, 1, count, dtype=np.float32)[:, None]
-            # What has stopped cannot be asked for more, so its last frame, mirrored, dies away.
+            # A stopped sound has no more samples, so its last frame is mirrored and faded out.
             tail = 0 if self._last is None else np.resize(self._last[::-1], (count, 2)) * (1 - rise) ** 2
             faded = tail + (0 if samples is None else samples * np.minimum(rise * 8, 1))
             self._last, samples = samples, np.asarray(np.clip(faded, -1, 1), np.float32)

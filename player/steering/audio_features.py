@@ -1,4 +1,4 @@
-"""What a source of sound tells the steering controller at each frame."""
+"""The features that an audio input gives the steering controller at each frame."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -28,7 +28,7 @@ class AudioFeatures:
 
 class AudioInput(Protocol):
     def next_features(self, settings: Settings) -> AudioFeatures | None:
-        """Called once for each frame. None once the source has ended."""
+        """Called once for each frame. None once the input has ended."""
 
     def play(self, count: int) -> Samples | None:
         """Called after `next_features`: the `count` samples that viewers are to hear with the frame, if any."""

@@ -1,7 +1,7 @@
-"""Bridges: jumps that the graph lacks, taken only when a sound is worth being seen to jump for.
+"""Bridges: jumps that are not in the graph. They can be seen, so they are taken only to match a sound.
 
 The graph joins like with like, so it can take seconds to get from one action to another. A bridge
-goes from any frame to any other, and is priced on the spot from how the two look.
+goes from any frame to any other, and its cost is computed on the spot from how the two look.
 """
 
 import numpy as np

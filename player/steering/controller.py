@@ -19,7 +19,7 @@ _PLANS_A_SECOND, _ALERT_PLANS_A_SECOND = 4, 15
 _ACCENT_SECONDS = 2.5
 # A performer who makes this very sound keeps nearly the pace that was filmed.
 _NATURAL = 0.9
-# A performer who is seen doing the wrong thing gets out of it at this speed.
+# A performer whose action does not match the sound is played at this speed, to leave that action sooner.
 _HURRY = 1.7
 
 

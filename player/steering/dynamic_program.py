@@ -96,7 +96,7 @@ def _add_up(sums: Floats, scores: Floats) -> None:
 
 @njit(inline="always")
 def _jump_value(sums: Floats, values: Floats, step: int, source: int, target: int, length: int) -> float:
-    """The score within a jump that starts at `step`, and the value of its landing."""
+    """The score within a jump that starts at `step`, and the value of the frame at which it ends."""
     last = len(sums) - 1
     middle, end = min(length // 2, last - step), min(length, last - step)
     leaving = sums[step + middle, source + middle] - sums[step, source]

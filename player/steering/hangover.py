@@ -1,4 +1,4 @@
-"""Live, the gap between two drumbeats cannot be told from a rest until it is over. This waits it out."""
+"""Hangover: in live sound, a gap between drumbeats looks like a rest until it ends, so steering waits first."""
 
 from collections import deque
 

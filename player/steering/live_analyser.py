@@ -1,4 +1,4 @@
-"""A live source: samples come in as they are recorded, and are kept for a few seconds, in memory only."""
+"""Analysis of live sound. Samples arrive as they are recorded, and are kept for a few seconds, in memory only."""
 
 from collections import deque
 from collections.abc import Callable
@@ -21,7 +21,7 @@ _WINDOW, _LEAD_IN = 20 * SLICE, 3 * HOP
 _DESCRIBED_SLICES, _PITCH_ROWS = 13, 4
 _KEPT = RATE * (MAX_DELAY_MS // 1000 + 2)
 _BLOCK = HOPS_A_BLOCK * HOP
-# The gain follows a source that is turned down within this time. A quiet passage is shorter.
+# The gain follows an input that is turned down within this time. A quiet passage is shorter.
 _GAIN_MEMORY_SECONDS = 45
 _TEMPO_SECONDS = 6
 _FORESIGHT_SECONDS = 2.0
@@ -88,7 +88,7 @@ class LiveAnalyser:
 
         vggish = None
         if (latest := self._vggish) and now - latest[2] < _VGGISH_STALE_SECONDS:
-            # VGGish speaks of the last second, which is of no use once the sound has changed.
+            # VGGish describes the last second, which is of no use once the sound has changed.
             vggish = latest[0] * ramp(described.vectors @ latest[1], 0.75, 0.9)[:, None]
         tempo, delay = self._tempo, max(settings.delay_ms, 0) / 1000
         onsets = loudness.onsets(sensitivity)

@@ -26,7 +26,7 @@ _VGGISH_SHARE, _VGGISH_DOUBT = 0.5, 0.15
 # Beside a matching sound, which scores 1: for being as lively as the sound is loud, and for a frame outside the graph.
 _LIVELY, _OUTSIDE = 0.22, -0.12
 _GRIP_SECONDS, _EVIDENCE_SECONDS, _PAUSE_SECONDS = 0.5, 0.5, 1.5
-# Music that passes near the clip's sounds now and then has less grip than this.
+# Music that only now and then resembles the clip's sounds has a `grip` below this.
 _GRIPPED = 0.35, 0.75
 
 
@@ -82,7 +82,7 @@ class Matcher:
         self._staying = (1 - renewal) * self._staying + renewal * self._now
         # A steady sound agrees with the playing clip too, for a moment after each change that the clip shares.
         self._leads.append(float(ramp(self._moving.max() - self._staying.max(), 0.03, 0.12)))
-        # A sound that suits every frame alike, as a waterfall's own does, takes no hold.
+        # A sound that matches every frame equally, as a waterfall's own does, has no influence.
         distinct = float(ramp(self._now.max() - self._now.mean(), 0.15, 0.35))
         # The first sound is judged at once, and later ones along with those before.
         self._heard_frames = min(self._heard_frames + sounding, _GRIP_SECONDS * self._fps)

@@ -28,7 +28,7 @@ _LIVE_SECONDS, _LIVE_PATIENCE = 1.2, 3.0
 # With no sound to match there is no hurry, and the way to a livelier part may be long.
 _EASY_PATIENCE = 10.0
 _MOST_STEPS = 128
-# At the default `follow`: what any jump costs, and what one of the graph's typical price adds.
+# At the default `follow`: what any jump costs, and what a jump of the graph's typical cost adds.
 _JUMP, _PRICE = 0.06, 0.04
 _LEAST_JUMP = 0.02
 # What a bridge costs, and what it adds between unrelated frames.
@@ -130,7 +130,7 @@ class Planner:
         if self._bridges and urgency:
             # What is heard live has begun already, and every frame of waiting shows.
             reluctance = max(video, 0.25) * (_LIVE_HASTE if features.live else 1) / urgency
-            # Later bridges are not priced one by one, but taken to be middling.
+            # Later bridges all get an average cost, instead of one each.
             bridge, tolls, toll = (
                 self._bridges.length,
                 weights * reluctance,

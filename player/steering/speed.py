@@ -1,4 +1,4 @@
-"""How fast the clip plays: faster when the sound is loud, surging on beats, and timed so that accents land on them."""
+"""How fast the clip plays: faster when the sound is loud, surging on beats, and timed so that accents fall on them."""
 
 import math
 
@@ -17,7 +17,7 @@ _QUIET, _LOUD = 0.35, 0.78
 _QUIET_SURGE, _LOUD_SURGE = 0.7, 1.25
 # The most that the speed changes in a second.
 _RISE, _FALL, _EASE = 12.0, 7.5, 1.5
-# How far the speed may be bent to land an accent on a beat.
+# How far the speed may be changed to align an accent with a beat.
 _MOST_BEND = 1.65
 
 
@@ -43,7 +43,7 @@ def bend(speeds: Floats, beats: Times, distances: Floats, strengths: Floats) -> 
     factors = distances[:, None] / np.interp(beats, np.arange(len(gone)), gone)
     # Accents that go by between beats are seen to miss. Beats that go by without one hardly matter.
     missed = np.cumsum(strengths) - strengths
-    # Near its beat a small error takes a large bend, and giving up then would be the worst miss of all.
+    # Close to the beat, a small error needs a large change of speed. Giving up then would be the most visible miss.
     effort = np.abs(np.log(factors)) * np.minimum(0.4 + beats / 24, 1)
     cost = effort + (0.35 * missed - 0.45 * strengths)[:, None] + 0.06 * np.arange(len(beats))
     cost[effort > math.log(_MOST_BEND)] = np.inf

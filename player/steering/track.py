@@ -1,4 +1,4 @@
-"""A file as the source: viewers hear it, and the picture knows what is coming."""
+"""A sound file as the audio input. Viewers hear it, and steering can look ahead in it."""
 
 import threading
 from collections.abc import Iterator
@@ -55,7 +55,7 @@ class Track:
         return np.pad(np.clip(samples, -1, 1), ((0, count - len(samples)), (0, 0)))
 
     def _decode(self, count: int) -> None:
-        # A file that has gone since it was heard has ended.
+        # If the file has disappeared since it was analysed, the track ends.
         with self._decoding:
             try:
                 while len(self._decoded) < count:

@@ -33,7 +33,7 @@ _OFF_BEAT = 0.25
 
 
 class AnalysedPassage(NamedTuple):
-    """The next passage, or from `start` 0, a better hearing of the first."""
+    """The next passage. If `start` is 0, it replaces the quick first analysis of the opening seconds."""
 
     loudness: Loudness
     description: Description

@@ -10,7 +10,7 @@ from ...player.audio.soundtrack import SAMPLE_RATE
 
 FADE_SAMPLES = SAMPLE_RATE // 50
 
-# A run is chosen by how its beginning follows this much of the sound so far, among the starts in this long a stretch.
+# A run is chosen by how well it continues this much of the sound so far. This much of the sound is searched.
 _CONTEXT, _SEARCHED = SAMPLE_RATE // 10, 3 * SAMPLE_RATE
 
 

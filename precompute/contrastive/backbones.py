@@ -41,7 +41,7 @@ def backbone(weights: Path | None, device: str) -> Backbone:
             f"Cannot use {weights} as ResNet-18's weights: {cause}. "
             f"Give the model.safetensors of {REPOSITORY}, or use --backbone pixels."
         ) from None
-    # The network is made not to mind a small shift, and the eye does mind, so it has the pixels beside it.
+    # The network is trained to ignore small shifts, which viewers do notice, so the pixels are added to its features.
     return Backbone(RESNET, lambda pictures: [network(pictures), pixels(pictures)])
 
 

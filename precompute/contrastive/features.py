@@ -33,7 +33,7 @@ class Features(NamedTuple):
     frames: Tensor
     """Shape (frames, places, channels), float16, with the clip's mean taken away."""
     nuisance: Tensor
-    """What other light did to a sample of them, in the same shape."""
+    """How random changes of lighting changed a sample of them, in the same shape."""
     grid: tuple[int, int]
     """Rows and columns of places."""
 

@@ -17,7 +17,7 @@ from ..ingest.thumbnails import Thumbnails, in_even_light
 from .model import Model
 
 _BLOCK = 256
-# With fewer jumps than this the walk soon repeats one, and dearer ones are let in.
+# With fewer jumps than this the walk soon repeats one, and costlier ones are let in.
 _FEW_JUMPS = 40
 # The model judges pose and motion. What a morph would leave undone, in even light, counts with this power.
 _MORPH_POWER = 0.5

@@ -17,7 +17,7 @@ _RUNS, _RUN = 4, 8
 _STEPS_A_SEGMENT, _STEPS = 1.0, (120, 1000)
 _RATE = 8e-3
 # The weight in the loss of how far the vectors have moved from where training began. Left free, InfoNCE learns
-# whatever tells one moment from all others, and so parts the very repetitions that jumps are made of.
+# whatever tells one moment from all others, and so separates the very repetitions that jumps are made of.
 _ANCHOR = 1.0
 
 
@@ -94,7 +94,7 @@ class Model:
         return (gathered if light is None else gathered.add_(light[:, :, None])).flatten(2)
 
     def _light(self, count: int) -> Tensor:
-        """A light of its own for each segment. Else the clip's slow changes of light would tell the time."""
+        """Varies each segment's lighting at random. Otherwise the model could tell the time from the light."""
         nuisance = self._features.nuisance
         strength = torch.from_numpy(self._rng.standard_normal((count, 1, 1), np.float32))
         return (nuisance[self._rng.integers(len(nuisance), size=count)] * strength).to(self._device)

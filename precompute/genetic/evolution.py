@@ -1,4 +1,4 @@
-"""The genetic algorithm: roulette, crossover and mutation. Compiled."""
+"""The genetic algorithm: roulette, crossover and mutation. Compiled with numba."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""How bad a chromosome is. Compiled.
+"""The fitness of a chromosome, as a cost: lower is better. Compiled with numba.
 
 The paper's fitness is the mean and the spread of the step costs. Alone, that is best served by one tiny loop,
 so the other terms ask for the whole clip, at the wanted pace, with no jump seen twice.

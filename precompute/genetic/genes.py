@@ -1,4 +1,4 @@
-"""Chromosomes, and the changes that leave them playable. Compiled.
+"""Chromosomes, and the changes that leave them playable. Compiled with numba.
 
 A chromosome is a list of jumps, as indices into the graph. The frames between two are implied.
 """

@@ -65,7 +65,7 @@ class Converter:
         scale, hdr = shrinking(*self.filmed_size, clip_options.max_height), first.color_trc in (PQ, HLG)
         rgb = _is_rgb(first)
         size = even(box.width * scale), even(box.height * scale)
-        # The source's colour tags are passed on, not converted away: no player can then tell us from it.
+        # The source's colour tags are kept, not converted, so that every player shows both in the same colours.
         matrix, primaries, transfer = (BT709,) * 3 if hdr else _tags(first)
         self.video = VideoFormat(
             width=size[0],

@@ -16,7 +16,7 @@ from .files import opened
 from .frame_rate import Timed, frame_rate
 
 FOLDER_FPS = 30
-# As browsers do, a frame with no delay to speak of is shown for the second.
+# As in browsers, a frame whose delay is below the first value is shown for the second value.
 _NO_DELAY_MS, _DEFAULT_DELAY_MS = 10, 100
 
 

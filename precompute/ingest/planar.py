@@ -33,8 +33,8 @@ class PlanarImage(NamedTuple):
 
     def frame(self) -> av.VideoFrame:
         frame = av.VideoFrame(*self.size, self.layout)
-        for room, plane in zip(self.of(frame).planes, self.planes, strict=True):
-            room[:] = plane
+        for target, plane in zip(self.of(frame).planes, self.planes, strict=True):
+            target[:] = plane
         return frame
 
     def rgb(self, matrix: int, size: tuple[int, int]) -> Image:

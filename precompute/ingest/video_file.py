@@ -28,7 +28,7 @@ _SAMPLED_PACKETS = 300
 
 
 class VideoFile:
-    """Close it. Everything here raises `ClipError` for a file that will not do."""
+    """Close it. Everything here raises `ClipError` for a file that cannot be used."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._reached = path, 0.0
@@ -87,7 +87,7 @@ class VideoFile:
             decoder = av.CodecContext.create(_WITH_ALPHA[decoder.name], "r")
         decoder.thread_type = "AUTO"
         tick = float(video.time_base)
-        # Only these have an index that can be trusted to land on a keyframe before the time.
+        # Only these have an index that can be trusted to seek to a keyframe before the time.
         if start > 2 and container.format.name.startswith(("mov", "matroska")):
             with suppress(av.FFmpegError):
                 container.seek(int((self.origin + start - 1) / tick), stream=video)

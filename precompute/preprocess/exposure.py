@@ -75,7 +75,7 @@ def _fit(cells: Image, usual: Image, trust: Image) -> tuple[Image, Image]:
         weights /= weights.sum(axis=1, keepdims=True)
         ours, theirs = ((weights * each).sum(axis=1, keepdims=True) for each in (cells, usual))
         spread, shared = ((weights * (cells - ours) * each).sum(axis=1, keepdims=True) for each in (cells, usual))
-        # Cells of one brightness cannot tell a gain from a lift, and then it is taken for a gain.
+        # In cells of equal brightness, gain and offset cannot be told apart. The change is then taken for gain.
         gains = np.clip((shared + 20 * theirs / np.maximum(ours, 1)) / (spread + 20), 0.4, 2.5)
         lifts = theirs - gains * ours
     return gains, lifts

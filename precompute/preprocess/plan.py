@@ -1,4 +1,4 @@
-"""Looking a clip over, and deciding what to do to it."""
+"""Analysing a clip, and deciding how to preprocess it."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -70,7 +70,7 @@ def make_plan(
         hold_thumbnails(thumbnails, still)
     if clip_options.trim:
         _trim(plan, shots(thumbnails, fps), fps, clip_options.start)
-    # Whoever made a loop meant its motion and its light, and preprocessing either could part its ends.
+    # In a ready-made loop, motion and light are deliberate. Correcting either could stop its ends from matching.
     if len(plan.frames) == len(thumbnails) and (period := loop_period(thumbnails)):
         note = "The clip already loops, so its end is joined to its start with a plain cut."
         return Plan(range(period), still=still, loops=True, notes={LOOPS: note})

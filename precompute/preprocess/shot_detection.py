@@ -33,11 +33,11 @@ _DISSOLVED = 0.8
 
 
 def shots(thumbnails: Thumbnails, fps: float) -> list[range]:
-    """The stretches that play on without a break."""
+    """The shots: ranges of frames with no cut, dissolve or fade in them."""
     small = np.stack([resize(cv2.extractChannel(frame, 0), _SIZE) for frame in thumbnails])
     contrast = np.array([cv2.meanStdDev(frame)[1][0, 0] for frame in small])
     usual = float(np.quantile(contrast, 0.75))
-    # On a screen nothing moves between times, and every change is sudden.
+    # In a screen recording nothing moves between changes, and every change is sudden.
     still = np.mean([cv2.norm(a, b, cv2.NORM_INF) == 0 for a, b in pairwise(small[contrast > _FLAT])] or [False])
     if usual < 2 * _FLAT or still > _SCREEN:
         return [range(len(small))]
@@ -71,7 +71,7 @@ def _scenery_stays(a: Image, b: Image) -> bool:
 
 
 def _blank(small: Image, blank: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Fireworks and lightning are dark between times, so for a scene on black only the clip's ends count."""
+    """Fireworks and lightning are dark between bursts, so for a scene on black only the clip's ends count."""
     if blank.any() and np.median(small[~blank][::10]) < _LIT:
         return np.asarray(np.logical_and.accumulate(blank) | np.logical_and.accumulate(blank[::-1])[::-1])
     return blank

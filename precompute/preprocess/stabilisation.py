@@ -17,7 +17,7 @@ _TOLERANCE, _LEAST_CORNERS = 0.7, 16
 _SPREAD = 0.2
 # Less movement than this, in tracked pixels, is left alone.
 _SLIGHT = 0.6
-# Locking must calm this share of the picture, and this many times what it stirs.
+# Stabilising must reduce motion in this share of the picture, and in this many times the area where it adds some.
 _CALMED, _ODDS = 0.15, 4
 MOST_ZOOM = 1.3
 
@@ -38,7 +38,7 @@ class Stabilisation(NamedTuple):
         return _aligned(plane, matrix, interpolation)
 
     def reach_of(self, region: Image) -> Image:
-        """Wherever in the locked view a region of the frames comes to lie."""
+        """Every place in the stabilised view that a region of the frames ever covers."""
         frames = np.unique(np.linspace(0, len(self.maps) - 1, _REGION_SAMPLES).astype(int))
         return np.asarray(np.uint8(255) * (reduce(cv2.max, (self.plane(region, frame) for frame in frames)) > 0))
 

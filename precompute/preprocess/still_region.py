@@ -77,6 +77,6 @@ def held(pictures: Iterable[Picture], region: Image) -> Iterator[Picture]:
 
 
 def hold_thumbnails(thumbnails: Thumbnails, region: Image) -> None:
-    """In place, so that what happens in `region` counts for nothing while the clip is looked over."""
+    """In place, so that what happens in `region` counts for nothing while the clip is analysed."""
     inside = cv2.dilate(resize(region, thumbnails.shape[2:0:-1]), np.ones((3, 3), np.uint8)) > 0
     thumbnails[:, inside] = thumbnails[len(thumbnails) // 2, inside]

@@ -30,7 +30,7 @@ _CHUNK_VOXELS, _CHUNK_FRAMES = 16_000_000, (48, 400)
 _MOST_SOURCE = 1.5
 # Chunks share this many frames, in which one takes over from the other, region by region.
 _OVERLAP = 16
-# Each region takes this many frames to change hands.
+# Each region takes this many frames to pass from one chunk to the next.
 _HANDOVER = 3
 
 
@@ -79,7 +79,7 @@ def made_in_chunks(
     pixels = max(math.prod(size), shape.height * shape.width // shrink**2)
     most = min(max(_CHUNK_VOXELS // pixels, _CHUNK_FRAMES[0]), _CHUNK_FRAMES[1])
     spans = list(_spans(shape.frames, footage.frames, most))
-    # The frame at which each place is let go by the last chunk.
+    # The frame at which each place stops being pinned to the previous chunk.
     release = _HANDOVER + turns() * (_OVERLAP - _HANDOVER)
     tail: list[PlanarImage] = []
     lead_in: _LeadIn | None = None

@@ -39,7 +39,7 @@ class Stretch(NamedTuple):
 
 
 class Footage:
-    """Raises `ClipError` for a file that will not do. Its sound is put in the file `sound`, if it has any. Close it."""
+    """Raises `ClipError` for an unusable file. Its sound is put in the file `sound`, if it has any. Close it."""
 
     def __init__(self, path: Path, clip_options: ClipOptions, progress: Progress, sound: Path | None = None) -> None:
         self._clip_options = clip_options
@@ -90,8 +90,8 @@ class Footage:
         for index, sampled in enumerate(
             itertools.islice(self._held, frames.start - self._first, frames.stop - self._first)
         ):
-            for room, plane, size in zip(planes, sampled.planes, sizes, strict=True):
-                room[index] = resize(plane, size)
+            for target, plane, size in zip(planes, sampled.planes, sizes, strict=True):
+                target[index] = resize(plane, size)
         return Stretch(self.layout, self.video.assumed_matrix, planes)
 
     def again(self) -> Iterator[PlanarImage]:

@@ -10,7 +10,7 @@ from .footage import PATCH
 _MAX_SECONDS = 3600
 _MAX_SIDE, _MAX_PIXELS = 4096, 4096 * 2160
 _MAX_NOISE = 10
-# Beyond this many times the source's side, or this fraction of it, the result is no picture of it.
+# Beyond this many times the source's side, or this fraction of it, the result no longer resembles the source.
 _MAX_RATIO = 10
 
 

@@ -82,7 +82,7 @@ def _eased(source: Volume, shape: Shape, backend: Backend, rng: np.random.Genera
 
 
 def _stretched(volume: Volume, axis: int, side: int) -> Volume:
-    """`volume` with `side` rows (`axis` 1) or columns (2). Those that cross no clear outline give way the most."""
+    """`volume` with `side` rows (`axis` 1) or columns (2). Those with no clear outline are scaled the most."""
     count = volume.shape[axis]
     if side == count:
         return volume

@@ -1,1 +1,1 @@
-"""Variants: new footage that leaves from the source and returns to it. `stage` adds them to a texture."""
+"""Variants: new footage that leaves from the source and returns to it. `pipeline.variants_stage` stores them."""

@@ -13,7 +13,7 @@ from ...player.audio.crossfade import joined
 from ...player.audio.soundtrack import SAMPLE_RATE, SoundFile, sample_at
 from .ends import Ends
 
-# A change of run must gain this many seconds of agreeing wholly with the picture.
+# Switching to another run must improve the match with the picture by this many seconds of perfect match.
 _CHANGE_SECONDS = 0.15
 _FADE_SECONDS = 0.2
 

@@ -1,4 +1,4 @@
-"""Where a variant starts out from: the moving parts cut into regions, each playing the source at times of its own."""
+"""A variant's first guess: the moving parts are cut into regions, and each plays the source from other times."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from .pool import Pool
 _RUN = 0.3, 0.6
 # Fading from run to run adds to the motion, so slow footage has few.
 _EASES_A_RUN = 8
-# It parts from the ends within this share of the variant.
+# It diverges from its ends within this share of the variant.
 _PARTING = 0.2
 # Each region takes the best of this many draws.
 _DRAWS = 150
@@ -47,7 +47,7 @@ def collage(pool: Pool, course: Course, regions: int, rng: np.random.Generator) 
         costs = (
             _join_costs(coarse[:, coarse_labels == label])[draws[:, :-1], draws[:, 1:]] + _CROWDING * crowd
         ) * joins
-        # No moment of the source may come out whole.
+        # No frame of the source may be reproduced whole.
         copying = np.exp(-np.abs(draws[:, None] - taken) / 3).mean(axis=2).sum(axis=1)
         best = int(np.argmin(costs.sum(axis=1) + _COPYING * copying))
         taken = np.vstack([taken, draws[best]])
@@ -55,7 +55,7 @@ def collage(pool: Pool, course: Course, regions: int, rng: np.random.Generator) 
 
         inside = labels == label
         offsets[0][:, inside] = (draws[best] - np.arange(count))[:, None]
-        # Where it may, it is moved as well: sideways, as fire and water know which way is up.
+        # Where allowed, the region is also shifted. Only sideways, because fire and water look wrong at another height.
         reach = pool.reach[inside] * len(labels)
         move = rng.uniform(0.5, 1) * np.quantile(reach, 0.6)
         offsets[2][:, inside] = rng.choice([-1, 1]) * round(move) * (move <= reach)
@@ -68,7 +68,7 @@ def _join_costs(pixels: Image) -> Floats:
     rows -= rows.mean(axis=0)
     norms = np.square(rows).sum(axis=1)
     squared = np.pad(norms[:, None] + norms - 2 * rows @ rows.T, 1, mode="edge")
-    # Both the frame that is left out and the one before the landing must match, so that motion goes on.
+    # Both the frame that is left out and the one before the target must match, so that motion goes on.
     costs = squared[2:, 1:-1] + squared[1:-1, :-2]
     return np.asarray(costs / (costs.mean() + 1e-6), np.float32)
 

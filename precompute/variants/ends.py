@@ -15,7 +15,7 @@ _POOL_SECONDS, _POOL_FRAMES = 12.0, 360
 _MOST_FRAMES, _LEAST_FRAMES = 240, 36
 # A frame that the graph leaves out is strange if it is this many times further from the rest than they are.
 _STRANGE = 1.3
-# The source should run on for this long beyond each end, so that the variant can part from it by degrees.
+# The source should run on for this long beyond each end, so that the variant can diverge from it gradually.
 _RUN_ON_SECONDS = 0.6
 _TRIALS = 400
 
@@ -46,7 +46,7 @@ def choose_ends(
 
     run_on = min(round(_RUN_ON_SECONDS * fps), len(pool) // 6)
     first, last = pool.start + pinned + run_on, pool.stop - pinned - run_on
-    # The walk must be able to come to the one, and to go on from the other.
+    # The walk must be able to reach the first end, and to continue from the last.
     spans = (max(first, int(graph.landing.min()) + 1), last), (first, min(last, int(graph.last_exits[0]) - 1))
     if any(start >= stop for start, stop in spans):
         return None
@@ -92,7 +92,7 @@ def _cell_gaps(thumbnails: Thumbnails) -> Floats:
 
 
 def _without_strangers(unlike: Floats, window: range, usable: range, apart: int) -> range:
-    """`window` as far as nothing shows in it, such as a hand, that the played frames lack."""
+    """The part of `window` that shows nothing, such as a hand, that the played frames lack."""
     frames = np.array(window)
     played = (frames >= usable.start) & (frames < usable.stop)
     others = played & (np.abs(frames[:, None] - frames) >= min(apart, played.sum() // 3))

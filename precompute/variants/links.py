@@ -80,7 +80,7 @@ def _candidates(matrix: np.typing.NDArray[np.float32], tile: int, margin: int) -
 
 
 def _futures(classic: Graph, landings: Ints) -> np.typing.NDArray[np.float32]:
-    """As for the graph's own jumps that land nearby. A variant's way out is free."""
+    """As for the graph's own jumps that end nearby. A variant's way out is free."""
     order = np.argsort(classic.landing)
     futures = np.interp(landings, classic.landing[order], classic.future[order])
     return np.asarray(futures * (landings < len(classic.activity)), np.float32)

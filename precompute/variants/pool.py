@@ -52,8 +52,8 @@ class Pool:
             with closing(FrameReader(texture.folder / VIDEO_FILE, video)) as reader:
                 for index in indices:
                     stored = planes(reader.read(int(self.positions[index])))
-                    for room, plane in zip(self.planes, stored, strict=True):
-                        room[index] = plane
+                    for target, plane in zip(self.planes, stored, strict=True):
+                        target[index] = plane
                     self.small[index] = PlanarImage(HALF_CHROMA, list(stored)).rgb(
                         video.assumed_matrix, self.shape[:0:-1]
                     )

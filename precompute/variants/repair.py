@@ -1,4 +1,4 @@
-"""Repairing a variant's odd frame: one that is a little flatter than any of the source's, or a little more sudden."""
+"""Repairing a variant's outliers: frames with a little less contrast, or more sudden change, than the source has."""
 
 import cv2
 import numpy as np

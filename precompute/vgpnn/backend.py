@@ -31,7 +31,7 @@ class Search:
     reach: NDArray[np.int16] | None = None
     """For each place in the query, how many pixels from there its match may lie; at any time."""
     cohesion: float = 0.0
-    """A match counts this share dearer for each of its six neighbours whose match does not go on from it."""
+    """A match costs this share more for each of its six neighbours whose match does not continue it."""
 
     @property
     def places(self) -> Shape:

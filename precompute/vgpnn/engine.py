@@ -17,7 +17,7 @@ _LARGE_VOXELS, _LARGE_PATCH = 3_000_000, Shape(3, 5, 5)
 # PatchMatch sweeps: from nothing, in a level's first iteration, and in each later one.
 _COLD_SWEEPS, _FIRST_SWEEPS, _LATER_SWEEPS = 6, 2, 1
 # The noise is several times the range of a byte, so the first match is made at this fraction of the contrast.
-_NOISE_ROOM = 8
+_NOISE_HEADROOM = 8
 
 
 class NothingToMatchError(Exception):
@@ -184,7 +184,7 @@ class _Level:
         if self._task.noise:
             noise = np.random.default_rng(self._task.noise_seed).normal(0, self._task.noise, query.shape[1:])
             query, key = (
-                np.clip((volume - np.float32(128)) / _NOISE_ROOM + 128.5, 0, 255).astype(np.uint8)
+                np.clip((volume - np.float32(128)) / _NOISE_HEADROOM + 128.5, 0, 255).astype(np.uint8)
                 for volume in (query + noise.astype(np.float32), key)
             )
         start = spread(self._shape, self._key, self.patch)

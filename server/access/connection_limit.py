@@ -1,4 +1,4 @@
-"""A limit on how many may stay."""
+"""The connection limit: how many viewers may be connected at once."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

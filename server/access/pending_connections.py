@@ -1,4 +1,4 @@
-"""Connections that are open and have not yet done anything."""
+"""A limit on pending connections: those that are open but have not yet made a request or finished connecting."""
 
 from collections.abc import Callable
 
@@ -16,7 +16,7 @@ class PendingConnections:
         self._clients: dict[_Close, str] = {}
 
     def add(self, address: str, close: _Close) -> None:
-        """`close` stands for the connection, and is called if it has to go."""
+        """`close` identifies the connection, and is called if the connection is evicted."""
         self.remove(close)
         if len(self._clients) >= self._limit:
             busiest = max(self._waiting.values(), key=len)

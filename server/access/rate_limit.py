@@ -1,4 +1,4 @@
-"""How often one address may ask. It is given its clock."""
+"""Rate limiting for each client address. The caller passes in the time."""
 
 import ipaddress
 from collections import OrderedDict

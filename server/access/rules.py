@@ -1,4 +1,4 @@
-"""Which requests are let in. It knows no socket."""
+"""Access rules: tokens, allowed host names and origins. No I/O happens here."""
 
 import ipaddress
 import secrets

@@ -65,10 +65,10 @@ class Certificate:
             ) from None
 
     async def follow(self) -> None:
-        """Take up the files whenever they are renewed, until cancelled."""
+        """Reload the files whenever they are renewed, until cancelled."""
         while True:
             await asyncio.sleep(_CHECK_SECONDS)
-            with suppress(ListenError):  # Halfway through a renewal, perhaps. The old one goes on.
+            with suppress(ListenError):  # The files may be half renewed. Keep using the old certificate.
                 if (contents := await asyncio.to_thread(self._contents)) != self._loaded:
                     self._load(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER))
                     self._load(self.context)

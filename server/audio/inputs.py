@@ -1,4 +1,4 @@
-"""The sounds that can steer a channel, and which of them does: a file, else a browser, else this machine's device."""
+"""A channel's audio inputs, and which of them steers: a file, else a browser, else this machine's device."""
 
 import asyncio
 import logging

@@ -1,4 +1,4 @@
-"""A live source in the server: a browser's microphone or one of this machine's."""
+"""A live audio input: a browser's microphone or one of this machine's."""
 
 import time
 from typing import Literal
@@ -17,7 +17,7 @@ class Microphone:
         self.kind, self.name = kind, name
         self.analyser = LiveAnalyser(time.monotonic, describe=describe)
         self.dismissed = False
-        """Whether something else has been put in its place."""
+        """Whether another input has replaced it."""
         self._rate = 0
 
     def feed(self, samples: Floats, rate: int) -> None:

@@ -7,7 +7,7 @@ from av.video.reformatter import VideoReformatter
 
 from ...player.video.picture import Picture, VideoFormat, even, from_frame, planes, scaled, scaler_matrix
 
-# Shapes this near to the canvas's fill it, sooner than leave a thin bar.
+# A picture this close to the canvas's shape is stretched to fill it, rather than leave a thin bar.
 _NEAR = 0.015
 
 

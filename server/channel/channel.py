@@ -17,14 +17,14 @@ from .playlist import Playlist
 from .settings import LiveSettings
 from .statistics import Statistics
 
-# Frames are drawn this far ahead, to carry the clock through the dearer frames of a jump. It is also how long a
+# Frames are drawn this far ahead, to carry the clock through the slower frames of a jump. It is also how long a
 # control takes to show, so for a while after one is used it is less.
 _AHEAD_SECONDS, _ATTENDED_AHEAD_SECONDS, _ATTENTION_SECONDS = 0.6, 0.2, 600.0
 # And prepared by the outputs this many frames ahead, so that a busy moment does not make one late.
 _PREPARED_AHEAD = 2
 # Sound leaves this long before its picture. Browsers buffer it for longer, and take seconds to even that out.
 _SOUND_EARLY_SECONDS = 0.02
-# Further behind than this, the clock gives up the lost time instead of rushing to make it good.
+# When it is further behind than this, the clock skips the lost time instead of rushing to catch up.
 _MAX_LAG_SECONDS = 0.25
 _log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class _Prepared(NamedTuple):
 
 
 class Channel:
-    """Plays while any of its `outputs` is active, and rests otherwise. `run` owns all its work."""
+    """Plays while any of its `outputs` is active, and idles otherwise. `run` owns all its work."""
 
     def __init__(
         self,
@@ -72,7 +72,7 @@ class Channel:
         self.watched = asyncio.Event()
         self._attended_until = -math.inf
         self._slip = Fraction(0)
-        """A frame is due at its start plus this. It grows while the channel rests or lags."""
+        """A frame is due at its start plus this. It grows while the channel idles or lags."""
         self._drawn_until = Fraction(0)
         self._lead = LeadTime()
         # A full queue makes the stage before it wait; nothing is ever dropped from either.
@@ -138,7 +138,8 @@ class Channel:
             played, start, begin, took = await self._drawn.get()
             audio_input = played.shown.audio_input if played.shown else None
             if start <= stale and any(each not in (None, self.audio_input) for each in (audio_input, before)):
-                # Drawn before a rest, with the sound or the fade of a track that may have been stopped hours ago.
+                # Drawn before the channel went idle, with the sound or the fade of a track that may have been
+                # stopped hours ago.
                 played = played._replace(sound=None)
             before, period = audio_input, 1 / played.video.fps
             behind = self.clock.seconds() - float(start + self._slip)
@@ -151,7 +152,7 @@ class Channel:
                     self._note_load(min(behind, 1.0), late=True, busy=0.0)
             due = float(start + self._slip)
             if begin is None or due - begin >= _MAX_LAG_SECONDS:
-                begin = None  # If it waited through a rest, it says nothing of the machine.
+                begin = None  # A frame that waited while the channel was idle says nothing about the machine's speed.
                 await self.clock.sleep_until(due - _PREPARED_AHEAD * period)
 
             frame = RawFrame(

@@ -18,12 +18,12 @@ from .playlist import Entry, available
 
 
 class _ClipAudioInput:
-    """A source as one texture hears it."""
+    """An audio input, adapted to one texture's frame rate and VGGish index."""
 
     def __init__(self, audio_input: AudioInput, fps: float, columns: slice) -> None:
         self.audio_input, self._fps, self._columns = audio_input, fps, columns
         self.leads = True
-        """Only the side that leads moves a track on."""
+        """During a fade, only the incoming texture advances a track."""
 
     def next_features(self, settings: Settings) -> AudioFeatures | None:
         if isinstance(self.audio_input, Track):
@@ -90,7 +90,7 @@ class ClipPlayer:
         return self._placer.place(picture, self._video, canvas)
 
     def fading(self, parameters: RenderParameters, seconds: float, samples: int) -> tuple[Picture, Samples]:
-        """Its placed picture, and so much of its sound, `seconds` after it lost the lead to a texture of any rate."""
+        """Its picture on the canvas and some of its sound, `seconds` after the fade to the next texture began."""
         position = round(seconds * self._video.fps, 3)
         while self._faded_frames < position + 1:
             sound = self.draw(parameters, leads=False).frame.sound

@@ -52,7 +52,7 @@ class Fade:
             try:
                 self._still, sound = self._player.fading(parameters, float(self._elapsed), samples)
                 return self._still, sound
-            except Exception:  # It is on its way out, and counts as failed only if it fails in its next turn.
+            except Exception:  # It is fading out anyway, so it counts as failed only if it fails in its next turn.
                 _log.debug("%s failed while it faded out.", self._player.entry.name, exc_info=True)
                 self.close()
         size = parameters.canvas.width, parameters.canvas.height

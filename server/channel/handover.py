@@ -1,4 +1,4 @@
-"""When a texture that has gained stages takes over from itself. Both play the same frames then, so nothing shows."""
+"""Switching to a new player when a texture has gained stages. Both play the same frames, so nothing shows."""
 
 from .interfaces import ChannelFrame
 

@@ -45,7 +45,7 @@ class RawFrame(NamedTuple):
     time: Fraction
     """When it is shown, in seconds from the channel's start."""
     fast_preset: bool = False
-    """Whether the machine is short of time."""
+    """Whether the machine is overloaded, so that encoders should use their fastest preset."""
 
 
 class Producer(Protocol):
@@ -81,7 +81,7 @@ class Output(Protocol):
 
     @property
     def active(self) -> bool:
-        """Whether it wants frames. A channel rests while none of its outputs does."""
+        """Whether it wants frames. A channel idles while none of its outputs does."""
 
     @property
     def viewers(self) -> int:

@@ -1,4 +1,4 @@
-"""How long before it is due a frame that follows a live sound is begun."""
+"""Lead time: how early drawing starts on a frame that follows a live sound."""
 
 from collections import deque
 
@@ -7,7 +7,7 @@ _MEMORY_FRAMES = 150
 
 
 class LeadTime:
-    """As short as this machine allows: all of it is delay between a sound and its picture, but too little stutters."""
+    """As short as this machine allows. All of it delays the picture, but too little makes it stutter."""
 
     def __init__(self) -> None:
         self._taken: deque[float] = deque([1 / 30], maxlen=_MEMORY_FRAMES)
@@ -17,7 +17,7 @@ class LeadTime:
         self._taken.append(seconds)
 
     def seconds(self, period: float) -> float:
-        """Enough for three frames in four to leave on time, and for the slowest but one not to be a frame late."""
+        """Enough for three frames in four to leave on time, and for the second slowest to be under a frame late."""
         taken = sorted(self._taken)
         wanted = max(taken[len(taken) * 3 // 4], taken[-min(2, len(taken))] - 0.7 * period)
         return min(max(wanted, _LEAST_SECONDS), _MOST_SECONDS)

@@ -1,4 +1,4 @@
-"""Asking less of a machine that cannot keep up, and more again when it can. It is given its clock."""
+"""Overload control: lowering the stream's quality while the machine cannot keep up, and raising it again."""
 
 from collections import deque
 from typing import NamedTuple
@@ -6,14 +6,14 @@ from typing import NamedTuple
 from ...player.video.picture import VideoFormat
 
 _WINDOW_SECONDS = 2.0
-# A window is bad with this share of its frames late. A machine that is short of time has nearly all late.
+# A window is bad with this share of its frames late. On an overloaded machine nearly all are late.
 _BAD_SHARE = 0.25
 _BAD_WINDOWS, _RECENT_WINDOWS = 3, 5
 # A step up is tried after this long without a bad window. Each try that fails, and so is seen, doubles it.
 _CALM_SECONDS, _MOST_CALM_SECONDS = 20.0, 3600.0
 _TRIAL_SECONDS = 60.0
 # And only while encoding takes less than this share of the time, as the step up costs about twice as much.
-_ROOM = 0.45
+_MOST_BUSY_SHARE = 0.45
 _SIZES, _LEAST_LINES = (3 / 4, 1 / 2, 1 / 3), 240
 
 
@@ -43,13 +43,13 @@ class OverloadControl:
         return self._levels[self.steps_down]
 
     def note(self, seconds: float, *, late: bool, busy: float) -> str | None:
-        """A frame was shown for `seconds`, and took `busy` to encode. Returns what to tell, if the level changed."""
+        """A frame was shown for `seconds`, and took `busy` to encode. Returns a message if the level changed."""
         self._seconds += seconds
         self._late += seconds * late
         self._busy += busy
         if self._seconds < _WINDOW_SECONDS:
             return None
-        bad, room = self._late > _BAD_SHARE * self._seconds, self._busy < _ROOM * self._seconds
+        bad, headroom = self._late > _BAD_SHARE * self._seconds, self._busy < _MOST_BUSY_SHARE * self._seconds
         self._seconds = self._late = self._busy = 0.0
         self._windows.append(bad)
         self._calm = 0.0 if bad else self._calm + _WINDOW_SECONDS
@@ -62,7 +62,7 @@ class OverloadControl:
                 self._calm_needed = min(2 * self._calm_needed, _MOST_CALM_SECONDS)
             self._step(1, 0.0)
             return f"This machine is not keeping up, so the stream steps down to {self.level}."
-        if self.steps_down and room and self._calm >= self._calm_needed:
+        if self.steps_down and headroom and self._calm >= self._calm_needed:
             self._step(-1, _TRIAL_SECONDS)
             return f"This machine has room again, so the stream steps up to {self.level}."
         return None

@@ -28,7 +28,7 @@ class Entry:
     """Why it could not be played when it was last tried."""
     background_stages: BackgroundStages | None = None
     coming: str | None = None
-    """What the finisher is at."""
+    """The step that the finisher is working on."""
 
     def mode(self, wish: Mode | None) -> Mode:
         return available(self.texture, wish)

@@ -1,4 +1,4 @@
-"""Using the controls on a channel."""
+"""The controller, which applies controls to a channel."""
 
 import asyncio
 import logging
@@ -9,7 +9,7 @@ from ...player.errors import NeverloopError, SettingError
 from ..channel.channel import Channel
 from .controls import CONTROLS
 
-# A fader sends many values a second; they are written down this often.
+# A fader sends many values a second; they are saved this often.
 _KEEP_SECONDS = 0.3
 _log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class Controller:
         self._used({name: getattr(settings, name) for name in changes})
 
     def step(self, name: str, by: int) -> None:
-        """Move a setting by so many of its steps, as far as it goes. A choice goes round."""
+        """Move a setting by so many of its steps, as far as it goes. A choice wraps around."""
         control, channel = CONTROLS.get(name), self._channel
         if control is None or control.kind in ("action", "texture"):
             known = ", ".join(type(channel.settings).model_fields)

@@ -46,7 +46,7 @@ class Osc(asyncio.DatagramProtocol):
     def datagram_received(self, data: bytes, addr: Any) -> None:
         try:
             messages = _parsed(data)
-        except Exception:  # The parser raises whatever a bad byte happens to trip.
+        except Exception:  # The parser can raise any exception on bad bytes.
             return self._tell("A packet is not OSC. Check what is sending to this port.")
         for message in messages:
             try:

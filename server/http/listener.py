@@ -1,4 +1,4 @@
-"""The server's place on the network."""
+"""The server's listening TCP socket, and the addresses at which it can be reached."""
 
 import errno
 import ipaddress

@@ -15,7 +15,7 @@ from ..webrtc.ice import Ice, IceServer
 from .access_middleware import shown_token
 from .state import State
 
-# Oftener while a sound steers, for the meter and the beats. A crowd shares a budget, and so gets fewer each.
+# Updates are more frequent while a sound steers, for the meter. All pages share a budget, so many get fewer each.
 _LIVE_SECONDS, _STEERED_SECONDS, _MESSAGES_A_SECOND = 0.1, 0.05, 400
 
 

@@ -35,7 +35,7 @@ class _Sound(Subscriber):
 
 
 class _SocketSubscriber(AdaptiveSubscriber):
-    # A browser can let go of what it has played only up to a keyframe.
+    # A browser can discard what it has played only up to a keyframe.
     keyframe_seconds = 20.0
 
     def __init__(self, streams: EncodedStreams, socket: WebSocket) -> None:

@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 
 
 async def finish(entry: Entry, background_stages: BackgroundStages) -> None:
-    """`entry` gets each stage as it lands."""
+    """`entry` gets each stage as soon as it is committed."""
 
     async def take_up() -> None:
         with suppress(TextureError):

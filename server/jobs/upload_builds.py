@@ -1,4 +1,4 @@
-"""Clips that are sent to a playing server: each is built in a child that gives way, and then joins the playlist."""
+"""Clips that are uploaded to a playing server. Each is built in a low-priority child, and joins the playlist."""
 
 import asyncio
 import itertools
@@ -38,7 +38,7 @@ class Build(BaseModel):
 
 
 def file_name(given: str) -> str:
-    """A name that any system takes, and that leads nowhere."""
+    """A file name that is valid on any system, and cannot point outside its folder."""
     name = "".join(c if c.isprintable() and c not in '<>:"/\\|?*' else "_" for c in PureWindowsPath(given).name)
     return name.encode()[-_NAME_BYTES:].decode(errors="ignore").strip(". ") or "clip"
 

@@ -1,1 +1,1 @@
-"""Handing the one encoded stream to another engine, for crowds that one machine cannot serve."""
+"""Publishing the encoded stream to a media server, for more viewers than one machine can serve."""

@@ -1,4 +1,4 @@
-"""Keeping one output going."""
+"""Keeping one publisher connected, and reconnecting it after a failure."""
 
 import asyncio
 import logging

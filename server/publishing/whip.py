@@ -48,7 +48,7 @@ async def send_whip(
             raise PublishError(f"it answers {response.status_code} {response.reason_phrase}")
         if "location" in response.headers:
             location = response.url.join(response.headers["location"])
-            # An engine behind a proxy may name an http address, to which the token must not go in the clear.
+            # A media server behind a proxy may name an http address, to which the token must not go in the clear.
             if response.url.scheme == "https":
                 location = location.copy_with(scheme="https")
             owned.push_async_callback(_leave, client, location)

@@ -1,11 +1,11 @@
-"""Which rendition of the stream one viewer's link can take. It is given its clock."""
+"""Bitrate adaptation: choosing the rendition that one viewer's link can carry. The caller passes in the time."""
 
 import math
 
-# Up to this share of lost packets is preprocessed by sending them again. More means that the link is full.
+# Up to this share of lost packets is recovered by retransmission. More means that the link is full.
 _CONGESTED, _CLEAN = 0.14, 0.09
 _WINDOW_PACKETS, _WINDOW_SECONDS, _LONGEST_WINDOW_SECONDS = 100, 0.8, 3.0
-# After a change, reports still speak of the rendition before.
+# After a change, reports still describe the previous rendition.
 _SETTLING_SECONDS = 2.0
 # A viewer repeats its request until the keyframe comes.
 _SAME_REQUEST_SECONDS = 1.0

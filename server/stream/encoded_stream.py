@@ -17,9 +17,9 @@ _HISTORY_PACKETS = 2048
 _BURST_PACKETS, _BURST_PAUSE_SECONDS = 32, 0.002
 # The least time between keyframes: short for a newcomer, who sees nothing until one comes.
 JOIN_KEYFRAME_SECONDS, LOSS_KEYFRAME_SECONDS = 0.25, 1.0
-# Another server starts its own subscribers, and cuts its segments, at keyframes.
+# Another server starts its own viewers, and cuts its segments, at keyframes.
 ENGINE_KEYFRAME_SECONDS = 2.0
-# An encoder that fails again within this time is not told of again.
+# An encoder that fails again within this time is not reported again.
 _QUIET_SECONDS = 60.0
 _log = logging.getLogger(__name__)
 
@@ -34,14 +34,14 @@ class Packet(NamedTuple):
 
 
 class Subscriber:
-    """Takes a stream by the unit or by the packet. No method may wait or raise."""
+    """Receives a stream as units or as packets. No method may wait or raise."""
 
     is_viewer = True
-    """Whether it counts as a subscriber; another server does not."""
+    """Whether it counts as a viewer. A publisher does not."""
     keyframe_seconds = math.inf
-    """The longest that it can do without one."""
+    """The longest time that it can go without a keyframe."""
     regular_keyframes = False
-    """Whether it needs one every `ENGINE_KEYFRAME_SECONDS`, which those between do not put off."""
+    """Whether it needs one every `ENGINE_KEYFRAME_SECONDS`, whatever other keyframes come between."""
 
     def begin(self, stream: "EncodedStream") -> None:
         """`stream` is about to send it a keyframe, and all that follows."""

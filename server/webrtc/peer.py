@@ -80,7 +80,7 @@ class Peer:
             answer = await self._connection.createAnswer()
         except RequestError:
             raise
-        except Exception as error:  # aiortc's parser raises whatever a bad line happens to trip.
+        except Exception as error:  # aiortc's parser can raise any exception on a bad line.
             cause = f" ({str(error)[:200]})" if isinstance(error, ValueError) else ""
             raise RequestError(400, f"The offer is not valid SDP{cause}. {_SEND_AN_OFFER}") from error
 

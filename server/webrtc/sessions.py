@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 
 
 class Session:
-    """One connection that the channel is sent over: to a person, or to another server."""
+    """One connection that the channel is sent over: to a viewer, or to another server."""
 
     def __init__(self, streams: EncodedStreams, ice: Ice, *, is_viewer: bool = True) -> None:
         self._streams, self._is_viewer = streams, is_viewer
@@ -61,7 +61,7 @@ class Session:
 
 
 class Sessions:
-    """Owns every viewer's session. Each has one of the `connection_limit` from its offer on."""
+    """Owns every viewer's session. Each holds a slot of `connection_limit` from its offer on."""
 
     def __init__(self, streams: EncodedStreams, ice: Ice, connection_limit: ConnectionLimit) -> None:
         self._streams, self.ice, self.connection_limit = streams, ice, connection_limit

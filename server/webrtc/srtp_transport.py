@@ -1,4 +1,4 @@
-"""Encrypting a viewer's packets and putting them on its socket."""
+"""The SRTP transport: encrypting a viewer's packets and writing them to its socket."""
 
 import socket
 import struct
@@ -18,7 +18,7 @@ class Route(NamedTuple):
 
 
 class SrtpTransport:
-    """Never waits and never queues: what the socket has no room for is dropped, and `on_drop` told."""
+    """Never waits and never queues: what the socket has no room for is dropped, and `on_drop` is called."""
 
     def __init__(
         self,

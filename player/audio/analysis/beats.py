@@ -1,4 +1,4 @@
-"""Beats: found by librosa where the whole sound is known, and foretold from the tempo where it is not."""
+"""Beat tracking: by librosa for a file, and by prediction from the tempo for live sound."""
 
 import sys
 import warnings
@@ -21,7 +21,7 @@ _SNAP_HOPS = 6
 _PERIODS = np.arange(round(HOPS_A_SECOND * 60 / 190), round(HOPS_A_SECOND * 60 / 55))
 # Listeners tap at about 120 a minute, give or take an octave.
 _PREFERENCE = np.exp(-(np.log2(_PERIODS / (HOPS_A_SECOND / 2)) ** 2) / 2)
-# Below this autocorrelation there is no beat to foretell.
+# Below this autocorrelation there is no beat to predict.
 _LEAST_REGULARITY = 0.3
 _OFF_BEAT, _ON_BEAT, _BEAT_WIDTH_SECONDS = 0.45, 1.5, 0.07
 
@@ -73,7 +73,7 @@ class Tempo:
 
     @classmethod
     def of(cls, onsets: Floats, now: float) -> "Tempo | None":
-        """From a few seconds of `onsets`, a row for each hop up to `now`. None if they keep no time."""
+        """From a few seconds of `onsets`, a row for each hop up to `now`. None if they have no steady tempo."""
         if len(onsets) < 2 * _PERIODS[-1] or onsets.max() < 0.2:
             return None
         smooth = np.convolve(onsets, np.hanning(7), "same")

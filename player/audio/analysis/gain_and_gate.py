@@ -1,4 +1,4 @@
-"""Automatic gain and the noise gate: what counts as loud here, and what counts as nothing."""
+"""Automatic gain and the noise gate: estimating the level of loud sound and of background noise."""
 
 from dataclasses import dataclass
 
@@ -10,20 +10,20 @@ from .series import decibels
 from .spectra import BANDS
 
 HOPS_A_BLOCK = 20
-"""A room is judged from band power averaged over blocks of 0.2 s."""
+"""Both levels are estimated from band power averaged over blocks of 0.2 s."""
 
 # All levels are mean squares, in which full scale is 1.
 _LEAST_NOISE = 10 ** (-78 / 10)
 _LEAST_LOUD = 10 ** (-55 / 10)
 # A steady sound is taken for noise only up to this level, or this share of what is loud.
 _MOST_NOISE, _MOST_NOISE_SHARE = 10 ** (-38 / 10), 10 ** (-12 / 10)
-# A steady tone is hum up to this level. Above it, it is somebody's note.
+# A steady tone counts as hum up to this level. Above it, it counts as a played note.
 _MOST_HUM = 10 ** (-52 / 10)
 # The quietest of many blocks is about this far below their mean.
 _BIAS = 1.5
 # Noise alone puts nearly this many times a band's mean into the highest three bands together.
 _PEAKS = 8
-# High, so that a quiet passage stays quiet; not the very top, so that one bump does not deafen us.
+# A high quantile, so that a quiet passage stays quiet. Not the maximum, or one bump would turn the gain down.
 _LOUD_QUANTILE = 0.95
 
 
@@ -32,7 +32,7 @@ class GainAndGate:
     noise: Floats
     """The background's power in each band."""
     loud: float
-    """The power of the source's loud moments."""
+    """The power of the input's loud moments."""
 
     def clearance(self, power: Floats) -> Floats:
         """Decibels by which each row of band `power` stands out of the background, overall or in a few bands."""
@@ -43,7 +43,7 @@ class GainAndGate:
 
     @classmethod
     def unknown(cls) -> "GainAndGate":
-        """Until a block has been heard, only what is plainly no background gets through."""
+        """Until the first block has arrived, only sound far above any likely background passes the gate."""
         return cls(np.full(BANDS, _MOST_NOISE / 4, np.float32), _MOST_NOISE * 10)
 
     @classmethod

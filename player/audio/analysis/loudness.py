@@ -19,7 +19,7 @@ _NO_ONSET, _FULL_ONSET = 0.05, 0.3
 PULSE_SECONDS = 0.13
 # The gate opens over this range of decibels above the background.
 _GATE_DB = 4.0, 9.0
-# Energy rises from 0 to 1 over this range, in decibels from the source's loud moments.
+# Energy rises from 0 to 1 over this range, in decibels from the input's loud moments.
 _ENERGY_DB = -27.0, -6.0
 
 
@@ -28,7 +28,7 @@ class Loudness:
     """Each array has a row for each hop. Sensitivity, from 0 to 1, is applied as they are read."""
 
     level: Floats
-    """Decibels from the source's loud moments."""
+    """Decibels from the input's loud moments."""
     clearance: Floats
     """Decibels above the background."""
     flux: Floats
@@ -57,8 +57,8 @@ class Loudness:
         return Loudness(*(np.concatenate(pair) for pair in pairs))
 
     def gate(self, sensitivity: float) -> Floats:
-        """0 for the background, 1 for a source."""
-        # Never below the background's own wavering, or a quiet room would stir.
+        """The gate: 0 for background noise, 1 for sound that stands out of it."""
+        # Never below the noise's own fluctuation, or a quiet room would move the picture.
         shift = (0.5 - sensitivity) * (3 if sensitivity > 0.5 else 16)
         return ramp(self.clearance - shift, *_GATE_DB)
 

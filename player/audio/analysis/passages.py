@@ -1,4 +1,4 @@
-"""Hearing a file, five minutes at a time, so that a long one starts at once and fits in memory."""
+"""Analysing a file, five minutes at a time, so that a long one starts at once and fits in memory."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

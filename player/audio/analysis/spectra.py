@@ -10,7 +10,7 @@ RATE = 16000
 HOP = 160
 HOPS_A_SECOND = RATE // HOP
 HOPS_A_SLICE = 4
-"""What a sound is like is worked out once a slice, which is 40 ms."""
+"""The audio descriptor is computed once per slice, which is 40 ms."""
 SLICE = HOP * HOPS_A_SLICE
 SLICES_A_SECOND = RATE // SLICE
 BANDS, SEMITONES = 40, 60

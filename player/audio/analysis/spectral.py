@@ -20,10 +20,10 @@ LAG_SECONDS = _SLICES / SLICES_A_SECOND / 2
 """A row describes the sound of about this long before its end."""
 DIMENSIONS = BANDS + SEMITONES + 12 + 1
 
-# Loudness as the ear has it grows as about this power of the power.
+# Perceived loudness grows roughly as signal power raised to this exponent.
 _COMPRESSION = 0.35
 _MASK = 10 ** (-25 / 10 * _COMPRESSION)
-# From a rest to a sound, in decibels from the source's loud moments and above the background.
+# From a rest to a sound, in decibels from the input's loud moments and above the background.
 _SOUNDING_DB, _CLEAR_DB = (-22.0, -12.0), (2.5, 6.0)
 # The share of its power that an echo keeps for two slices, in a room that rings for 0.8 s.
 _ECHO = 0.25
@@ -36,7 +36,7 @@ _NEAR /= _NEAR.sum(axis=0)
 
 
 def _dry(power: Floats) -> Floats:
-    """With what dies away as fast as an echo does turned down, so that the next sound is known the sooner."""
+    """Turns down whatever decays as fast as an echo does, so that the next sound is recognised sooner."""
     [before] = lagged(power, range(2, 3))
     return np.asarray(np.maximum(power - _ECHO * before, 0.05 * power))
 

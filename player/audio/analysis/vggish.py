@@ -26,7 +26,7 @@ _CONVOLUTIONS = (
     ("features.13", 512, 512, True),
 )
 _DENSE = (("embeddings.0", 12288, 4096), ("embeddings.2", 4096, 4096), ("embeddings.4", 4096, 128))
-# The network hears level, so every sound is brought to this RMS first.
+# The network is sensitive to level, so every sound is scaled to this RMS first.
 _RMS = 0.1
 
 
@@ -52,7 +52,7 @@ class Vggish:
         try:
             with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
                 state = torch.load(file, map_location="cpu", weights_only=True)
-        except Exception:  # Unpickling raises whatever the bytes happen to trip.
+        except Exception:  # Unpickling bad bytes can raise any exception.
             raise SoundError(f"{path} is not a file of PyTorch weights, or is damaged. {fix}") from None
         self._layers: dict[str, list[torch.Tensor]] = {}
         for key, shape in shapes.items():
