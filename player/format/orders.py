@@ -37,15 +37,19 @@ class Orders:
     def load(cls, path: Path, graph: Graph, places: Ints | None = None) -> "Orders":
         """Raises `ValueError` or `KeyError` unless the file holds paths through `graph`.
 
-        `places` is where each stored frame is in `graph`. Paths through frames whose place is -1 are left out.
+        `places` is where each stored frame is in `graph`. A path is split where it passes frames whose place is -1.
         """
         with np.load(path, allow_pickle=False) as arrays:
             source, target, order, clips = (arrays[name] for name in ("source", "target", "order", "clips"))
             length = arrays.get("length")
         if places is not None:
             source, target = places[source], places[target]
-        whole = ~np.isin(order, order[(source < 0) | (target < 0)])
-        orders = cls(graph.find(source, target, length)[whole], order[whole], int(clips))
+        lost = (source < 0) | (target < 0)
+        # Every path may visit a damaged variant, so the parts on either side are kept, if they have two jumps.
+        part = np.cumsum(lost | (np.diff(order, prepend=order[:1]) != 0))
+        lone = np.isin(order, order[lost]) & (np.bincount(part, ~lost)[part] < 2)
+        kept = ~(lost | lone)
+        orders = cls(graph.find(source, target, length)[kept], part[kept], int(clips))
         if (orders.jumps < 0).any() or not all(len(each) > 1 and is_path(graph, each) for each in orders.paths):
             raise ValueError("its orders do not fit its graph")
         return orders

@@ -89,3 +89,10 @@ def test_the_walk_keeps_to_orders_without_end_at_any_variety(graph, orders, vari
     assert len(taken) / 10 == pytest.approx(variety, rel=0.1)
     assert walking.follower.followed > 0.5 * len(taken) and diversity(taken) >= 9.5
     assert len({step.heavier for step in steps[-MINUTE:]}) >= 0.6 * 300
+
+
+def test_an_order_is_split_where_it_passes_lost_frames(tmp_path):
+    graph = graph_of([(40, 10, 4), (50, 20, 4), (60, 70, 4), (90, 5, 4)], 100)
+    Orders.of([np.array([0, 1, 2, 3, 1, 0, 1, 2, 3, 0]), np.array([1, 0, 2, 3])], 1).save(tmp_path / "a.npz", graph)
+    loaded = Orders.load(tmp_path / "a.npz", graph, np.where(np.arange(100) < 70, np.arange(100), -1))
+    assert [path.tolist() for path in loaded.paths] == [[0, 1], [1, 0, 1], [1, 0]]
