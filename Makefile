@@ -5,7 +5,10 @@ BIN := .venv/bin
 # Tests run side by side, where these libraries' own threads would only spin.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1
 
-.PHONY: demo test lint wheels install install-light
+# The tests start Python hundreds of times. Without bytecode on disk, it would compile every module each time.
+PYTEST := $(ONE_THREAD) PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --dist loadfile
+
+.PHONY: demo test test-fast lint wheels install install-light
 
 demo: .venv/.installed
 	$(BIN)/neverloop demo --open $(ARGS)
@@ -13,7 +16,10 @@ demo: .venv/.installed
 # The tests have no network, so the backbone is fetched first. Without it, those that need it are skipped.
 test: .venv/.dev
 	-$(BIN)/python -m tests.support.backbone
-	$(ONE_THREAD) $(BIN)/python -m pytest -n 3 --dist loadfile $(ARGS)
+	$(PYTEST) -n 3 $(ARGS)
+
+test-fast: .venv/.dev
+	$(PYTEST) -n 2 -m fast $(ARGS)
 
 # mypy and import-linter cannot follow pyproject.toml's package-dir, so they are shown the project through a link.
 lint: .venv/.dev node_modules/.package-lock.json

@@ -1,11 +1,14 @@
 import os
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 from neverloop.cli.tuning import tune_process
+from neverloop.player import Texture
 from neverloop.precompute import build
 from neverloop.precompute.genetic import breeding
 
@@ -26,6 +29,21 @@ def pytest_configure():
     breeding.GENERATIONS, breeding._FEWER_GENERATIONS = 150, 30
 
 
+def pytest_ignore_collect(collection_path, config):
+    """`-m fast` imports only the files that have such tests. The others bring in torch, and some need POSIX."""
+    if config.option.markexpr == "fast" and collection_path.match("test_*.py"):
+        return "mark.fast" not in collection_path.read_text("utf-8") or None
+    return None
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for fixture, marker in (("chromium", "browser"), ("firewall", "namespace")):
+            if fixture in item.fixturenames:
+                item.add_marker(marker)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     """Under CI nothing is skipped: a missing browser must not pass for a working page."""
@@ -43,57 +61,81 @@ def cache(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def steady_clip(tmp_path_factory):
-    """Ten seconds of falling water, with a tone in each ear."""
-    return clips.write_clip(tmp_path_factory.mktemp("clips") / "stream.mp4", clips.stream(300), sound=clips.tones(10))
+def once(tmp_path_factory):
+    """`once(name, make)` gives the path that `make(path)` wrote. One worker of a run makes it, and the others wait.
+
+    Every worker reads the same files, so a test that changes them must take a copy.
+    """
+    base = tmp_path_factory.getbasetemp()
+    shared = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "shared"
+    shared.mkdir(exist_ok=True)
+
+    def once(name, make):
+        done = shared / f"{name}.done"
+        with FileLock(shared / f"{name}.lock"):
+            if not done.exists():
+                make(shared / name)
+                done.touch()
+        return shared / name
+
+    return once
 
 
 @pytest.fixture(scope="session")
-def steady(steady_clip):
-    return build(steady_clip, steady_clip.with_suffix(".loop"), quick=True)
+def built(once):
+    """`built(clip, **options)` gives the quick build of a clip, made once for all workers."""
+    return lambda clip, **options: Texture(once(f"{clip.stem}.loop", partial(build, clip, quick=True, **options)))
 
 
 @pytest.fixture(scope="session")
-def short_clip(tmp_path_factory):
+def steady_clip(once):
+    """Ten seconds of falling water, with one tone on the left and another on the right."""
+    return once("stream.mp4", lambda path: clips.write_clip(path, clips.stream(300), sound=clips.tones(10)))
+
+
+@pytest.fixture(scope="session")
+def steady(built, steady_clip):
+    return built(steady_clip)
+
+
+@pytest.fixture(scope="session")
+def short_clip(once):
     """A second and a half, silent."""
-    return clips.write_clip(tmp_path_factory.mktemp("clips") / "short.mp4", clips.stream(45, seed=1))
+    return once("short.mp4", lambda path: clips.write_clip(path, clips.stream(45, seed=1)))
 
 
 @pytest.fixture(scope="session")
-def silent(tmp_path_factory):
+def silent(once, built):
     """Ten seconds of falling water, with no sound."""
-    clip = clips.write_clip(tmp_path_factory.mktemp("clips") / "silent.mp4", clips.stream(300, seed=2))
-    return build(clip, clip.with_suffix(".loop"), quick=True)
+    return built(once("silent.mp4", lambda path: clips.write_clip(path, clips.stream(300, seed=2))))
 
 
 @pytest.fixture(scope="session")
-def performer_clip(tmp_path_factory):
-    return sounds.write_performer(tmp_path_factory.mktemp("clips") / "performer.mp4")
+def performer_clip(once):
+    return once("performer.mp4", sounds.write_performer)
 
 
 @pytest.fixture(scope="session")
-def performer(performer_clip):
-    return build(performer_clip, performer_clip.with_suffix(".loop"), quick=True)
+def performer(built, performer_clip):
+    return built(performer_clip)
 
 
 @pytest.fixture(scope="session")
-def varied_clip(tmp_path_factory):
-    """Four seconds of falling water, with a tone in each ear."""
-    path = tmp_path_factory.mktemp("clips") / "varied.mp4"
-    return clips.write_clip(path, clips.stream(120, seed=3), sound=clips.tones(4))
+def varied_clip(once):
+    """Four seconds of falling water, with one tone on the left and another on the right."""
+    return once("varied.mp4", lambda path: clips.write_clip(path, clips.stream(120, seed=3), sound=clips.tones(4)))
 
 
 @pytest.fixture(scope="session")
-def varied(varied_clip):
-    return build(varied_clip, varied_clip.with_suffix(".loop"), quick=True, variants=2)
+def varied(built, varied_clip):
+    return built(varied_clip, variants=2)
 
 
 @pytest.fixture(scope="session")
-def tall(tmp_path_factory):
+def tall(once, built):
     """Two seconds of red water, upright and at 24 frames/s."""
-    frames = [np.rot90(frame)[..., ::-1] // (1, 3, 3) for frame in clips.stream(48, seed=4)]
-    clip = clips.write_clip(tmp_path_factory.mktemp("clips") / "tall.mp4", np.uint8(frames).copy(), fps=24)
-    return build(clip, clip.with_suffix(".loop"), quick=True)
+    frames = (np.uint8(np.rot90(frame)[..., ::-1] // (1, 3, 3)).copy() for frame in clips.stream(48, seed=4))
+    return built(once("tall.mp4", lambda path: clips.write_clip(path, frames, fps=24)))
 
 
 @pytest.fixture

@@ -20,6 +20,7 @@ def rendered(steady, tmp_path_factory):
         return output, list(csv.DictReader(file))
 
 
+@pytest.mark.fast
 def test_no_seam_can_be_measured_where_a_plain_loop_pops(steady_clip, rendered):
     source = grey_frames(steady_clip)
     assert judge(source, np.concatenate([source, source])).pop > 1.5
@@ -34,6 +35,7 @@ def test_a_wandering_camera_makes_no_pop(tmp_path):
     assert seams.pop <= 1.15 and seams.ghost >= 0.92
 
 
+@pytest.mark.fast
 def test_the_trace_tells_which_source_frame_is_shown(steady_clip, rendered):
     source, output, rows = clips.read_clip(steady_clip, "yuv420p"), clips.read_clip(rendered[0], "yuv420p"), rendered[1]
     assert list(rows[0]) == ["frame", "clip", "source", "blend"]
@@ -43,6 +45,7 @@ def test_the_trace_tells_which_source_frame_is_shown(steady_clip, rendered):
         assert float(row["blend"]) > 0 or cv2.PSNR(picture, source[int(row["source"])]) > 38
 
 
+@pytest.mark.fast
 def test_the_api_gives_the_frames_of_the_same_seed(steady, steady_clip, rendered):
     frames = list(islice(Texture(str(steady.path)).frames(seed=3), 300))
     assert [frame.source for frame in frames] == [int(row["source"]) for row in rendered[1][:300]]
@@ -51,6 +54,7 @@ def test_the_api_gives_the_frames_of_the_same_seed(steady, steady_clip, rendered
     assert sum(len(frame.sound) for frame in frames) == 480_000
 
 
+@pytest.mark.fast
 def test_sound_is_stereo_and_as_long_as_the_picture(rendered):
     left, right = clips.read_sound(rendered[0])
     assert len(left) / 48000 == pytest.approx(30, abs=0.05)

@@ -93,7 +93,7 @@ def test_webrtc_takes_over_from_the_socket_when_it_gets_through(server, visit, f
     assert shows(page)
 
 
-def test_a_lossy_network_is_mended_by_sending_again(server, visit, firewall):
+def test_lost_packets_are_retransmitted(server, visit, firewall):
     page = visit(server.url)
     with firewall("meta l4proto udp udp length > 600 numgen inc mod 25 == 0 drop"):
         assert plays_on(page, 120)
@@ -111,6 +111,7 @@ def test_refused_autoplay_asks_for_a_tap_and_the_screen_is_kept_awake(server, vi
 
 
 @pytest.mark.skipif(not FIREFOX, reason="Firefox is not installed")
+@pytest.mark.browser
 def test_firefox_plays_by_webrtc_and_by_socket(steady, tmp_path, firewall):
     look = """(() => {
       const video = document.querySelector("video"), context = new OffscreenCanvas(16, 9).getContext("2d");

@@ -17,7 +17,7 @@ from tests.support.sounds import RATE, write_wav
 
 
 def listen(samples, **settings):
-    """What an ear makes of `samples`, a hundred times a second."""
+    """What the live analyser makes of `samples`, a hundred times a second."""
     now, all_features = 0.0, []
     analyser = LiveAnalyser(lambda: now)
     for chunk in resample_poly(samples, 1, 3).astype(np.float32).reshape(-1, 160):

@@ -32,6 +32,7 @@ def edit_manifest(folder, **changes):
     path.write_text(json.dumps(json.loads(path.read_text()) | changes))
 
 
+@pytest.mark.fast
 def test_the_store_gives_any_frame_in_any_order(steady):
     stored = clips.read_clip(steady.path / "clip0.mp4", "yuv420p")
     order = [0, 1, 1, 7, 8, 299, 298, 16, 15, *np.random.default_rng(0).integers(0, 300, 40).tolist()]
@@ -39,6 +40,7 @@ def test_the_store_gives_any_frame_in_any_order(steady):
         assert all(np.array_equal(reader.read(position), stored[position]) for position in order)
 
 
+@pytest.mark.fast
 def test_building_a_whole_texture_again_does_nothing(steady_clip, copy):
     assert work_done(steady_clip, copy) == set()
     assert sorted(path.name for path in copy.iterdir()) == sorted([*FILES, "manifest.json"])
@@ -105,7 +107,7 @@ def flip_a_byte(path):
         )
     ),
 )
-def test_damage_is_named_and_a_build_mends_it(steady_clip, copy, name, damage):
+def test_damage_is_named_and_a_build_repairs_it(steady_clip, copy, name, damage):
     damage(copy / name)
     if name == "sound.npz":
         assert name in contents(copy).faults["sound"]
@@ -116,18 +118,21 @@ def test_damage_is_named_and_a_build_mends_it(steady_clip, copy, name, damage):
 
 
 @pytest.mark.parametrize("text", ["", "{", "[]", '{"version": 1}', '{"version": "x"}'])
+@pytest.mark.fast
 def test_a_broken_manifest_is_reported(copy, text):
     (copy / "manifest.json").write_text(text)
     with pytest.raises(TextureError, match="damaged: manifest"):
         Texture(copy)
 
 
+@pytest.mark.fast
 def test_a_manifest_cannot_name_a_file_outside_the_texture(copy):
     edit_manifest(copy, stages={"frames": {"../secret": {"bytes": 1, "crc32": 1}}})
     with pytest.raises(TextureError, match="no valid stages"):
         Texture(copy)
 
 
+@pytest.mark.fast
 def test_a_newer_format_is_neither_opened_nor_overwritten(steady_clip, copy):
     edit_manifest(copy, version=2)
     for attempt in (lambda: Texture(copy), lambda: build(steady_clip, copy, quick=True)):
@@ -135,6 +140,7 @@ def test_a_newer_format_is_neither_opened_nor_overwritten(steady_clip, copy):
             attempt()
 
 
+@pytest.mark.fast
 def test_what_a_later_release_added_survives_a_build(steady_clip, copy):
     edit_manifest(copy, colour_of_the_day="teal")
     (copy / "classic.npz").unlink()
@@ -142,6 +148,7 @@ def test_what_a_later_release_added_survives_a_build(steady_clip, copy):
     assert json.loads((copy / "manifest.json").read_text())["colour_of_the_day"] == "teal"
 
 
+@pytest.mark.fast
 def test_a_stored_version_1_texture_plays():
     texture = Texture(TESTS / "formats" / "v1")
     frames = list(islice(texture.frames(seed=0), 100))

@@ -10,6 +10,8 @@ from neverloop.player.video.picture import planes
 from neverloop.player.walk.step import Step
 from tests.support import clips
 
+pytestmark = pytest.mark.fast
+
 SHAPE = (180, 320)
 
 

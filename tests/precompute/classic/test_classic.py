@@ -15,6 +15,7 @@ def built(tmp_path, pictures):
 
 
 @pytest.mark.parametrize(("frames", "noise"), [(60, 1.5), (100, 5), (200, 0)])
+@pytest.mark.fast
 def test_a_pendulum_jumps_only_by_whole_swings(tmp_path, frames, noise):
     graph = built(tmp_path, clips.pendulum(frames, noise=noise)).graph
     off_beat = (graph.source - graph.target + clips.PERIOD // 2) % clips.PERIOD - clips.PERIOD // 2

@@ -189,7 +189,7 @@ def test_sound_of_any_kind(tmp_path, name, codec, layout):
         stream = container.add_stream(codec, rate=48_000, layout=layout)
         container.mux([*stream.encode(frame), *stream.encode(None)])
     heard = np.vstack(list(decode(tmp_path / name, name, rate=48_000, channels=2)))
-    assert [clips.pitch(ear) for ear in heard.T] == pytest.approx([440, 440], abs=3) and heard.std() > 0.05
+    assert [clips.pitch(channel) for channel in heard.T] == pytest.approx([440, 440], abs=3) and heard.std() > 0.05
 
 
 def test_what_is_too_long_or_has_no_room_is_refused_before_decoding(tmp_path, short_clip, monkeypatch):

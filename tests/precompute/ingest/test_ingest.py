@@ -11,6 +11,8 @@ from neverloop.player import ClipError, render
 from neverloop.precompute import build
 from tests.support import clips
 
+pytestmark = pytest.mark.fast
+
 
 def first_frame(texture):
     return next(texture.frames(seed=0)).rgb()

@@ -19,7 +19,7 @@ from neverloop.player.settings import MODES, Settings
 from neverloop.precompute import build
 from neverloop.precompute.classic.pruning import future_costs, strongly_connected, with_wrap
 from neverloop.precompute.genetic import breeding
-from neverloop.precompute.pipeline import frames_stage as ingest
+from neverloop.precompute.pipeline import frames_stage
 from neverloop.precompute.pipeline.build_directory import build_directory
 from neverloop.precompute.pipeline.mode_stages import add_genetic
 from tests.player.walk.test_walk import assert_continuous, graph_of
@@ -68,13 +68,13 @@ def test_orders_tell_jumps_apart_by_length_and_open_without_it(tmp_path):
 
 
 def test_thumbnails_that_spill_to_a_named_file_are_no_part_of_a_stage(short_clip, tmp_path, monkeypatch):
-    class NamedPile(ingest.ThumbnailBuffer):
+    class NamedBuffer(frames_stage.ThumbnailBuffer):
         """As on Windows, where a temporary file has a name for as long as it is mapped."""
 
         def __init__(self, folder):
             super().__init__(folder)
             (folder / "spill").touch()
 
-    monkeypatch.setattr(ingest, "ThumbnailBuffer", NamedPile)
+    monkeypatch.setattr(frames_stage, "ThumbnailBuffer", NamedBuffer)
     build(short_clip, tmp_path / "a.loop", quick=True)
     assert "spill" not in json.loads((tmp_path / "a.loop/manifest.json").read_text())["stages"]["frames"]

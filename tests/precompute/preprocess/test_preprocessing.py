@@ -1,4 +1,4 @@
-"""Imperfect footage is found and mended, and good footage is left alone."""
+"""Imperfect footage is found and corrected, and good footage is left alone."""
 
 import cv2
 import numpy as np
@@ -145,12 +145,12 @@ def test_a_still_region_that_cannot_be_used_is_explained(short_clip, tmp_path):
 
 def test_shake_drift_and_exposure_are_taken_out_unless_refused(tmp_path, caplog):
     filmed = list(clips.hand_held(WATER, exposure=0.3))
-    (facts, mended), (_, left) = (
+    (facts, corrected), (_, left) = (
         built(tmp_path, filmed),
         built(tmp_path, filmed, "b", stabilise=False, even_exposure=False),
     )
     assert set(facts["notes"]) == {"stabilised", "exposure"} and "--no-stabilise" in caplog.text
-    rocks = [each[:, 10:-10, 8:36] for each in (mended, left)]
+    rocks = [each[:, 10:-10, 8:36] for each in (corrected, left)]
     assert rocks[0].std(axis=0).mean() < 0.2 * rocks[1].std(axis=0).mean()
     assert np.ptp(rocks[0].mean(axis=(1, 2, 3))) < 2.5 < 15 < np.ptp(rocks[1].mean(axis=(1, 2, 3)))
 

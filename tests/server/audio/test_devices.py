@@ -43,6 +43,7 @@ def sound_card(env):
         yield
 
 
+@pytest.mark.service
 def test_a_device_steers_is_unplugged_and_steers_again(silent, env, tmp_path):
     music = sounds.write_wav(tmp_path / "music.wav", sounds.groove(60))
     with serving("serve", silent.path, "--mic", "pulse", env=env) as server, audience(server):

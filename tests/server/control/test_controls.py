@@ -17,7 +17,7 @@ from tests.support.serving import run, serving, until
 
 
 @pytest.fixture(scope="module")
-def stage(steady, tall, silent):
+def controlled(steady, tall, silent):
     port = network.free_port(socket.SOCK_DGRAM)
     with serving("serve", steady.path, tall.path, silent.path, "--osc-port", port) as running:
         running.osc_port, running.osc = port, SimpleUDPClient("127.0.0.1", port).send_message
@@ -37,9 +37,9 @@ def test_every_setting_has_a_documented_address_and_keys_of_its_own():
     assert len(set(keys)) == len(keys)
 
 
-def test_http_goes_through_the_playlist_and_steps_within_range(stage):
+def test_http_goes_through_the_playlist_and_steps_within_range(controlled):
     def post(route):
-        return stage.http.post(f"/api/{route}").json()
+        return controlled.http.post(f"/api/{route}").json()
 
     visited = ("play?texture=TALL", "next", "next", "previous", "play?texture=1")
     assert [post(route)["texture"] for route in visited] == [2, 3, 1, 3, 1]
@@ -48,10 +48,10 @@ def test_http_goes_through_the_playlist_and_steps_within_range(stage):
     assert "no setting" in post("step?setting=jump")["detail"]
 
 
-def test_osc_sets_every_setting_and_outlives_nonsense(stage):
+def test_osc_sets_every_setting_and_outlives_nonsense(controlled):
     with socket.socket(type=socket.SOCK_DGRAM) as raw:
         for junk in (b"", b"\xff" * 9, b"#bundle\0" + b"\xff" * 20, b"/neverloop/variety\0\0,f\0\0"):
-            raw.sendto(junk, ("127.0.0.1", stage.osc_port))
+            raw.sendto(junk, ("127.0.0.1", controlled.osc_port))
     for address, value in (
         ("variety", float("nan")),
         ("variety", "x"),
@@ -59,14 +59,14 @@ def test_osc_sets_every_setting_and_outlives_nonsense(stage):
         ("x", 1),
         ("mode", [[]]),
     ):
-        stage.osc(f"/neverloop/{address}", value)
+        controlled.osc(f"/neverloop/{address}", value)
     wanted = {"variety": 44, "variant_share": 0.3, "follow": 0.7, "sensitivity": 0.1, "delay_ms": -20, "dwell": 99}
     for name, value in (wanted | {"play": 3.0, "mode": 1, "shuffle": 1}).items():
-        stage.osc(f"/neverloop/{name}", value)
-    assert becomes(stage, **wanted, texture=3, shuffle=True)
+        controlled.osc(f"/neverloop/{name}", value)
+    assert becomes(controlled, **wanted, texture=3, shuffle=True)
     for address, value in (("shuffle", 0.0), ("next", 1.0), ("next", 0.0), ("variety/fader", 1.5), ("follow/step", -2)):
-        stage.osc(f"/neverloop/{address}", value)
-    assert becomes(stage, texture=1, variety=120, follow=0.5)
+        controlled.osc(f"/neverloop/{address}", value)
+    assert becomes(controlled, texture=1, variety=120, follow=0.5)
 
 
 def test_an_osc_impulse_presses_a_button_and_doubles_no_notice(steady, tall):
@@ -128,9 +128,9 @@ def test_a_bad_file_is_explained(tmp_path, text, message):
     assert result.returncode == 1 and message in result.stderr and "Traceback" not in result.stderr
 
 
-def test_keys_and_thumbnails_on_the_page(stage, visit):
-    stage.http.patch("/api/state", json={"variety": 20, "shuffle": False})
-    page = visit(stage.url)
+def test_keys_and_thumbnails_on_the_page(controlled, visit):
+    controlled.http.patch("/api/state", json={"variety": 20, "shuffle": False})
+    page = visit(controlled.url)
     page.mouse.move(5, 5)
     page.get_by_role("button", name="tall").click()
     expect(page.locator("h1")).to_have_text("tall")
@@ -143,6 +143,6 @@ def test_keys_and_thumbnails_on_the_page(stage, visit):
         ("s", {"shuffle": True}),
     ):
         page.keyboard.press(key)
-        assert becomes(stage, **wanted)
+        assert becomes(controlled, **wanted)
     page.keyboard.press("?")
     expect(page.locator("#keys")).to_contain_text("Jump now.")

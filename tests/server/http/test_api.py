@@ -3,6 +3,8 @@ import json
 import pytest
 from websockets.sync.client import connect
 
+pytestmark = pytest.mark.fast
+
 
 def test_a_change_is_kept_and_reaches_the_websocket(server):
     with connect(server.url.replace("http", "ws") + "api/live", proxy=None) as live:

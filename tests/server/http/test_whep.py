@@ -20,6 +20,7 @@ def looks_like_the_stream(frames):
     return still and last[rocks].mean(axis=(0, 1)) == pytest.approx((110, 88, 66), abs=5)
 
 
+@pytest.mark.fast
 def test_another_player_gets_picture_and_stereo_sound_and_can_leave(server):
     async def watch():
         async with watching(server) as viewer:
@@ -30,7 +31,7 @@ def test_another_player_gets_picture_and_stereo_sound_and_can_leave(server):
             assert looks_like_the_stream(frames)
             assert set(np.diff([frame.pts for frame in frames])) >= {3000}
             sound = np.hstack([frame.to_ndarray() for frame in await viewer.frames(30, "audio")]).reshape(-1, 2)
-            assert [clips.pitch(ear) for ear in sound.T] == pytest.approx([440, 1000], abs=10)
+            assert [clips.pitch(channel) for channel in sound.T] == pytest.approx([440, 1000], abs=10)
 
             session = viewer.response.headers["location"]
             fragment = {"Content-Type": "application/trickle-ice-sdpfrag"}

@@ -26,11 +26,13 @@ def assert_plays(address, **options):
                 break
     first, last = (frame.to_ndarray(format="rgb24").astype(int) for frame in (frames[0], frames[-1]))
     assert first.shape == (144, 256, 3) and np.abs(first - last)[:, 80:170].mean() > 4
-    ears = np.hstack([frame.to_ndarray() for frame in sound])
-    assert [clips.pitch(ear) for ear in ears] == pytest.approx([440, 1000], abs=10)
+    stereo = np.hstack([frame.to_ndarray() for frame in sound])
+    assert [clips.pitch(channel) for channel in stereo] == pytest.approx([440, 1000], abs=10)
     assert abs(frames[-1].time - sound[-1].time) < 0.5
 
 
+@pytest.mark.service
+@pytest.mark.namespace
 def test_rtp_reaches_chromium_through_janus(steady, tmp_path, visit):
     if not network.isolate():
         pytest.skip("needs root, as Janus offers no loopback address")
@@ -45,6 +47,7 @@ def test_rtp_reaches_chromium_through_janus(steady, tmp_path, visit):
         assert server.state()["viewers"] == 0
 
 
+@pytest.mark.service
 def test_rtmp_waits_for_nginx_and_comes_back_after_it_while_hls_goes_on(steady, tmp_path):
     port, folder = network.free_port(), tmp_path / "100% live: hls"
     address = f"rtmp://127.0.0.1:{port}/live/secret-key"
@@ -80,6 +83,7 @@ def test_an_engine_that_never_answers_holds_up_no_viewer(steady, visit):
     assert server.process.returncode == 0
 
 
+@pytest.mark.namespace
 def test_whip_sends_its_token_connects_again_and_says_goodbye(silent):
     seen, peers, loop = [], [], asyncio.new_event_loop()
 

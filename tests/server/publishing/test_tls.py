@@ -66,6 +66,7 @@ def test_nothing_reaches_an_impostor(steady, tmp_path, named, trusted):
     assert not front.received
 
 
+@pytest.mark.service
 def test_a_ca_file_lets_rtmps_and_whip_through(steady, tmp_path):
     port, pem = network.free_port(), certificate(tmp_path, "127.0.0.1")
     configuration = services.from_manual("crowds.md", "nginx").replace("1935", f"127.0.0.1:{port}")

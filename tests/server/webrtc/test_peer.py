@@ -9,7 +9,6 @@ from aioice import stun
 from aiortc import rtp, sdp
 
 from neverloop.server.access.connection_limit import ConnectionLimit
-from neverloop.server.webrtc import sessions as sessions_module
 from neverloop.server.webrtc.ice import Ice
 from neverloop.server.webrtc.sessions import Sessions
 from tests.support import network
@@ -81,7 +80,7 @@ def test_sender_reports_put_sound_and_picture_on_one_clock(steady):
 
 
 def test_a_viewer_that_never_connects_is_forgotten(steady, monkeypatch):
-    monkeypatch.setattr(sessions_module, "_CONNECT_SECONDS", 0.1)
+    monkeypatch.setattr("neverloop.server.webrtc.sessions._CONNECT_SECONDS", 0.1)
 
     async def check():
         async with served(steady) as (channel, sessions, _, key, answer):
@@ -94,6 +93,7 @@ def test_a_viewer_that_never_connects_is_forgotten(steady, monkeypatch):
     asyncio.run(check())
 
 
+@pytest.mark.namespace
 def test_only_firefox_gets_an_interface_address_which_answers_this_machine_alone(steady):
     if not network.isolate():
         pytest.skip("needs root, for a network of its own")
