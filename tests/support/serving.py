@@ -43,11 +43,13 @@ class Server:
         return self.http.get("/api/state").json()
 
     def stderr(self):
-        """But for steps down and up, which tests that run side by side may cause."""
         self._errors.seek(0)
-        return "".join(
-            line for line in self._errors if not line.startswith("This machine is not") and "steps up" not in line
-        )
+        return self._errors.read()
+
+    def stderr_without_overload(self):
+        """For a server that has had viewers. Whether it kept up depends on the machine, and no test asserts a speed."""
+        overload = "This machine is not keeping up, so", "This machine has room again, so"
+        return "".join(line for line in self.stderr().splitlines(keepends=True) if not line.startswith(overload))
 
 
 @contextmanager

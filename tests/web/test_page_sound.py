@@ -38,7 +38,7 @@ def server(performer):
         running.url += "?token=boss"
         running.http.headers["Authorization"] = "Bearer boss"
         yield running
-        assert running.stderr() == ""
+        assert running.stderr_without_overload() == ""
 
 
 def press(page, name):
@@ -98,6 +98,7 @@ def test_a_refused_microphone_is_explained(server, visit):
     assert plays_on(page)
 
 
+@pytest.mark.namespace
 def test_an_insecure_page_says_why_it_has_no_microphone(server, visit):
     if not network.isolate():
         pytest.skip("needs root, for an address that is not loopback")

@@ -100,7 +100,7 @@ def test_download_build_and_live_steering(performer_clip, folder, weights, tmp_p
             assert playing.state()["audio"]["model"] == "vggish"
             until(lambda: shown[playing.state()["audio"]["match"] or 0] == sounds.SHAKER)
             until(lambda: shown[int(playing.state()["source"])] == sounds.SHAKER)
-            assert playing.stderr() == ""
+            assert playing.stderr_without_overload() == ""
         assert server.requests == 1
     shutil.rmtree(tmp_path / "cache")
 

@@ -52,8 +52,9 @@ def test_a_steady_sound_locks_into_no_little_loop(performer, tmp_path, live):
     assert (SHOWN[frames] == HORN).mean() > 0.9
     assert len(set(frames[SHOWN[frames] == HORN])) > 0.7 * (SHOWN == HORN).sum()
     taken = {each.jumps: each.step.jump for each in shown if each.step.elapsed >= 0}
-    # The clip has three seconds of horn, and so few good jumps that some must come twice.
-    assert len(set(taken.values())) > len(taken) / 2
+    # The clip has three seconds of horn, and so few good jumps that some must come twice in 28 seconds. Steering
+    # by a file comes back to them more often than live steering does: 16 of its 28 jumps differ, against 28 of 35.
+    assert len(set(taken.values())) > (0.6 if live else 0.5) * len(taken)
 
 
 def test_a_sound_that_the_clip_lacks_takes_only_the_graphs_jumps(performer, tmp_path):
@@ -97,12 +98,12 @@ def test_loudness_reaches_the_far_lively_part_by_several_jumps(frames):
     assert (graph.activity[list(play(0, 2000))[-500:]] < 2).mean() > 0.9
 
 
-def test_an_arena_is_bounded_and_holds_the_way_ahead_and_the_best_part():
+def test_a_search_window_is_bounded_and_holds_the_way_ahead_and_the_best_part():
     promise = np.zeros(100_000, np.float32)
     promise[70_000:70_100] = 1
-    arena = SearchWindow(graph_of([(99_000, 5, 4)], 100_000), 1234, promise, np.random.default_rng(0))
-    assert len(arena.frames) <= 2048
-    assert arena.holds(np.array([1234, 70_000, 0]), np.array([200, 100, 5000])).tolist() == [True, True, False]
+    window = SearchWindow(graph_of([(99_000, 5, 4)], 100_000), 1234, promise, np.random.default_rng(0))
+    assert len(window.frames) <= 2048
+    assert window.holds(np.array([1234, 70_000, 0]), np.array([200, 100, 5000])).tolist() == [True, True, False]
 
 
 def best_by_trying(scores, jumps, step, frame):

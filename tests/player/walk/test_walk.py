@@ -10,6 +10,8 @@ from neverloop.player.texture import contents
 from neverloop.player.walk.random_walk import Walk
 from neverloop.precompute.classic.pruning import future_costs, strongly_connected
 
+pytestmark = pytest.mark.fast
+
 MINUTE = 1800
 
 
@@ -65,7 +67,9 @@ def test_cheap_jumps_are_preferred():
     pairs = [(source, target, 4) for source in range(150, 290, 10) for target in range(0, 140, 10)]
     cheap = set(pairs[::3])
     graph = graph_of(pairs, 300, [1 if jump in cheap else 2 for jump in pairs])
-    assert np.mean([jump in cheap for _, jump in jumps(islice(walk(graph), 5 * MINUTE))]) > 0.8  # A third are cheap.
+    # A third are cheap. One walk takes only 75 jumps, so its share varies by 0.04 either way with the seed.
+    taken = [jump for seed in range(10) for _, jump in jumps(islice(walk(graph, seed), 5 * MINUTE))]
+    assert np.mean([jump in cheap for jump in taken]) > 0.9
 
 
 def test_the_walk_does_not_settle_where_nothing_moves():

@@ -1,4 +1,4 @@
-"""Variants: making them, judging them, and playing them."""
+"""Variants: making them, checking their quality, and playing them."""
 
 import csv
 import shutil
@@ -18,6 +18,7 @@ from neverloop.precompute import build
 from neverloop.precompute.pipeline.frames_stage import stored_thumbnails
 from neverloop.precompute.variants.pool import Pool
 from neverloop.precompute.variants.quality_check import Fault, QualityCheck
+from neverloop.precompute.variants.repair import repaired
 from neverloop.precompute.variants.source_statistics import SourceStatistics
 from tests.support import TESTS, clips, seams, sounds
 from tests.support.serving import serving, until
@@ -49,14 +50,43 @@ def test_ends_and_scenery_are_the_sources_and_the_middle_is_new(varied, number):
     assert np.argmin(falls) == 2
 
 
-def test_a_rendering_plays_variants_without_a_seam_or_a_click(varied_clip, varied, tmp_path):
-    render(varied, tmp_path / "out.mp4", seconds=30, seed=1, trace=tmp_path / "trace.csv")
-    rows = list(csv.DictReader((tmp_path / "trace.csv").read_text().splitlines()))
+@pytest.fixture(scope="module")
+def rendered(varied, tmp_path_factory):
+    output = tmp_path_factory.mktemp("render") / "out.mp4"
+    render(varied, output, seconds=30, seed=1, trace=output.with_suffix(".csv"))
+    return output, list(csv.DictReader(output.with_suffix(".csv").read_text().splitlines()))
+
+
+def continuity(greys):
+    """For each frame but the first, how its water correlates with that of the frame before, two rows higher.
+
+    The generated water falls two rows a frame, so the right answer is known: 0.96. The repair step tunes a variant's
+    contrast and its change from frame to frame, which are what `seams.judge` measures. It cannot raise this measure:
+    a correlation ignores contrast, and mixing in the frame before adds water that has not fallen.
+    """
+    return np.array([np.corrcoef(a[6:-10][WATER].ravel(), b[8:-8][WATER].ravel())[0, 1] for a, b in pairwise(greys)])
+
+
+def test_the_water_falls_on_into_through_and_out_of_the_variants(varied, rendered):
+    made, in_variant = continuity(clips.read_clip(rendered[0], "gray")), [row["clip"] != "0" for row in rendered[1]]
+    made = made[[a or b for a, b in pairwise(in_variant)]]
+    assert len(made) > 100 and made.min() > 0.85 and np.median(made) == pytest.approx(0.96, abs=0.02)
+
+
+def test_the_repair_step_cannot_hide_a_cut_from_that_measure(varied, statistics):
+    before, following, _, _, later = clips.read_clip(varied.path / "clip0.mp4", "yuv420p")[50:55]
+    assert continuity([planes(before)[0], planes(following)[0]]) > 0.94
+    patched = repaired(later, before, statistics)
+    assert not np.array_equal(patched, later) and continuity([planes(before)[0], planes(patched)[0]]) < 0.5
+
+
+def test_a_rendering_plays_variants_without_a_pop_a_ghost_or_a_click(varied_clip, rendered):
+    output, rows = rendered
     assert np.mean([row["clip"] != "0" for row in rows]) >= 0.15
     assert max(float(row["source"]) for row in rows) < 120
-    scores = seams.judge(seams.grey_frames(varied_clip), seams.grey_frames(tmp_path / "out.mp4"))
+    scores = seams.judge(seams.grey_frames(varied_clip), seams.grey_frames(output))
     assert scores.pop <= 1.15 and scores.ghost >= 0.92 and scores.motion > 0.9
-    left = clips.read_sound(tmp_path / "out.mp4")[0][4800:-4800]
+    left = clips.read_sound(output)[0][4800:-4800]
     assert np.abs(np.diff(left)).max() < 2 * 0.3 * 2 * np.pi * 440 / 48000
 
 
@@ -81,13 +111,22 @@ def test_steering_uses_them_unless_told_not_to(varied, tmp_path, live):
 
 
 @pytest.fixture(scope="module")
-def judged(varied):
-    """Judges the luma of the source's first second, changed by a function, against the rest of the source."""
+def pool(varied):
     opened = contents(varied)
-    pool = Pool(opened, range(40, 120), stored_thumbnails(varied.path, opened.video, 120, lambda *_: None))
-    judge = QualityCheck(pool, SourceStatistics(pool, opened.mean))
+    return Pool(opened, range(40, 120), stored_thumbnails(varied.path, opened.video, 120, lambda *_: None))
+
+
+@pytest.fixture(scope="module")
+def statistics(varied, pool):
+    return SourceStatistics(pool, contents(varied).mean)
+
+
+@pytest.fixture(scope="module")
+def fault_after(varied, pool, statistics):
+    """Checks the luma of the source's first second, changed by a function, against the rest of the source."""
+    check = QualityCheck(pool, statistics)
     unseen = [planes(picture)[0] for picture in clips.read_clip(varied.path / "clip0.mp4", "yuv420p")]
-    return lambda change: judge.measure([judge.glance(luma) for luma in change(unseen)]).fault()
+    return lambda change: check.measure([check.sample(luma) for luma in change(unseen)]).fault()
 
 
 @pytest.mark.parametrize(
@@ -104,8 +143,8 @@ def judged(varied):
         (lambda lumas: [luma for luma in lumas[:12] for _ in range(2)], Fault.PACE),
     ],
 )
-def test_the_judge_passes_real_footage_and_names_each_fault(judged, change, fault):
-    assert judged(change) == fault
+def test_the_quality_check_passes_real_footage_and_names_each_fault(fault_after, change, fault):
+    assert fault_after(change) == fault
 
 
 @pytest.mark.parametrize(
@@ -173,4 +212,4 @@ def test_the_page_shows_them_and_sets_their_share(varied, visit):
         page.get_by_label("Variants", exact=True).fill("0")
         until(lambda: server.state()["variant_share"] == 0)
         expect(page.locator("output[for=variant_share]")).to_have_text("never")
-        assert server.stderr() == ""
+        assert server.stderr_without_overload() == ""

@@ -60,7 +60,7 @@ def private(steady):
     named = "--allow-host", "Loop.example", "--ice-server", 'turn:me:p"w@127.0.0.1'
     with serving("serve", steady.path, "--token", "boss", "--view-token", "guest", *ports, *named) as running:
         yield running
-        assert running.stderr() == ""
+        assert running.stderr_without_overload() == ""
 
 
 def test_every_route_asks_for_the_token_that_it_needs(private):
@@ -120,6 +120,7 @@ def test_only_a_server_behind_nat_keeps_candidates_and_only_a_few_public_ones():
     assert [line.split()[4] for line in kept.splitlines()] == hosts[5 : 5 + MAX_CANDIDATES]
 
 
+@pytest.mark.namespace
 def test_the_address_that_stun_reports_is_offered(steady):
     if not network.isolate():
         pytest.skip("needs root")
@@ -171,6 +172,7 @@ def test_a_certificate_is_kept_checked_and_taken_up_when_renewed(cache, tmp_path
     asyncio.run(renew())
 
 
+@pytest.mark.namespace
 def test_on_the_network_anyone_watches_and_the_printed_link_steers_over_https(steady, visit):
     if not network.isolate():
         pytest.skip("needs root")

@@ -12,9 +12,6 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from neverloop.cli.streaming.sources import build_upload
-from neverloop.player import ClipError
-from neverloop.player.progress import silent
 from neverloop.server.access.pending_connections import PendingConnections
 from neverloop.server.access.rate_limit import RateLimit
 from neverloop.server.access.request_timeout import MAX_IDLE, REQUEST_SECONDS
@@ -25,7 +22,7 @@ from tests.support.serving import serving, until
 from tests.support.viewer import SDP, an_offer
 
 
-def test_a_full_server_says_when_to_come_back_and_connection_limit_are_freed(steady):
+def test_a_full_server_says_when_to_come_back_and_a_place_is_freed(steady):
     with serving("serve", steady.path, "--max-viewers", 2) as server:
         join = partial(server.http.post, "/whep", content=an_offer(), headers=SDP)
         assert server.http.post("/whep", content="no offer", headers=SDP).status_code == 400
@@ -38,7 +35,7 @@ def test_a_full_server_says_when_to_come_back_and_connection_limit_are_freed(ste
 
         statuses = [server.http.post("/whep").status_code for _ in range(3 * JOIN_BURST)]
         assert statuses[0] == 415 and 429 in statuses
-        assert server.stderr() == ""
+        assert server.stderr_without_overload() == ""
 
 
 def test_connections_that_say_nothing_are_bounded_and_closed(server):
@@ -82,7 +79,7 @@ def test_one_viewer_gets_few_keyframes_and_then_a_lower_rendition_and_later_come
     assert adaptation.rendition == 2
 
 
-@pytest.mark.parametrize(("share", "tier"), [(0.05, 0), (0.3, 2)])
+@pytest.mark.parametrize(("share", "rendition"), [(0.05, 0), (0.3, 2)])
 def test_loss_is_judged_over_many_packets_however_often_it_is_reported(share, rendition):
     adaptation, lost = BitrateAdaptation(3, 0), np.cumsum(np.random.default_rng(0).random(100_000) < share)
     for sent in range(0, len(lost), 3):
@@ -101,9 +98,9 @@ def test_an_upload_that_is_a_playlist_opens_nothing(server, tmp_path):
                 "a.ffconcat": f"ffconcat version 1.0\nfile '{target}'\n",
             }.items():
                 assert server.http.post("/api/audio", params={"name": name}, content=body).status_code == 422
-                (tmp_path / name).write_text(body)
-                with pytest.raises(ClipError, match="not a video"):
-                    build_upload(tmp_path / name, tmp_path / "a.loop", silent)
+                build = server.http.post("/api/builds", params={"name": name}, content=body).json()["id"]
+                problem = until(lambda build=build: server.http.get(f"/api/builds/{build}").json()["problem"], 60)
+                assert "not a video" in problem
         with pytest.raises(BlockingIOError):
             bystander.accept()
 

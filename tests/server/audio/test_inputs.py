@@ -26,7 +26,7 @@ def scratch(tmp_path_factory):
 def server(silent, scratch):
     with serving("serve", silent.path, env=os.environ | {"TMPDIR": str(scratch)}) as running:
         yield running
-        assert running.stderr() == ""
+        assert running.stderr_without_overload() == ""
 
 
 @pytest.fixture(autouse=True)

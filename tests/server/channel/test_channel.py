@@ -3,6 +3,7 @@
 import asyncio
 import io
 import itertools
+import logging
 import random
 import shutil
 from fractions import Fraction
@@ -85,13 +86,14 @@ def test_shuffle_gives_each_a_turn_and_none_two_running():
 def test_jump_now_jumps_far_oftener_than_the_variety(steady):
     async def press(channel, recorder):
         channel.attend()
-        start = len(recorder.units)
+        waited_frames = 0
         for _ in range(3):
-            jumps = channel.counts.jumps
+            jumps, pressed = channel.counts.jumps, len(recorder.units)
             channel.producer.jump()
             await eventually(lambda jumps=jumps: channel.counts.jumps > jumps)
-            await recorder.more(25)
-        assert len(recorder.units) - start < 10 * 30
+            waited_frames += len(recorder.units) - pressed
+            await recorder.more(25)  # A press during a jump does nothing, so this one is left to finish.
+        assert waited_frames < 4.5 * 30
 
     recorded([steady], press, variety=1)
 
@@ -160,6 +162,24 @@ def test_a_slow_machine_steps_down_in_preset_then_size_and_back_up():
     assert "1280x720 with the fastest preset" in down[0] and "960x540" in down[1]
     assert told(100, late=False, busy=0.03) == []
     assert told(100, late=False, busy=0.005)[-1].endswith("steps up to 1280x720.")
+
+
+def test_overload_is_logged_as_a_warning_and_recovery_is_not(steady, monkeypatch, caplog):
+    load, note = {"late": True, "busy": 0}, OverloadControl.note
+    # Each frame counts for a second, with the load that the test chooses.
+    monkeypatch.setattr(OverloadControl, "note", lambda self, *_, **__: note(self, 1, **load))
+
+    async def recover(channel, recorder):
+        await eventually(lambda: channel.overload.steps_down)
+        load["late"] = False
+        await eventually(lambda: not channel.overload.steps_down)
+        await recorder.more(1)
+
+    with caplog.at_level(logging.INFO, "neverloop"):
+        recorded([steady], recover, adapt=True)
+    down, up = (record for record in caplog.records if record.message.startswith("This machine"))
+    assert (down.levelname, up.levelname) == ("WARNING", "INFO")
+    assert "steps down" in down.message and "steps up" in up.message
 
 
 def test_a_change_of_size_reaches_viewers_as_one_playable_stream(steady):
