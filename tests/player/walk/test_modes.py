@@ -24,7 +24,7 @@ from neverloop.player.settings import MODES, Settings
 from neverloop.player.texture import contents
 from neverloop.precompute import build
 from neverloop.precompute.classic.pruning import strongly_connected
-from neverloop.precompute.pipeline import build as stages
+from neverloop.precompute.pipeline import build as pipeline
 from tests.support import TESTS, clips, sounds
 from tests.support.pages import plays_on
 from tests.support.seams import grey_frames, judge
@@ -44,9 +44,9 @@ def full(steady_clip, steady, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def complete(varied_clip):
+def complete(varied_clip, tmp_path_factory):
     """With no options at all."""
-    return build(varied_clip, varied_clip.with_name("complete.loop"))
+    return build(varied_clip, tmp_path_factory.mktemp("modes") / "complete.loop")
 
 
 @pytest.fixture(scope="module")
@@ -194,14 +194,18 @@ def test_a_damaged_stage_costs_only_itself(complete, tmp_path, caplog, name, mod
     assert {frame.clip for frame in frames} == clips_left
     last = max(clips_left)
     shown = next(frame for frame in frames if frame.clip == last and not frame.blend)
-    assert np.array_equal(shown.yuv, clips.read_clip(copy / f"clip{last}.mp4", "yuv420p")[shown.audio_input])
+    assert np.array_equal(shown.yuv, clips.read_clip(copy / f"clip{last}.mp4", "yuv420p")[shown.source])
 
 
 @pytest.mark.parametrize("name", ["contrastive.npz", "genetic.npz", "classic.npz"])
-def test_a_damaged_mode_is_mended(complete, varied_clip, tmp_path, name):
+def test_a_damaged_mode_is_built_again(complete, varied_clip, tmp_path, name):
     copy = shutil.copytree(complete.path, tmp_path / "copy.loop")
     (copy / name).write_bytes(b"damaged")
-    assert build(varied_clip, copy).modes == complete.modes and not contents(copy).faults
+    rebuilt = build(varied_clip, copy)
+    assert set(rebuilt.modes) == set(MODES) and not contents(copy).faults
+    assert set(contents(copy).manifest.comparison.seams) == set(MODES)
+    # A new classic graph comes from the stored frames and differs a little, so another mode may now measure best.
+    assert name == "classic.npz" or rebuilt.modes == complete.modes
 
 
 def test_a_stage_that_fails_or_cannot_be_read_back_costs_only_itself(
@@ -209,7 +213,7 @@ def test_a_stage_that_fails_or_cannot_be_read_back_costs_only_itself(
 ):
     copy = shutil.copytree(varied.path, tmp_path / "copy.loop")
     monkeypatch.setattr(Orders, "save", lambda _, path, graph: np.savez(path, source=[1]))
-    monkeypatch.setattr(stages, "add_contrastive", lambda *_: 1 / 0)
+    monkeypatch.setattr(pipeline, "add_contrastive", lambda *_: 1 / 0)
     texture = contents(build(varied_clip, copy))
     assert (list(texture.graphs), len(texture.variants), texture.faults) == (["classic"], 2, {})
     assert [message.partition(" (")[0] for message in caplog.messages] == [

@@ -88,7 +88,8 @@ def test_a_genetic_loop_repeats_less_than_the_optimal_one(steady):
 
 def test_the_optimal_loop_is_not_one_still_second_over_and_over():
     graph = graph_of([(40, 10, 4), (305, 5, 4), (200, 50, 4)], 320, [0.01, 1.5, 1.5])
-    texture = SimpleNamespace(video=SimpleNamespace(fps=30), graphs={"classic": graph}, mode=lambda _: "classic")
+    video = SimpleNamespace(fps=30)
+    texture = SimpleNamespace(video=video, classic=graph, graphs={"classic": graph}, mode=lambda _: "classic")
     assert [graph[index] for index in chosen_loop(texture, 10, "optimal", 0)[1]] == [(305, 5, 4)]
 
 

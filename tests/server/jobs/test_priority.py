@@ -2,7 +2,6 @@
 
 import asyncio
 from types import SimpleNamespace
-from unittest.mock import AsyncMock, Mock
 
 import pytest
 
@@ -25,13 +24,17 @@ def test_the_switch_interval_is_not_cut_down_to_no_milliseconds():
 
 @pytest.mark.parametrize(("background", "flags"), [(True, BELOW_NORMAL), (False, 0)])
 def test_a_background_child_starts_below_normal(monkeypatch, background, flags):
-    monkeypatch.setattr(
-        asyncio, "create_subprocess_exec", start := AsyncMock(return_value=Mock(communicate=AsyncMock()))
-    )
+    asked, start = [], asyncio.create_subprocess_exec
+
+    def start_without_flags(*command, creationflags, **options):
+        asked.append(creationflags)
+        return start(*command, **options)
+
+    monkeypatch.setattr(asyncio, "create_subprocess_exec", start_without_flags)
 
     async def work():
         async with worker(Job("builds", ClipError), background=background):
             pass
 
     asyncio.run(work())
-    assert start.call_args.kwargs["creationflags"] == flags
+    assert asked == [flags]
