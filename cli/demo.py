@@ -12,14 +12,14 @@ def demo(given: Streaming) -> None:
     with compiling_kernels() as wait:
         from ..player.progress import Progress
         from ..player.texture import contents
-        from ..precompute.pipeline.cache import demo_texture, finish_demo
+        from ..precompute.pipeline.cache import demo_texture
         from ..server.channel.playlist import Entry
         from .streaming.run import stream
+        from .streaming.sources import finishable
 
         def load(progress: Progress) -> list[Entry]:
             texture = contents(demo_texture(given.mode, progress))
             wait()
-            finished = texture.manifest.comparison is not None
-            return [Entry(texture, texture.manifest.source.name, background_stages=None if finished else finish_demo)]
+            return [finishable(Entry(texture, texture.manifest.source.name))]
 
         stream(given, load, offline=True)

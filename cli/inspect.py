@@ -16,41 +16,56 @@ def inspect(
     texture: Annotated[Path, typer.Argument(metavar="TEXTURE", help="A texture's folder.", readable=False)],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the distances and the jumps.")] = None,
+    jumps: Annotated[
+        Path | None, typer.Option(metavar="FILE.jpg", help="Draw the best, the median and the worst jump.")
+    ] = None,
 ) -> None:
     """Say what a texture holds and how well it will play."""
     from ..player.report import plot as plotting
+    from ..player.report.jump_strips import draw_jumps
     from ..player.report.summary import describe
     from ..player.texture import contents
 
     opened = contents(texture)
     if plot:
         plotting.plot(opened, plot)
+    if jumps:
+        draw_jumps(opened, jumps)
     facts = describe(opened)
     if as_json:
         print(json.dumps(facts, indent=2))
     else:
         for line in summary(facts):
             say(line)
-    if plot:
-        say(f"Wrote {plot}.", sys.stderr)
+    for written in filter(None, (plot, jumps)):
+        say(f"Wrote {written}.", sys.stderr)
 
 
 def summary(facts: dict[str, Any]) -> list[str]:
     usable, jumps, trial, fps = facts["usable"], facts["jumps"], facts["trial"], facts["fps"]
     picture = f"{facts['width']}x{facts['height']}, {fps:.4g} frames/s, {facts['seconds']:.1f} s"
-    least = jumps["least_variety"]
+    why = f"this clip needs at least {jumps['least_variety']:.0f}"
+    if jumps["held_back"]:
+        why = "it has few good jumps, so it jumps less often; a higher --variety uses worse ones"
     rows = {
         "Clip": f"{facts['source']}: {picture}, {'with sound' if facts['sound'] else 'silent'}",
         "Holds": f"{', '.join(facts['stages'])} ({facts['bytes'] / 1e6:.1f} MB)",
         "Follows": _follows(facts),
         "Usable": f"{usable['share']:.0%} of the clip, {usable['start'] / fps:.1f} to {usable['stop'] / fps:.1f} s",
-        "Jumps": f"{jumps['count']}, typically {jumps['seconds']['median']:.1f} s long",
+        "Jumps": _jumps(jumps),
         "Variants": _variants(facts),
-        "Quality": f"{jumps['quality']}: {jumps['meaning']}",
-        "Variety": f"{trial['jumps_a_minute']:.0f} jumps a minute by default; this clip needs at least {least:.0f}",
+        "Quality": f"{jumps['quality']}: {jumps['meaning']}" + (f", {jumps['where']}" if jumps["where"] else ""),
+        **({"Advice": jumps["advice"]} if jumps["advice"] else {}),
+        "Variety": f"{trial['jumps_a_minute']:.0f} jumps a minute by default; {why}",
     }
     notes = [("Footage", note) for note in facts["notes"].values()]
     return [*(f"{label:<10}{text}" for label, text in [*rows.items(), *notes]), *_modes(facts)]
+
+
+def _jumps(jumps: dict[str, Any]) -> str:
+    count, used, seconds = jumps["count"], jumps["preferred"], jumps["seconds"]["median"]
+    seams = f", {jumps['seams']} of them with seams" if jumps["seams"] else ""
+    return f"{count}{seams}{f'; the best {used} are used' if used < count else ''}, typically {seconds:.1f} s long"
 
 
 def _modes(facts: dict[str, Any]) -> list[str]:
@@ -77,7 +92,7 @@ def _variants(facts: dict[str, Any]) -> str:
         return f"{len(variants)}, {seconds:.0f} s of new footage that plays {share:.0%} of the time"
     if dropped:
         return f"none; {len(dropped)} dropped, as {max(dropped, key=dropped.count)}"
-    return "none; `neverloop build` adds them"
+    return "none: they would tear solid things" if facts["jumps"]["seams"] else "none; `neverloop build` adds them"
 
 
 def _follows(facts: dict[str, Any]) -> str:

@@ -210,7 +210,10 @@ class Playback:
 
     def _pair(self, a: _Drawn, b: _Drawn) -> Future[Pair]:
         # A morph moves much as its heavier side does, and has the least time to spare for finding out.
-        key, plain = (a.step.heavier, b.number - a.number), not (a.step.blend or b.step.blend)
+        key: Hashable = a.step.heavier, b.number - a.number
+        plain = not (a.step.blend or b.step.blend)
+        if not plain and (a.step.seam or b.step.seam):
+            key = None  # A seam shows things from both sides, each with its own motion.
         return self._thread.submit(lambda: b.renderer.pair(a.picture.result(), b.picture.result(), key, keep=plain))
 
     def _close_retired(self) -> None:

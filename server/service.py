@@ -31,7 +31,7 @@ from .control.osc import Osc
 from .http.app import make_app
 from .http.listener import Listener
 from .http.request_bodies import MAX_BODY_BYTES
-from .jobs.background_stages import finish
+from .jobs.background_stages import Finisher, finish_textures
 from .jobs.upload_builds import Builder, Builds
 from .jobs.upload_folders import remove_abandoned
 from .publishing.publisher import Publisher
@@ -70,6 +70,7 @@ class ChannelConfig:
     keep: Callable[[dict[str, Any]], None] | None
     """Saves settings that have changed."""
     builder: Builder
+    finisher: Finisher | None
     uploads: Path | None
 
 
@@ -124,9 +125,8 @@ async def serve(config: ChannelConfig, network: NetworkConfig, on_ready: Callabl
             )
             owned.callback(osc.close)
             channel.attend(float("inf"))  # On stage, the first OSC message must be as prompt as the rest.
-        for entry in config.playlist.entries:
-            if entry.background_stages:
-                start(finish(entry, entry.background_stages))
+        if config.finisher:
+            start(finish_textures(config.playlist, config.finisher))
         for publisher in publishers:
             start(publisher.run())
         # Start-up's objects last for good; a full collection through them would cost a frame or two.

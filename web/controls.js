@@ -92,7 +92,7 @@ export class Controls {
     const facts = [`${seconds.toFixed(seconds < 10 ? 1 : 0)} seconds, played without end`];
     const variants = this.#texture.variants.length;
     if (variants) facts.push(`${variants} ${variants === 1 ? "variant" : "variants"}`);
-    if (state.coming) facts.push("more modes and variants are on their way");
+    if (state.coming) facts.push("better jumps, more modes and variants are on their way");
     if (state.viewers > 1) facts.push(`${state.viewers} watching`);
     if (state.stepped_down) facts.push(`the server is busy: ${state.stepped_down}`);
     if (this.#video.src && !this.#video.srcObject) facts.push("over a WebSocket, with more delay: WebRTC did not connect");

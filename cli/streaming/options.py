@@ -82,6 +82,10 @@ class Streaming:
         typer.Option(metavar="FOLDER", help="Keep clips that are dropped on the page here, and play those it has."),
     ] = None
 
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Play clips from their quick builds, and add no seams, modes or variants.")
+    ] = False
+
     audio: options.Audio = None
     mic: options.Mic = None
     follow: options.Follow = options.FOLLOW

@@ -18,7 +18,7 @@ from ..terminal import progress_bars, say
 from .network import announce, open_network
 from .options import Streaming
 from .settings_file import SettingsFile
-from .sources import build_upload, uploaded
+from .sources import build_upload, finish_texture, uploaded
 
 _log = logging.getLogger(__name__)
 
@@ -50,6 +50,7 @@ def stream(given: Streaming, load: Callable[[Progress], list[Entry]], *, offline
             device=given.mic,
             keep=SettingsFile(given.config).save if given.config else None,
             builder=build_upload,
+            finisher=None if given.quick else finish_texture,
             uploads=given.uploads,
         )
         more = f" and {len(playlist.entries) - 1} more" if playlist.entries[1:] else ""

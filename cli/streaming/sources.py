@@ -76,7 +76,13 @@ def _entry(path: Path, clip_options: ClipOptions, mode: str | None, progress: Pr
         return Entry(texture, clip if Path(clip).stem == own else own)
     from ...precompute.pipeline.cache import cached_texture
 
-    return Entry(contents(cached_texture(path, clip_options, mode, progress)), path.absolute().name)
+    return finishable(Entry(contents(cached_texture(path, clip_options, mode, progress)), path.absolute().name))
+
+
+def finishable(entry: Entry) -> Entry:
+    """`entry`, whose texture is the server's to add stages to. A user's own is changed by `build` alone."""
+    entry.unfinished = not (entry.texture.checked and entry.texture.manifest.comparison)
+    return entry
 
 
 def uploaded(folder: Path | None, known: list[Entry]) -> list[Entry]:
@@ -91,7 +97,7 @@ def uploaded(folder: Path | None, known: list[Entry]) -> list[Entry]:
     found, listed = [], {entry.texture.folder.resolve() for entry in known}
     for path in (path for path in paths if path.resolve() not in listed):
         try:
-            found.append(_entry(path, DEFAULT_OPTIONS, None, silent))
+            found.append(finishable(_entry(path, DEFAULT_OPTIONS, None, silent)))
         except NeverloopError as error:
             _log.warning("%s It is skipped.", error)
     return found
@@ -101,3 +107,9 @@ def build_upload(clip: Path, folder: Path, progress: Progress) -> None:
     from ...precompute import build
 
     build(clip, folder, quick=True, audio_model=SPECTRAL, progress=progress)
+
+
+def finish_texture(folder: Path, only_seams: bool, progress: Progress) -> None:
+    from ...precompute.pipeline.cache import finish
+
+    finish(folder, progress, only_seams=only_seams)

@@ -24,7 +24,7 @@ class Mixer:
         count = sample_at(self._frames + 1, self._fps) - sample_at(self._frames, self._fps)
         samples = audio_input.play(count) if audio_input else None
         playing: object = None if samples is None else audio_input
-        own = self._own
+        own, step = self._own, step and step.heard
         # The soundtrack cannot come in half way through a cross-fade.
         if samples is None and own and step and (self._playing is own or step.elapsed <= 0):
             if self._playing is not own:

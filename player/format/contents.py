@@ -18,9 +18,11 @@ from ..progress import Progress
 from ..settings import MODES, Mode, Settings, check_seed
 from ..walk.random_walk import Walk
 from . import manifest as names
+from .checked_jumps import CheckedJumps
 from .graph import Graph
 from .manifest import Manifest, damaged, read_manifest
 from .orders import Orders
+from .preference import with_checks
 from .sound_index import SoundIndex, VggishIndex
 from .variant import Variant, joined_graph, joined_index, reaching
 
@@ -58,13 +60,19 @@ class Contents:
             self.vggish_index = VggishIndex.load(self._file(names.VGGISH, names.VGGISH_FILE), frames=frames)
         self.variants, places = self._load_variants()
         self.graph = joined_graph(self.classic, self.variants)
+        self.checked: CheckedJumps | None = None
+        with self._optional(names.SEAMS):
+            checked = CheckedJumps.load(self._file(names.SEAMS, names.SEAMS_FILE), frames=frames).placed(places)
+            self.graph, self.checked = with_checks(self.graph, checked), checked
         self.graphs: dict[Mode, Graph] = {"classic": self.graph}
         """Of each mode that it has."""
         with self._optional(names.CONTRASTIVE):
             own = Graph.load(self._file(names.CONTRASTIVE, names.CONTRASTIVE_FILE), frames=frames)
-            self.graphs["contrastive"] = joined_graph(reaching(own, self.classic, self.variants), self.variants)
+            joined = joined_graph(reaching(own, self.classic, self.variants), self.variants)
+            self.graphs["contrastive"] = with_checks(joined, self.checked) if self.checked else joined
         with self._optional(names.GENETIC):
-            self.orders = Orders.load(self._file(names.GENETIC, names.GENETIC_FILE), self.graph, places)
+            path = self._file(names.GENETIC, names.GENETIC_FILE)
+            self.orders = Orders.load(path, self.graph, places, lenient=names.SEAMS in self.faults)
             self.graphs["genetic"] = self.graph
         self.sound_index = joined_index(index, self.variants)
 
@@ -119,6 +127,13 @@ class Contents:
     def matches_sound(self) -> bool:
         """Whether it knows what its frames sound like, and so has a use for an audio model."""
         return self.sound_index.sounding is not None
+
+    @property
+    def needs_seams(self) -> bool:
+        """Whether it shows solid things whose best jumps are largely seams."""
+        preferred = self.graph.preferred()
+        seamed = sum(preferred[index] in preferred.seams for index in range(len(preferred)))
+        return 3 * seamed > len(preferred)
 
     def mode(self, asked: Mode | None) -> Mode:
         """`asked`, or else the one that measured best. Raises `SettingError` if the texture lacks it."""

@@ -1,7 +1,8 @@
 """A graph: the jumps that the walk may take, besides going on to the next frame."""
 
 from bisect import bisect_right
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
+from .seam import Seam
 
 CUT = 1
 """The length of a jump between two frames that are the same. It shows its target, with no morph."""
@@ -17,7 +19,7 @@ OF_JUMPS = ("source", "target", "length", "cost", "future")
 
 
 class Jump(NamedTuple):
-    """For `length` frames, `source + t` is morphed into `target + t`; then `target + length` follows."""
+    """For `length` frames, `source + t` gives way to `target + t`; then `target + length` follows."""
 
     source: int
     target: int
@@ -43,6 +45,12 @@ class Graph:
     """For each frame of the clip, how much the picture changes there, in grey levels."""
     starts: tuple[int, ...] = (0,)
     """The first frame of each clip."""
+    flaws: Floats | None = None
+    """How much of a ghost each jump shows, from 0 up. None if they have not been checked."""
+    least_variety: Floats | None = None
+    """The variety above which each jump may be taken: 0 for the preferred ones. None if all are preferred."""
+    seams: Mapping[Jump, Seam] = field(default_factory=dict)
+    """Of the jumps that have one. The others are morphs."""
 
     def __len__(self) -> int:
         return len(self.source)
@@ -76,7 +84,19 @@ class Graph:
         return np.asarray(np.searchsorted(self.starts, frames, side="right") - 1, np.int64)
 
     def only(self, keep: NDArray[np.bool_] | Ints) -> "Graph":
-        return replace(self, **{name: getattr(self, name)[keep] for name in OF_JUMPS})
+        arrays = {name: getattr(self, name) for name in (*OF_JUMPS, "flaws", "least_variety")}
+        return replace(self, **{name: array[keep] for name, array in arrays.items() if array is not None})
+
+    def with_jumps(self, *others: "Graph") -> "Graph":
+        """With the jumps of `others` after its own, and no flaws."""
+        source, target, length, cost, future = (
+            np.concatenate([getattr(part, name) for part in (self, *others)]) for name in OF_JUMPS
+        )
+        return Graph(source, target, length, cost, future, self.activity, self.starts)
+
+    def preferred(self) -> "Graph":
+        """The jumps that are taken at the default settings. They have no dead end either."""
+        return self if self.least_variety is None else self.only(self.least_variety == 0)
 
     def variety_range(self, fps: float) -> tuple[float, float]:
         """The fewest and the most jumps a minute that this graph allows.

@@ -16,7 +16,7 @@ WORK_FOLDER = ".build"
 """Holds a running build's drafts. A folder with this and no manifest is an unfinished texture."""
 
 FRAMES, CLASSIC, SOUND, VGGISH = "frames", "classic", "sound", "vggish"
-CONTRASTIVE, GENETIC = "contrastive", "genetic"
+SEAMS, CONTRASTIVE, GENETIC = "seams", "contrastive", "genetic"
 """The stages of a build. A texture plays with the first two alone. Each variant is a further one."""
 
 TURNED = "turned"
@@ -28,12 +28,13 @@ UNUSED = "unused"
 
 VIDEO_FILE, SOUND_FILE, MEAN_FILE, CLASSIC_FILE = "clip0.mp4", "clip0.wav", "clip0.mean.npz", "classic.npz"
 SOUND_INDEX_FILE, VGGISH_FILE = "sound.npz", "vggish.npz"
-CONTRASTIVE_FILE, GENETIC_FILE = "contrastive.npz", "genetic.npz"
+SEAMS_FILE, CONTRASTIVE_FILE, GENETIC_FILE = "seams.npz", "contrastive.npz", "genetic.npz"
 _REQUIRED = {
     FRAMES: (VIDEO_FILE, MEAN_FILE),
     CLASSIC: (CLASSIC_FILE,),
     SOUND: (SOUND_INDEX_FILE,),
     VGGISH: (VGGISH_FILE,),
+    SEAMS: (SEAMS_FILE,),
     CONTRASTIVE: (CONTRASTIVE_FILE,),
     GENETIC: (GENETIC_FILE,),
 }

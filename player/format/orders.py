@@ -34,22 +34,24 @@ class Orders:
             np.savez_compressed(file, order=self.order, clips=self.clips, **jumps)
 
     @classmethod
-    def load(cls, path: Path, graph: Graph, places: Ints | None = None) -> "Orders":
+    def load(cls, path: Path, graph: Graph, places: Ints | None = None, *, lenient: bool = False) -> "Orders":
         """Raises `ValueError` or `KeyError` unless the file holds paths through `graph`.
 
-        `places` is where each stored frame is in `graph`. A path is split where it passes frames whose place is -1.
+        `places` is where each stored frame is in `graph`. A path is split where it passes frames whose place is -1,
+        and if `lenient`, at any jump that `graph` lacks.
         """
         with np.load(path, allow_pickle=False) as arrays:
             source, target, order, clips = (arrays[name] for name in ("source", "target", "order", "clips"))
             length = arrays.get("length")
         if places is not None:
             source, target = places[source], places[target]
-        lost = (source < 0) | (target < 0)
+        jumps = graph.find(source, target, length)
+        lost = (jumps < 0) if lenient else (source < 0) | (target < 0)
         # Every path may visit a damaged variant, so the parts on either side are kept, if they have two jumps.
         part = np.cumsum(lost | (np.diff(order, prepend=order[:1]) != 0))
         lone = np.isin(order, order[lost]) & (np.bincount(part, ~lost)[part] < 2)
         kept = ~(lost | lone)
-        orders = cls(graph.find(source, target, length)[kept], part[kept], int(clips))
+        orders = cls(jumps[kept], part[kept], int(clips))
         if (orders.jumps < 0).any() or not all(len(each) > 1 and is_path(graph, each) for each in orders.paths):
             raise ValueError("its orders do not fit its graph")
         return orders

@@ -51,9 +51,9 @@ class Variant:
 def joined_graph(graph: Graph, variants: list[Variant]) -> Graph:
     """`graph` with the variants laid after its clip. Raises `ValueError` if that would have a dead end."""
     parts = [graph, *(variant.links for variant in variants)]
-    arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in (*OF_JUMPS, "activity")}
     starts = np.cumsum([0, *(len(part.activity) for part in parts[:-1])])
-    joined = Graph(**arrays, starts=tuple(starts.tolist()))
+    activity = np.concatenate([part.activity for part in parts])
+    joined = replace(graph.with_jumps(*parts[1:]), activity=activity, starts=tuple(starts.tolist()))
     return joined.only(np.lexsort((joined.target, joined.source))).checked()
 
 
@@ -68,8 +68,7 @@ def reaching(graph: Graph, classic: Graph, variants: list[Variant]) -> Graph:
             borrowed |= classic.source > last
     if (classic.landing[borrowed] >= last).any():
         borrowed |= classic.source > last
-    both = {name: np.concatenate([getattr(graph, name), getattr(classic, name)[borrowed]]) for name in OF_JUMPS}
-    return Graph(**both, activity=graph.activity, starts=graph.starts)
+    return graph.with_jumps(classic.only(borrowed))
 
 
 def joined_index(index: SoundIndex, variants: list[Variant]) -> SoundIndex:

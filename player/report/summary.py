@@ -7,17 +7,10 @@ import numpy as np
 
 from ..audio.analysis.models import SPECTRAL, VGGISH
 from ..format.contents import Contents
-from ..format.manifest import TURNED
-from ..settings import Mode
+from ..settings import DEFAULT_VARIETY, Mode
+from ..walk.random_walk import unforced_variety
+from .quality import rating
 from .simulation import MINUTES, Simulation, mode_diversity, simulate
-
-# The mean cost of the jumps that are played, and what a viewer makes of it.
-_VERDICTS = (
-    (2.5, "excellent", "jumps are hard to tell from ordinary motion"),
-    (5.0, "good", "a close look can find some jumps"),
-    (9.0, "fair", "some things fade in or out at jumps; a longer or steadier clip would help"),
-    (float("inf"), "poor", "the clip never returns to an earlier look, so jumps show as slow dissolves"),
-)
 
 
 def describe(texture: Contents) -> dict[str, Any]:
@@ -29,14 +22,8 @@ def describe(texture: Contents) -> dict[str, Any]:
     played = [costs[jump] for jump in simulation.jumps] or list(costs.values())
     # The ends of variants cost nothing, and would hide how good the other jumps are.
     mean_cost = float(np.mean([cost for cost in played if cost] or [0]))
-    _, quality, meaning = next(verdict for verdict in _VERDICTS if mean_cost <= verdict[0])
-    if graph.wraps and not mean_cost:
-        meaning = "the clip already loops, and plays as it is"
-    if TURNED in manifest.source.notes:
-        quality, meaning = (
-            "poor",
-            "the clip never returns to an earlier look, so it plays forward and back, which repeats",
-        )
+    rated, preferred = rating(texture, simulation.jumps), graph.preferred()
+    usable = preferred.usable
     return {
         "format_version": manifest.version,
         "source": manifest.source.name,
@@ -54,17 +41,24 @@ def describe(texture: Contents) -> dict[str, Any]:
         "audio_model": _audio_model(texture),
         "accents": int((texture.sound_index.accents > 0.5).sum()),
         "usable": {
-            "start": graph.usable.start,
-            "stop": graph.usable.stop,
-            "share": round(len(graph.usable) / (texture.frames - graph.wraps), 3),
+            "start": usable.start,
+            "stop": usable.stop,
+            "share": round(len(usable) / (texture.frames - graph.wraps), 3),
         },
         "jumps": {
             "count": len(graph),
-            "quality": quality,
-            "meaning": meaning,
+            "preferred": len(preferred),
+            "seams": len(graph.seams),
+            "checked": texture.checked is not None,
+            "quality": rated.quality,
+            "meaning": rated.meaning,
+            "flaw": round(rated.flaw, 2),
+            "where": rated.where,
+            "advice": rated.advice,
+            "held_back": unforced_variety(graph, fps) < DEFAULT_VARIETY and not graph.wraps,
             "cost": _spread(graph.cost),
-            "seconds": _spread(graph.length / fps),
-            "least_variety": round(graph.variety_range(fps)[0], 1),
+            "seconds": _spread(preferred.length / fps),
+            "least_variety": round(preferred.variety_range(fps)[0], 1),
         },
         "variants": [
             {

@@ -94,6 +94,11 @@ class Matcher:
         """Whether a change of sound could be worth a jump that can be seen."""
         return self._sounding is not None and self.grip > _GRIPPED[0]
 
+    @property
+    def performs(self) -> bool:
+        """Whether the clip shows someone making its sound."""
+        return self._sounding is not None and self._performs > 0
+
     def astray(self, frame: int) -> bool:
         """Whether another frame suits the sound far better."""
         return self.alert and self._now[frame] < self._now.max() - 0.4

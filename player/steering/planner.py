@@ -31,6 +31,8 @@ _MOST_STEPS = 128
 # At the default `follow`: what any jump costs, and what a jump of the graph's typical cost adds.
 _JUMP, _PRICE = 0.06, 0.04
 _LEAST_JUMP = 0.02
+# What a jump costs more if the variety would not allow it; and a seam, for each second beyond that of a short one.
+_FLAWED, _SLOW, _SHORT_SECONDS = 0.8, 0.5, 0.6
 # What a bridge costs, and what it adds between unrelated frames.
 _BRIDGE, _DEAR_BRIDGE = 0.1, 0.22
 _LIVE_HASTE = 0.5
@@ -68,6 +70,10 @@ class Planner:
         self._graph, self._matcher, self._bridges, self._fps, self._rng = graph, matcher, bridges, fps, rng
         price = (graph.cost + graph.future) / max(float(np.median(graph.cost)), 0.5)
         self._penalty = (_JUMP + _PRICE * np.minimum(price, 5)).astype(np.float32)
+        flaws = np.zeros(len(graph)) if graph.flaws is None else graph.flaws
+        self._flawed = (_FLAWED * (1 + np.log1p(flaws))).astype(np.float32)
+        seamed = np.array([graph[index] in graph.seams for index in range(len(graph))])
+        self._slow = (_SLOW * seamed * np.maximum(graph.length / fps - _SHORT_SECONDS, 0)).astype(np.float32)
         self._seen = np.zeros(len(graph.activity), np.float32)
         self._worn = np.zeros(len(graph.activity), np.float32)
         self._jumps = 0
@@ -118,6 +124,9 @@ class Planner:
         scores[:, window.ends] = lasting[window.ends] = _WALL
 
         repeat = (_REPEAT * np.exp(-walk.ages / _REPEAT_SECONDS)).astype(np.float32)
+        # Only a sound that the clip makes is worth a ghost. It must not have to wait for a long seam, either.
+        repeat += np.float32(video * (1 - urgency)) * self._flawed * ~walk.good_enough
+        repeat += self._slow * np.float32(self._matcher.alert or (features.live and self._matcher.performs))
         inside = window.holds(graph.source, graph.length) & window.holds(graph.target, graph.length)
         penalty = (video * self._penalty + repeat + _LEAST_JUMP).astype(np.float32)
         moves = Moves(

@@ -7,6 +7,7 @@ from ..format.frame_store import Prefetcher
 from ..video.picture import Image, Picture, VideoFormat
 from ..walk.step import Step
 from .morph import Morph
+from .seam_blend import SeamBlend
 
 # The spare decoder sets out this many steps before a jump. Any sooner, steering may still change its mind.
 _NOTICE_STEPS = 6
@@ -21,6 +22,7 @@ class Compositor:
 
     def __init__(self, folder: Path, video: VideoFormat, mean: Image, starts: tuple[int, ...]) -> None:
         self._morph = Morph(mean)
+        self._seam: SeamBlend
         with ExitStack() as owned:
             self._playing = owned.enter_context(closing(Prefetcher(folder, video, starts)))
             self._spare = owned.enter_context(closing(Prefetcher(folder, video, starts)))
@@ -40,6 +42,10 @@ class Compositor:
 
         if step.cuts:
             return joining.result()
+        if step.seam and step.elapsed >= 0:
+            if step.elapsed == 0:
+                self._seam = SeamBlend(step.seam)
+            return self._seam.between(picture, joining.result(), step.elapsed)
         if step.elapsed == 0:
             self._morph.begin(step.jump.length)
         return self._morph.between(picture, joining.result(), step.blend) if step.elapsed >= 0 else picture

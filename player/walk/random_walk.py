@@ -11,6 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..format.checked_jumps import CLEAN
 from ..format.graph import Graph, Jump, locate
 from ..format.orders import Orders
 from ..settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY
@@ -20,6 +21,8 @@ from .variant_share import VariantShare
 
 # A jump dearer by this share of the graph's typical cost is taken 1/e as often.
 _SIGMA = 0.15
+# A jump's chance falls with this power of its flaw.
+_FLAW = 1.5
 # Runs between jumps spread about the wanted length by this much, as a natural logarithm.
 _PACE_SPREAD = 0.4
 # The share of the frames owed to `variety` that the next run makes up, and the most that can be owed.
@@ -33,6 +36,16 @@ _BALANCE_SECONDS, _BALANCE_MEMORY_SECONDS = 1.3, 90.0
 _NO_REPEAT_SECONDS, _FORGET_SECONDS = 30.0, 120.0
 # A jump that is asked for may wait this much longer than the nearest, to be a better one.
 _SOON_SECONDS = 0.15
+
+
+def unforced_variety(graph: Graph, fps: float) -> float:
+    """The most jumps a minute at the default settings. Few good jumps, or flawed ones, are taken seldom."""
+    if graph.least_variety is None or graph.flaws is None:
+        return math.inf
+    preferred, flaws = graph.preferred(), graph.flaws[graph.least_variety == 0]
+    spans = (preferred.source - preferred.target)[preferred.source < graph.stops[0]]
+    fewest = 60 * fps / float(np.quantile(spans[spans > 0], 0.75))
+    return max(fewest, 60 / _NO_REPEAT_SECONDS * int((flaws <= CLEAN).sum()))
 
 
 class Walk:
@@ -51,11 +64,16 @@ class Walk:
         self.graph, self._fps, self._rng = graph, fps, rng
         self.follower = OrderFollower(orders, graph, rng) if orders else None
         self._landing = graph.landing
-        self._usable = graph.usable
+        preferred = graph.preferred()
+        self._usable = preferred.usable
         self._variety = variety
         self.share = VariantShare(graph, fps, variant_share)
         price = (graph.cost + graph.future).astype(np.float64)
         self._log_probability = -price / (_SIGMA * max(float(np.median(graph.cost)), 0.5))
+        if graph.flaws is not None:
+            self._log_probability -= _FLAW * np.log1p(graph.flaws / CLEAN)
+        self._least_variety = np.zeros(len(graph)) if graph.least_variety is None else graph.least_variety
+        self._unforced_variety = unforced_variety(graph, fps)
 
         # From -1 for the calm frames to 1 for the lively ones; near 0 throughout a steady clip.
         activity = graph.activity.astype(np.float64) + 0.01
@@ -67,7 +85,7 @@ class Walk:
         self._last_exit = graph.last_exits[lands_in]
         self._exits = [np.searchsorted(graph.source, each, side="right") for each in (self._landing, self._last_exit)]
         self._first_exit = graph.source[self._exits[0]]
-        self._room = np.array([self._usable.stop, *graph.stops[1:]])[lands_in] - self._landing
+        self._room = np.maximum(np.array([self._usable.stop, *graph.stops[1:]])[lands_in] - self._landing, 1)
 
         self.jumps = 0
         """How many have been finished."""
@@ -79,7 +97,7 @@ class Walk:
         self._taken_at = np.full(len(graph), -math.inf)
         self._seen = np.zeros(len(graph.activity))
         self._owed = 0.0
-        self.position = 0 if graph.wraps else int(self._landing.min())
+        self.position = 0 if graph.wraps else int(preferred.landing.min())
         """Of the coming step."""
         self._since_jump = 0
         self.next_jump = self._choose()
@@ -153,9 +171,9 @@ class Walk:
         ahead, _ = self.taste()
         sources = self.graph.source[ahead]
         if len(sources):
-            soon = sources <= sources[0] + _SOON_SECONDS * self._fps
-            allowed = soon & self.share.allowed(ahead)
-            price = np.where(allowed if allowed.any() else soon, self._log_probability[ahead], -math.inf)
+            allowed = self._allowed(ahead)
+            soon = allowed & (sources <= sources[allowed][0] + _SOON_SECONDS * self._fps)
+            price = np.where(soon, self._log_probability[ahead], -math.inf)
             self.next_jump = self.graph[ahead.start + int(np.argmax(price))]
             self._asked_for = self.next_jump
 
@@ -173,7 +191,7 @@ class Walk:
         return self
 
     def __next__(self) -> Step:
-        step = Step(self.position, self.next_jump)
+        step = Step(self.position, self.next_jump, self.graph.seams.get(self.next_jump))
         self._seen[step.heavier] += 1
         self._lively_lead += self._liveliness[step.heavier]
         self.share.note(step.heavier, self._variety)
@@ -186,7 +204,13 @@ class Walk:
 
     @property
     def _mean_run(self) -> float:
-        return 60 * self._fps / self._variety
+        more = 2 * max(0.0, self._variety - DEFAULT_VARIETY)
+        return 60 * self._fps / min(self._variety, self._unforced_variety + more)
+
+    @property
+    def good_enough(self) -> NDArray[np.bool_]:
+        """For each of the graph's jumps, whether the variety lets it be taken."""
+        return np.asarray(self._least_variety < self._variety)
 
     @property
     def _wanted_run(self) -> float:
@@ -228,19 +252,29 @@ class Walk:
         if not len(score):
             assert self.way_back
             return self.way_back
-        allowed = self.share.allowed(ahead)
+        allowed = self._allowed(ahead)
         rested = allowed & (age > np.minimum(self.share.rests[ahead], _NO_REPEAT_SECONDS))
-        renditions = rested & self._leads_on(ahead), rested, allowed, ~allowed
-        among = next(some for some in renditions if some.any())
+        among = next(some for some in (rested & self._leads_on(ahead), rested, allowed) if some.any())
         if self.follower:
             self.follower.sway(self._taste, ahead, among, self._wanted_run, self._mean_run, self.share)
         return graph[ahead.start + int(np.argmax(np.where(among, self._taste, -math.inf)))]
+
+    def _allowed(self, ahead: slice) -> NDArray[np.bool_]:
+        """Never none. Steering or a change of variety may have led beyond the last jump that is good enough."""
+        allowed, least = self.share.allowed(ahead), self._least_variety[ahead]
+        allowed = allowed if allowed.any() else ~allowed
+        good = allowed & (least < self._variety)
+        if good.any():
+            return np.asarray(good)
+        back = allowed & (self._landing[ahead] < self.position)
+        allowed = back if back.any() else allowed
+        return np.asarray(allowed & (least == least[allowed].min()))
 
     def _leads_on(self, ahead: slice) -> NDArray[np.bool_]:
         """Whether each jump lands before another that has rested. A clip with few jumps soon has none near its end."""
         graph = self.graph
         rested = self.ages > np.minimum(self.share.rests, _NO_REPEAT_SECONDS)
-        before = np.concatenate([[0], np.cumsum(rested & self.share.allowed(slice(None)))])
+        before = np.concatenate([[0], np.cumsum(rested & self.good_enough & self.share.allowed(slice(None)))])
         first, stop = self._exits[0][ahead], self._exits[1][ahead]
         itself = (self._landing[ahead] < graph.source[ahead]) & (graph.source[ahead] <= self._last_exit[ahead])
         return np.asarray(before[stop] - before[first] > itself)

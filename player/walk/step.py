@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..format.graph import CUT, Jump
+from ..format.seam import Seam
 
 
 @dataclass(frozen=True, slots=True)
@@ -13,6 +14,8 @@ class Step:
     """The frame, as the graph counts them; in a jump, on the side being left."""
     jump: Jump
     """The jump under way, or else the one that comes next."""
+    seam: Seam | None = None
+    """That of `jump`, if it has one."""
 
     @property
     def elapsed(self) -> int:
@@ -31,9 +34,11 @@ class Step:
 
     @property
     def blend(self) -> float:
-        """The weight of `other`: 0 outside a jump, strictly between 0 and 1 within. A cut has none."""
+        """The share of the picture that is from `other`: strictly between 0 and 1 within a jump, and else 0."""
         if self.elapsed < 0 or self.cuts:
             return 0.0
+        if self.seam:
+            return float(self.seam.shares[self.elapsed])
         # Half eased: a linear ramp starts with a jolt, and a fully eased one rushes in the middle.
         t = (self.elapsed + 0.5) / self.jump.length
         return (t + t * t * (3 - 2 * t)) / 2
@@ -47,6 +52,15 @@ class Step:
     def lands(self) -> bool:
         """Whether this is the last step of its jump."""
         return self.elapsed == self.jump.length - 1
+
+    @property
+    def heard(self) -> "Step":
+        """The step as the clip's sound takes it. In a seam, that fades across only while most of the motion does."""
+        if not self.seam:
+            return self
+        start, stop = self.seam.sound
+        fade = Jump(self.jump.source + start, self.jump.target + start, stop - start)
+        return Step(self.position, fade) if self.elapsed < stop else Step(self.other, Jump(self.other + 1, 0, 2))
 
     def toward(self, following: "Step", phase: float, steps: int) -> tuple[float, float]:
         """`heavier` and `blend` for a picture `phase` of the way to `following`, which is `steps` later."""

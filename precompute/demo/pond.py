@@ -120,12 +120,12 @@ def _sky(x: Image, y: Image, rng: np.random.Generator) -> Image:
     trees[: height // 14] = 255
     for left in rng.uniform(0, width, 130):
         tall = height * rng.uniform(0.09, 0.17) * (1 + 2.6 * (left / width - 0.42) ** 2 * 2)
-        for rendition in np.linspace(0.25, 1, 9):
-            half = tall * 0.2 * (1.12 - rendition) * rng.uniform(0.8, 1.2)
+        for tier in np.linspace(0.25, 1, 9):
+            half = tall * 0.2 * (1.12 - tier) * rng.uniform(0.8, 1.2)
             corners = [
-                (left - half, tall * (rendition - 0.22)),
-                (left + half, tall * (rendition - 0.22)),
-                (left, tall * rendition),
+                (left - half, tall * (tier - 0.22)),
+                (left + half, tall * (tier - 0.22)),
+                (left, tall * tier),
             ]
             cv2.fillConvexPoly(trees, np.array(corners, np.int32), (255,), cv2.LINE_AA)
     shade = cv2.GaussianBlur(trees, (0, 0), 1.4)[..., None] / 255

@@ -38,6 +38,10 @@ class JumpTable(NamedTuple):
     """A jump that can follow itself."""
 
 
+# numba's cache of an earlier release names the class so, and must be readable before it can be found out of date.
+Terrain = JumpTable
+
+
 def jump_table(graph: Graph) -> JumpTable:
     leaves, joins = graph.source + graph.length // 2, graph.target + graph.length // 2
     places = np.column_stack([leaves, joins])

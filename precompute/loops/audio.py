@@ -16,7 +16,7 @@ _STRETCHED = 20 * SAMPLE_RATE
 def loop_sound(texture: Contents, steps: list[Step]) -> Samples:
     """For `steps`, which begin and end outside a jump."""
     with closing(Soundtrack(texture.folder, texture.video.fps, texture.graph.starts)) as track:
-        sound = np.concatenate([track.play(step) for step in steps])
+        sound = np.concatenate([track.play(step.heard) for step in steps])
         lead, onward = track.run_on(steps[0].position)
     if lead:
         from scipy.ndimage import map_coordinates

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import pairwise
@@ -13,6 +14,7 @@ from ...player.arrays import Ints
 from ...player.audio.soundtrack import sample_at
 from ...player.errors import SettingError
 from ...player.files import AnyPath, replacing
+from ...player.format.checked_jumps import CLEAN
 from ...player.format.contents import Contents
 from ...player.format.graph import Graph
 from ...player.progress import Progress, silent
@@ -88,12 +90,11 @@ def chosen_loop(texture: Contents, seconds: float, method: str, seed: int) -> tu
     frames, lengths = max(1, round(seconds * fps)), []
     if len(jumps := _own_loop(texture.classic, frames, method)):
         return texture.classic, jumps
-    graphs = list(dict.fromkeys([texture.graphs[texture.mode(None)], *texture.graphs.values()]))
-    if method == GENETIC and len(jumps := _bred(graphs[0], fps, frames, seed)):
-        return graphs[0], jumps
-    for graph in graphs:
-        tolled = replace(graph, cost=graph.cost + np.float32(_TOLL * max(float(np.median(graph.cost)), 0.5)))
-        loops = CompoundLoops(tolled, frames)
+    default = texture.graphs[texture.mode(None)]
+    if method == GENETIC and len(jumps := _bred(preferred := default.preferred(), fps, frames, seed)):
+        return preferred, jumps
+    for graph in _graphs_to_try(texture, frames):
+        loops = CompoundLoops(tolled := _tolled(graph), frames)
         if frames in loops.lengths:
             if method == GENETIC:
                 _log.warning("No loop of that length was bred, so this is the optimal one.")
@@ -106,6 +107,24 @@ def chosen_loop(texture: Contents, seconds: float, method: str, seed: int) -> tu
         f"No loop of {seconds:g} s can be made from this texture's jumps. "
         f"The nearest that can is --seconds {nearest}{''.join(f', and the next {each}' for each in other)}."
     )
+
+
+def _graphs_to_try(texture: Contents, frames: int) -> Iterator[Graph]:
+    """The good jumps of each mode, then with seams made to measure, and last with those that show ghosts."""
+    from .closing_seam import with_closing_seams
+    from .compound import CompoundLoops
+
+    graphs = list(dict.fromkeys([texture.graphs[texture.mode(None)], *texture.graphs.values()]))
+    yield from (graph.preferred() for graph in graphs)
+    if texture.checked and texture.checked.searched:
+        shorter = CompoundLoops(_tolled(graphs[0].preferred()), frames).lengths
+        yield with_closing_seams(texture, graphs[0], frames, shorter)
+    yield from (graph for graph in graphs if graph.least_variety is not None)
+
+
+def _tolled(graph: Graph) -> Graph:
+    cost = graph.cost + np.float32(_TOLL * max(float(np.median(graph.cost)), 0.5))
+    return replace(graph, cost=cost if graph.flaws is None else cost * (1 + graph.flaws / CLEAN))
 
 
 def _own_loop(graph: Graph, frames: int, method: str) -> Ints:
@@ -148,7 +167,10 @@ def _bred(graph: Graph, fps: float, frames: int, seed: int) -> Ints:
 def loop_steps(graph: Graph, jumps: Ints) -> list[Step]:
     """One time round. It begins and ends in the middle of the longest run, where the clip simply plays on."""
     runs = [
-        [Step(position, jump) for position in range(before.target + before.length, jump.source + jump.length)]
+        [
+            Step(position, jump, graph.seams.get(jump))
+            for position in range(before.target + before.length, jump.source + jump.length)
+        ]
         for before, jump in pairwise(graph[index] for index in [jumps[-1], *jumps])
     ]
     plain = [len(run) - run[0].jump.length for run in runs]

@@ -11,7 +11,6 @@ from ...player.audio.analysis.models import ModelChoice, Weights
 from ...player.errors import OutputError, SettingError, TextureError
 from ...player.files import AnyPath
 from ...player.format.contents import Contents
-from ...player.format.graph import Graph
 from ...player.format.manifest import (
     CLASSIC,
     CLASSIC_FILE,
@@ -22,8 +21,6 @@ from ...player.format.manifest import (
     SOUND,
     SOUND_FILE,
     SOUND_INDEX_FILE,
-    TURNED,
-    UNUSED,
     VGGISH,
     VGGISH_FILE,
     Clip,
@@ -46,6 +43,7 @@ from ..ingest.thumbnails import Thumbnails
 from .build_directory import BuildDirectory, build_directory
 from .frames_stage import check_clip, ingest, stored_thumbnails
 from .mode_stages import add_comparison, add_contrastive, add_genetic
+from .unused import note_unused
 
 VARIANTS, _MAX_VARIANTS = 2, 50
 _log = logging.getLogger(__name__)
@@ -84,7 +82,8 @@ def build(
     Args:
         clip: A video file, or a folder of numbered images.
         output: The texture's folder, usually NAME.loop.
-        quick: Make only what playing needs, which is the classic mode. Otherwise all three modes are made.
+        quick: Make only what playing needs, which is the classic mode. Otherwise seams and all three
+            modes are made.
         seed: The same seed gives the same texture.
         variants: How many variants to have, up to 50. By default 2, or 0 if `quick`.
         device: "auto", "cpu", "cuda" or "mps".
@@ -159,7 +158,7 @@ def _add_quick_stages(
         graph, distances = classic_graph(source_thumbnails(), fps, seed, directory.progress, wraps=wraps)
         graph.save(directory.drafts / CLASSIC_FILE, distances=distances)
         manifest.seed = seed
-        _note_unused(manifest, graph)
+        note_unused(manifest, graph)
         directory.commit(CLASSIC, manifest)
         texture = Contents(folder)
     manifest = _without_faults(directory, texture)
@@ -172,17 +171,6 @@ def _add_quick_stages(
     return thumbnails
 
 
-def _note_unused(manifest: Manifest, graph: Graph) -> None:
-    source = manifest.source
-    played = 1 if TURNED in source.notes else len(graph.usable) / manifest.clips[0].frames
-    if (used := source.kept_share * played) < 0.5:
-        why = "The rest is other shots, fades or blank frames (--no-trim keeps them)."
-        if played < source.kept_share:
-            why = "The rest looks like no earlier moment, so there is no way back from it. A longer clip would help."
-        source.notes[UNUSED] = f"MORE THAN HALF OF THE CLIP IS UNUSED: only {int(100 * used)}% of it plays. {why}"
-        _log.warning("%s: %s", source.name, source.notes[UNUSED])
-
-
 def add_slow_stages(
     output: Path,
     thumbnails: Thumbnails | None,
@@ -193,7 +181,10 @@ def add_slow_stages(
     seed: int,
     progress: Progress,
 ) -> Texture:
-    """Variants, and unless `quick` the other modes. They are made from the stored frames, not from the clip."""
+    """Variants, and unless `quick` seams and the other modes. They are made from the stored frames.
+
+    Solid things that need seams get no variants, which would tear them.
+    """
     opened = contents(output)
 
     @cache
@@ -202,9 +193,11 @@ def add_slow_stages(
 
     with build_directory(output, progress) as directory:
         if not quick:
+            add_checks(directory)
             with directory.optional("contrastive mode"):
                 add_contrastive(directory, source_thumbnails, backbone, device, seed, directory.progress)
-        if len(opened.variants) < variants:
+        seamed = Contents(output)
+        if len(opened.variants) < variants and not seamed.needs_seams:
             with directory.optional("further variants"):
                 from ..vgpnn.devices import backend
                 from .variants_stage import add_variants  # Imports numba, which a quick build need not wait for.
@@ -212,12 +205,22 @@ def add_slow_stages(
                 add_variants(
                     directory, variants, source_thumbnails, backend(chosen_device(device)), seed, directory.progress
                 )
+        if seamed.checked:
+            add_checks(directory)
         if not quick:
             with directory.optional("genetic mode"):
                 add_genetic(directory, seed, directory.progress)
             with directory.optional("comparison of its modes"):
                 add_comparison(directory, source_thumbnails, directory.progress)
     return Texture(output)
+
+
+def add_checks(directory: BuildDirectory) -> None:
+    """The seams stage, or what it lacks."""
+    with directory.optional("seams"):
+        from .seams_stage import add_seams  # Imports numba.
+
+        add_seams(directory, directory.progress)
 
 
 def _with_frames(

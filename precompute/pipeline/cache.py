@@ -18,7 +18,8 @@ from ..demo.clip import write_demo_clip
 from ..device import AUTO
 from ..ingest.clip_options import ClipOptions
 from ..ingest.files import fingerprint
-from .build import VARIANTS, add_slow_stages, build
+from .build import VARIANTS, add_checks, add_slow_stages, build
+from .build_directory import build_directory
 from .frames_stage import check_clip
 
 # Raise this when the demo's clip changes, so that caches make it anew.
@@ -50,17 +51,21 @@ def demo_texture(mode: str | None, progress: Progress) -> Texture:
                 raise OutputError(f"Cannot write {clip}: {reason(error)}. Free some room, or set TMPDIR.") from None
             if not _open(folder, None):
                 _build(clip, _FLAWLESS, folder, None, progress)
-    return _open(folder, mode) or _with_demo_stages(0, progress)
+    return _open(folder, mode) or _finished(folder, 0, progress)
 
 
-def finish_demo(progress: Progress) -> None:
-    """Add the other modes, and variants."""
-    _with_demo_stages(VARIANTS, progress)
+def finish(folder: Path, progress: Progress, *, only_seams: bool) -> None:
+    """Add to a quick build what a full one has."""
+    if only_seams:
+        with build_directory(folder, progress) as directory:
+            add_checks(directory)
+    else:
+        _finished(folder, VARIANTS, progress)
 
 
-def _with_demo_stages(variants: int, progress: Progress) -> Texture:
+def _finished(folder: Path, variants: int, progress: Progress) -> Texture:
     # On pixels, so that nothing is downloaded.
-    return add_slow_stages(_demo_folder(), None, False, variants, PIXELS, AUTO, 0, progress)
+    return add_slow_stages(folder, None, False, variants, PIXELS, AUTO, 0, progress)
 
 
 def _open(folder: Path, mode: str | None) -> Texture | None:
@@ -79,7 +84,7 @@ def _build(clip: Path, clip_options: ClipOptions, folder: Path, mode: str | None
         return make(progress=progress)
     except (TextureError, OutputError):
         pass
-    # Past preprocessing, perhaps; the folder is ours and holds nothing that cannot be made again.
+    # Beyond repair, perhaps; the folder is ours and holds nothing that cannot be made again.
     shutil.rmtree(folder, ignore_errors=True)
     try:
         return make(progress=progress)

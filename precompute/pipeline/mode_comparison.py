@@ -6,11 +6,12 @@ from functools import cache
 
 import numpy as np
 
+from ...player.format.checked_jumps import CLEAN
 from ...player.format.contents import Contents
 from ...player.format.graph import CUT, Jump
 from ...player.format.manifest import Comparison, JumpMeasures
 from ...player.progress import Progress
-from ...player.report.simulation import mode_diversity, simulate
+from ...player.report.simulation import MINUTES, mode_diversity, simulate
 from ...player.settings import Mode
 from ..classic.spacing import morph_lengths
 from ..classic.transition_cost import TransitionCost
@@ -28,7 +29,7 @@ def compare(texture: Contents, thumbnails: Thumbnails, progress: Progress) -> Co
 
         @cache
         def measured(jump: Jump) -> tuple[float, float]:
-            if jump.length == CUT:
+            if jump.length == CUT or jump in texture.graph.seams:
                 return 1.0, 1.0
             early, late = sorted(side + jump.length // 2 for side in (jump.source, jump.target))
             return transition_cost.price(early, late)[0], flow_break.of(jump)
@@ -41,6 +42,11 @@ def compare(texture: Contents, thumbnails: Thumbnails, progress: Progress) -> Co
 
     def fault(mode: Mode) -> float:
         reach = simulate(texture, mode).minute_coverage * max(mode_diversity(texture, mode), 1)
+        if texture.checked and texture.checked.searched:
+            # Ghosts come first where there are any.
+            played = simulate(texture, mode).jumps
+            flaws = [texture.checked.findings[jump].flaw for jump in played if jump in texture.checked.findings]
+            return (CLEAN * MINUTES + sum(flaws)) / math.sqrt(reach)
         return math.sqrt(seams[mode].mismatch * seams[mode].flow_break) / reach
 
     best = min(seams, key=fault)

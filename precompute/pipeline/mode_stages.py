@@ -70,10 +70,11 @@ def add_genetic(directory: BuildDirectory, seed: int, progress: Progress) -> Non
         return
     from ..genetic.breeding import breed  # Imports numba.
 
-    orders = breed(texture.graph, float(texture.video.fps), seed, progress)
+    graph = texture.graph.preferred()
+    orders = breed(graph, float(texture.video.fps), seed, progress)
     manifest.comparison = None
     directory.remove_stage(GENETIC, manifest)
-    orders.save(directory.drafts / GENETIC_FILE, texture.graph)
+    orders.save(directory.drafts / GENETIC_FILE, graph)
     directory.commit(GENETIC, manifest)
 
 

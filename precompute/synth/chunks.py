@@ -13,11 +13,11 @@ from ...player.progress import Progress
 from ...player.transitions.flow import warp
 from ...player.video.picture import resize
 from ..ingest.planar import PlanarImage, plane_sizes
+from ..threads import in_parallel
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Synthesis, Task, synthesise
 from ..vgpnn.enlarge import enlarged
 from ..vgpnn.fields import Offsets
-from ..vgpnn.threads import in_parallel
 from ..vgpnn.volumes import Shape, Volume
 from .footage import PATCH, Footage, Stretch
 from .lengthen import Map, lengthened, turns

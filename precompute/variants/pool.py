@@ -14,7 +14,7 @@ from ...player.format.repeated_frames import repeated_frames
 from ...player.video.picture import Image, Picture, from_planes, planes
 from ..ingest.planar import HALF_CHROMA, PlanarImage
 from ..ingest.thumbnails import Thumbnails
-from ..vgpnn.threads import in_parallel
+from ..threads import in_parallel
 from ..vgpnn.volumes import Shape, Volume
 
 # The pixels of the search, for a `restlessness` up to the first figure and from the second. What is unlike

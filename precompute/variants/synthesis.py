@@ -13,10 +13,10 @@ import numpy as np
 from ...player.arrays import Floats, Ints
 from ...player.transitions.morph import Morph
 from ...player.video.picture import Image, Picture, from_planes, planes, resize
+from ..threads import in_parallel
 from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Task, synthesise
 from ..vgpnn.enlarge import enlarged
-from ..vgpnn.threads import in_parallel
 from ..vgpnn.volumes import Volume
 from .collage import Course, collage
 from .ends import Ends

@@ -6,9 +6,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from ..threads import in_parallel
 from .backend import ANYWHERE, SKIP, Field, Matches, Search
 from .simd import LANES, PADDING, ROW_BYTES, block_distance, copy_row, select_ranks
-from .threads import in_parallel
 from .volumes import Shape, Volume
 
 Bytes = NDArray[np.uint8]

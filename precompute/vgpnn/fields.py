@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..threads import in_parallel
 from .backend import Field
-from .threads import in_parallel
 from .volumes import Shape
 
 Offsets = NDArray[np.int16]

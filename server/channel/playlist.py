@@ -2,7 +2,6 @@
 
 import random
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import PurePath
@@ -10,13 +9,9 @@ from pathlib import PurePath
 from ...player.errors import SettingError
 from ...player.format.contents import Contents
 from ...player.format.sound_index import VggishIndex
-from ...player.progress import Progress
 from ...player.settings import Mode
 
 _REMEMBERED = 100
-
-BackgroundStages = Callable[[Progress], None]
-"""Adds stages to a texture's folder while it plays. It is pickled, and run in a child."""
 
 
 @dataclass(eq=False)
@@ -26,9 +21,10 @@ class Entry:
     vggish: VggishIndex | None = None
     problem: str | None = None
     """Why it could not be played when it was last tried."""
-    background_stages: BackgroundStages | None = None
+    unfinished: bool = False
+    """Whether it is the server's own quick build, to which the other stages are still to be added."""
     coming: str | None = None
-    """The step that the finisher is working on."""
+    """What is being added to it."""
 
     def mode(self, wish: Mode | None) -> Mode:
         return available(self.texture, wish)

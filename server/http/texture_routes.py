@@ -9,9 +9,11 @@ import numpy as np
 from fastapi import APIRouter, Response
 from pydantic import BaseModel, Field
 
+from ...player.arrays import Ints
 from ...player.errors import TextureError
 from ...player.format.contents import Contents
 from ...player.format.frame_store import FrameReader
+from ...player.format.graph import Graph
 from ...player.format.manifest import VIDEO_FILE
 from ...player.settings import Mode
 from ..channel.channel import Channel
@@ -50,12 +52,17 @@ class Listed(BaseModel):
     problem: str | None = Field(description="Why it could not be played when it was last tried.")
 
 
+def _indices(graph: Graph, part: Graph) -> Ints:
+    return graph.find(part.source, part.target, part.length)
+
+
 def _mode_info(texture: Contents, mode: Mode) -> ModeInfo:
     graph = texture.graphs[mode]
-    jumps = np.unique(texture.orders.jumps) if texture.orders and mode == "genetic" else np.arange(len(graph))
+    preferred = graph.preferred()
+    jumps = np.unique(texture.orders.jumps) if texture.orders and mode == "genetic" else _indices(graph, preferred)
     return ModeInfo(
-        usable=(graph.usable.start, graph.usable.stop),
-        least_variety=round(graph.variety_range(float(texture.video.fps))[0], 1),
+        usable=(preferred.usable.start, preferred.usable.stop),
+        least_variety=round(preferred.variety_range(float(texture.video.fps))[0], 1),
         jumps=[graph[index] for index in np.sort(np.random.default_rng(0).permutation(jumps)[:_TIMELINE_JUMPS])],
     )
 

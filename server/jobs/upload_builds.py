@@ -88,7 +88,7 @@ class Builds:
                 async for work, done in reports:
                     build.work, build.done = work, round(done, 2)
             folder = draft.rename(_unused(scratch.path.parent, clip.stem))
-            self._playlist.add(entry := Entry(await asyncio.to_thread(Contents, folder), build.name))
+            self._playlist.add(entry := Entry(await asyncio.to_thread(Contents, folder), build.name, unfinished=True))
             build.state, build.texture = "done", self._playlist.number(entry)
             _log.info("%s has joined the playlist.", build.name)
         except (NeverloopError, OSError) as error:

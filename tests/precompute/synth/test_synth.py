@@ -99,7 +99,7 @@ def test_a_large_clip_keeps_detail_that_the_search_cannot_see(made, monkeypatch)
 
 
 def test_a_long_clip_in_pieces_has_no_cut_and_no_stutter(made, monkeypatch):
-    monkeypatch.setattr(chunks, "_PIECE_VOXELS", 1)
+    monkeypatch.setattr(chunks, "_CHUNK_VOXELS", 1)
     source = water(130)[:, :, 32:96]
     result = made(generate, source)
     steps, cuts = (np.abs(result[gap:] - result[:-gap].astype(int)).mean(axis=(1, 2, 3)) for gap in (1, 20))

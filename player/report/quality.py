@@ -1,0 +1,91 @@
+"""How visible a texture's jumps are, where, and what would help."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..format.checked_jumps import CLEAN, Finding
+from ..format.contents import Contents
+from ..format.graph import CUT, Jump
+from ..format.manifest import TURNED
+from ..format.small_frames import SmallFrames
+
+if TYPE_CHECKING:
+    from ..transitions.jump_check import JumpCheck
+
+# The flaw that a fifth of the jumps played exceed, and what a viewer makes of it.
+_RATINGS = (
+    (CLEAN, "excellent", "jumps are hard to tell from ordinary motion"),
+    (0.5, "good", "a close look can find some jumps"),
+    (3.0, "fair", "at jumps, something looks see-through or changes shape for a moment"),
+    (float("inf"), "poor", "at jumps, things fade in or out where they can be seen"),
+)
+_WORSE_SHARE = 0.8
+# Of a texture that was never checked, this many of the jumps played are drawn.
+_SAMPLE = 8
+# Ghosts that lie within this share of the picture of one place can be cropped away or held still.
+_LOCAL = 0.17
+
+
+class Rating(NamedTuple):
+    quality: str
+    meaning: str
+    flaw: float
+    where: str | None = None
+    advice: str | None = None
+
+
+@contextmanager
+def checking(texture: Contents) -> Iterator["JumpCheck"]:
+    from ..transitions.jump_check import JumpCheck  # Imports numba.
+
+    graph = texture.graph
+    with closing(SmallFrames(texture.folder, texture.video, graph.starts, len(graph.activity))) as frames:
+        yield JumpCheck(frames, texture.mean, fluid=bool(texture.checked and texture.checked.fluid))
+
+
+def typical(played: list[Jump], count: int = _SAMPLE) -> list[Jump]:
+    """Up to `count` of the morphs that are played most."""
+    return [jump for jump, _ in Counter(jump for jump in played if jump.length > 2 * CUT).most_common(count)]
+
+
+def findings(texture: Contents, played: list[Jump]) -> list[tuple[Jump, Finding]]:
+    """For the jumps `played`: as the build found them, or else for a sample, which is drawn now."""
+    known = texture.checked.findings if texture.checked else {}
+    if found := [(jump, known[jump]) for jump in played if jump in known]:
+        return found
+    if not (sample := typical(played)):
+        return [(jump, Finding(0)) for jump in played]
+    with checking(texture) as check:
+        return list(zip(sample, check.learn(sample), strict=True))
+
+
+def rating(texture: Contents, played: list[Jump]) -> Rating:
+    found = [finding for _, finding in findings(texture, played)] or [Finding(0)]
+    flaw = float(np.quantile([each.flaw for each in found], _WORSE_SHARE))
+    if TURNED in texture.manifest.source.notes:
+        meaning = "the clip never returns to an earlier look, so it plays forward and back, which repeats"
+        return Rating("poor", meaning, flaw, None, "Film something that comes back to how it looked.")
+    if played and all(jump.length == CUT for jump in played):
+        return Rating("excellent", "the clip already loops, and plays as it is", flaw)
+    _, quality, meaning = next(each for each in _RATINGS if flaw <= each[0])
+    if flaw <= CLEAN:
+        return Rating(quality, meaning, flaw)
+    flaws, x, y, spreads = np.array(found).T
+    across, down = (float(np.average(each, weights=flaws)) for each in (x, y))
+    spread = float(np.average(spreads**2 + (x - across) ** 2 + (y - down) ** 2, weights=flaws)) ** 0.5
+    where = _place(across, down) if spread < 2 * _LOCAL else "all over the picture"
+    advice = "Film for longer, so that things have time to leave the picture or to come back to where they were."
+    if texture.checked is None:
+        advice = "Build it without --quick, which looks for seams that hide this."
+    elif spread < _LOCAL:
+        advice += " Or leave that part out with --crop, or hold it with --still."
+    return Rating(quality, meaning, flaw, where, advice)
+
+
+def _place(x: float, y: float) -> str:
+    down, across = ("top", "", "bottom")[min(int(3 * y), 2)], ("left", "", "right")[min(int(3 * x), 2)]
+    return f"at the {f'{down} {across}'.strip()}" if down or across else "in the middle"

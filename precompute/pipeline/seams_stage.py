@@ -1,0 +1,116 @@
+"""The seams stage: every jump is checked, and where morphs show ghosts, seams are made."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ...player.format.checked_jumps import CLEAN, CheckedJumps, Finding
+from ...player.format.contents import Contents
+from ...player.format.graph import Graph, Jump
+from ...player.format.manifest import GENETIC, SEAMS, SEAMS_FILE
+from ...player.format.preference import with_checks
+from ...player.progress import Progress
+from ...player.report.quality import checking, typical
+from ...player.report.simulation import simulate
+from ...player.transitions.jump_check import JumpCheck
+from ..seams.making import Made, SeamMaker, worst_change
+from ..seams.search import parts, search
+from ..threads import in_parallel
+from .build_directory import BuildDirectory
+from .unused import note_unused
+
+# Seams are searched for if more than this share of a sample of the morphs played have more than this flaw.
+_SAMPLE, _GHOSTLY, _PLAIN_FLAW = 16, 0.15, 0.6
+# For each part of the clip: how many seams are made, and how many of the clean ones are made forward too.
+_SEAMS, _FORWARD = 26, 8
+# Where there are seams, only this many of a graph's morphs are checked in each part, the cheapest first.
+_RIVALS = 80
+# And of the best morphs of solid things, this many frames in each part are drawn whole.
+_WHOLE_FRAMES = 400
+# An estimate that was not confirmed in that way counts for this many times more.
+_DOUBT = 1.5
+
+
+def add_seams(directory: BuildDirectory, progress: Progress) -> None:
+    """Make the stage, or add to it the jumps of the modes and variants that have come since."""
+    texture = Contents(directory.folder)
+    manifest, checked = texture.manifest, texture.checked
+    with checking(texture) as check:
+        checked = checked or _searched(texture, check, progress)
+        known = len(checked.findings)
+        for graph in dict.fromkeys(texture.graphs.values()):
+            _check_morphs(graph, check, checked, partial(progress, "Checking the jumps"))
+    if texture.checked and len(checked.findings) == known:
+        return
+    if texture.checked is None:
+        manifest.stages.pop(GENETIC, None)  # Its orders were bred from jumps that may show ghosts.
+        note_unused(manifest, with_checks(texture.graph, checked).preferred())
+    manifest.comparison = None
+    directory.remove_stage(SEAMS, manifest)
+    checked.save(directory.drafts / SEAMS_FILE)
+    directory.commit(SEAMS, manifest)
+
+
+def _searched(texture: Contents, check: JumpCheck, progress: Progress) -> CheckedJumps:
+    progress("Checking the jumps", 0)
+    sample = typical(simulate(texture, "classic", variant_share=0).jumps, _SAMPLE)
+    ghostly = sum(finding.flaw > _PLAIN_FLAW for finding in check.learn(sample)) > _GHOSTLY * len(sample)
+    checked = CheckedJumps(check.fluid, searched=ghostly and not check.fluid)
+    every = parts(texture.frames, float(texture.video.fps)) if checked.searched else []
+    for number, part in enumerate(every):
+        report = partial(_report, progress, number, len(every))
+        for jump, seam, finding in _seams_in(part, texture.frames, check, report):
+            if jump not in checked.seams or finding.flaw < checked.findings[jump].flaw:
+                checked.seams[jump], checked.findings[jump] = seam, finding
+    return checked
+
+
+def _report(progress: Progress, part: int, count: int, done: float) -> None:
+    progress("Finding seams", (part + done) / count)
+
+
+def _seams_in(part: range, count: int, check: JumpCheck, progress: Callable[[float], None]) -> list[Made]:
+    progress(0)
+    candidates = search(check.frames, part, _SEAMS, lambda done: progress(0.25 * done))
+    maker = SeamMaker(check, count, worst_change(check.frames.run(part.start, 0, len(part))))
+    made = in_parallel(maker.make, candidates, lambda done: progress(0.25 + 0.6 * done))
+    clean = [candidate for candidate, each in zip(candidates, made, strict=True) if each.finding.flaw <= CLEAN]
+    made += in_parallel(partial(maker.make, forward=True), clean[:_FORWARD], lambda done: progress(0.85 + 0.15 * done))
+    progress(1)
+    return made
+
+
+def _check_morphs(graph: Graph, check: JumpCheck, checked: CheckedJumps, progress: Callable[[float], None]) -> None:
+    """Add to the findings of `checked`."""
+    findings, scale = checked.findings, len(parts(graph.stops[0], float(check.frames.video.fps)))
+    # A jump that goes far back is worth more to a clip that has few.
+    spans = np.abs(graph.source - graph.target) ** 0.5 if checked.searched else 1
+    morphs = [jump for index in np.argsort(graph.cost / spans).tolist() if (jump := graph[index]) not in checked.seams]
+    new = [jump for jump in (morphs[: _RIVALS * scale] if checked.searched else morphs) if jump not in findings]
+    # The middle of a morph is the same in either direction.
+    pairs = sorted({_backward(jump) for jump in new})
+    middles = dict(zip(pairs, in_parallel(check.estimate, pairs, lambda done: progress(0.7 * done)), strict=True))
+    findings |= {jump: middles[_backward(jump)] for jump in new}
+    if not check.fluid:
+        # Something solid may cross while a morph begins or ends.
+        rival = float(np.median([findings[jump].flaw for jump in checked.seams] or [0]))
+        best = sorted(
+            (jump for jump in new if findings[jump].flaw <= max(rival, CLEAN)), key=lambda jump: findings[jump].flaw
+        )
+        count = int(np.searchsorted(np.cumsum([jump.length for jump in best]), _WHOLE_FRAMES * scale))
+        whole = in_parallel(
+            lambda jump: check.judge(jump, check.draw(jump)), best[:count], lambda done: progress(0.7 + 0.3 * done)
+        )
+        findings |= dict(zip(best, whole, strict=False))
+        findings |= {jump: _doubted(findings[jump]) for jump in best[count:] if checked.searched}
+    if new:
+        progress(1)
+
+
+def _backward(jump: Jump) -> Jump:
+    return Jump(max(jump[:2]), min(jump[:2]), jump.length)
+
+
+def _doubted(finding: Finding) -> Finding:
+    return finding._replace(flaw=_DOUBT * (finding.flaw + CLEAN))
