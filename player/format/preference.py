@@ -19,6 +19,8 @@ _NEEDED = 0.45, 2
 # And what is wanted, if it takes jumps with at most this many times the flaw, and this much more.
 _WANTED_SHARE, _WANTED_JUMPS = 0.7, 6
 _TOLERANCE, _SLACK = 2.0, 0.4
+# A jump that goes further back is needed less often, so its flaw is divided by this power of its span.
+_SPAN_POWER = 0.75
 # A morph that was not checked, in a clip whose best morphs show ghosts, counts this many times the worst that was.
 _UNCHECKED = 1.5
 
@@ -58,8 +60,7 @@ def _preferred(graph: Graph, flaws: Floats) -> Chosen:
     own = np.maximum(graph.source, graph.target) < frames
     back = own & (graph.landing < graph.source)
     clean = flaws <= CLEAN
-    # A jump that goes further back is needed less often.
-    badness = np.where(back, flaws * frames / np.maximum(graph.source - graph.target, 1), np.inf)
+    badness = np.where(back, flaws * (frames / np.maximum(graph.source - graph.target, 1)) ** _SPAN_POWER, np.inf)
     badness[clean] = 0
     levels = np.unique(np.append(badness[np.isfinite(badness)], 0))
 

@@ -20,12 +20,12 @@ if TYPE_CHECKING:
 _RATINGS = (
     (CLEAN, "excellent", "jumps are hard to tell from ordinary motion"),
     (0.5, "good", "a close look can find some jumps"),
-    (3.0, "fair", "at jumps, something looks see-through or changes shape for a moment"),
+    (4.0, "fair", "at jumps, something looks see-through or changes shape for a moment"),
     (float("inf"), "poor", "at jumps, things fade in or out where they can be seen"),
 )
 _WORSE_SHARE = 0.8
 # Of a texture that was never checked, this many of the jumps played are drawn.
-_SAMPLE = 8
+_SAMPLE = 6
 # Ghosts that lie within this share of the picture of one place can be cropped away or held still.
 _LOCAL = 0.17
 

@@ -1,6 +1,7 @@
 """Optical flow between two pictures that are to be morphed."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import cv2
@@ -26,9 +27,14 @@ def small_size(width: int, height: int) -> tuple[int, int]:
 
 def warp(image: Image, offsets: Image) -> Image:
     """`image` read at each pixel's own place plus `offsets`, shape (height, width, 2)."""
+    return warping(offsets)(image)
+
+
+def warping(offsets: Image) -> Callable[[Image], Image]:
+    """As `warp`, for many images."""
     # Not WARP_RELATIVE_MAP: OpenCV 5.1 can get all but the first stripe of rows wrong with it.
-    places = cv2.split(offsets + _grid(*offsets.shape[:2]))
-    return cv2.remap(image, places[0], places[1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    x, y = cv2.split(offsets + _grid(*offsets.shape[:2]))
+    return lambda image: cv2.remap(image, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
 def met(a: Image, b: Image, flow: Image, blend: float) -> tuple[Image, Image]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...player.arrays import Floats
 from ...player.format.repeated_frames import repeated_frames
-from ...player.transitions.flow import Flow, relit, warp
+from ...player.transitions.flow import Flow, relit, warping
 from ...player.video.picture import Image
 from ..ingest.thumbnails import CELL, Thumbnails
 
@@ -101,11 +101,11 @@ class TransitionCost:
         a, b = (cv2.extractChannel(self._thumbnails[frame], 0) for frame in (early, late))
         # Blurred, like the flow of the real morph. Raw flow would make a head vanish to get a match.
         half = cv2.GaussianBlur(self._flow.between(a, relit(b, a), 0.5), (0, 0), 3) / 2
-        total = 0.0
+        total, back, onward = 0.0, warping(-half), warping(half)
         for place, weight in PROBES:
             a, b = (self._thumbnails[frame + math.floor(place * length)] for frame in (early, late))
             unmoved = self._gap(a, b)
-            left = np.minimum(self._gap(warp(a, -half), warp(b, half)), unmoved)
+            left = np.minimum(self._gap(back(a), onward(b)), unmoved)
             cells = (_WARP_SHARE * unmoved + (1 - _WARP_SHARE) * left) * self.weights
             # Fourth powers, so that a hand in one corner counts for more than its area.
             total += weight * float(np.square(np.square(cells)).mean())

@@ -17,6 +17,8 @@ _REACH = 3
 _SWEEP_SECONDS, _SWEEP_SHARE, _LATE = 2.6, 0.75, 6.0
 # A mismatch lasts if it is there for all but this share of the window; a sweep is forgiven so much of it.
 _LASTING, _FORGIVEN = 0.3, 0.9
+# About how many cells a cut through a limb is long.
+_LIMB_CELLS = 3
 
 
 def fine_cut(window: Window, in_space: float) -> Sides:
@@ -58,3 +60,14 @@ def _with_ends(fixed: Sides) -> Sides:
     ends = min(3, len(fixed) // 3)
     fixed[:ends], fixed[-ends:] = BEFORE, AFTER
     return fixed
+
+
+def split_seconds(window: Window, sides: Sides) -> float:
+    """For how long the cut runs through a body.
+
+    A dancer with an arm from each side has no ghost in any one block, so the check of pixels cannot see it.
+    """
+    down = (sides[:, 1:] != sides[:, :-1]) * window.bodies[:, 1:]
+    across = (sides[..., 1:] != sides[..., :-1]) * window.bodies[..., 1:]
+    cells = down.sum(axis=(1, 2)) + across.sum(axis=(1, 2))
+    return float(np.clip(cells / _LIMB_CELLS - 0.25, 0, 1).sum() * window.step / window.fps)

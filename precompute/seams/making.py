@@ -13,19 +13,21 @@ from ...player.format.seam import Seam
 from ...player.transitions.jump_check import JumpCheck
 from ...player.video.picture import Picture, planes
 from .feathering import seam_along
-from .fine_cut import fine_cut, swept_cut
+from .fine_cut import fine_cut, split_seconds, swept_cut
 from .min_cut import Sides
 from .search import Candidate
 from .window import Window
 
 # The costs in space that are tried, beside those in time.
-_LOOSE, _FIRM = 0.5, 1.2
+_LOOSE, _FIRM = 0.5, 1.8
 # A pop is a change from frame to frame, in one part of the picture, beyond any that the clip has there.
 _PARTS, _SLACK_LEVELS, _MOST_POP = (4, 4), 0.4, 1.05
 # A seam that pops is slowed there, up to this often. One that pops more than this is swept instead.
 _SLOWINGS, _SWEPT_POP = 3, 1.25
 # What a pop multiplies a flaw by, for each unit; and the flaw of a sweep that no slowing of the other would beat.
 _FLAW_OF_POP, _HOPELESS = 6.0, 6.0
+# What each second adds to a flaw in which a body is split between the sides, beyond the first moment.
+_FLAW_OF_SPLIT, _UNSEEN_SPLIT = 3.0, 0.15
 
 
 class Made(NamedTuple):
@@ -39,6 +41,7 @@ class _Drawn(NamedTuple):
     seam: Seam
     pictures: list[Picture]
     pops: Floats
+    split_seconds: float
 
 
 def _flaw(made: Made) -> float:
@@ -75,7 +78,7 @@ class SeamMaker:
     def _drawn(self, window: Window, sides: Sides, haste: Floats) -> _Drawn:
         jump, seam = seam_along(window, sides, haste)
         pictures = self._check.draw(jump, seam)
-        return _Drawn(jump, seam, pictures, worst_change(pictures) / self._natural)
+        return _Drawn(jump, seam, pictures, worst_change(pictures) / self._natural, split_seconds(window, sides))
 
     def _slowed(self, window: Window, sides: Sides, first: _Drawn | None = None) -> _Drawn:
         haste: Floats = np.ones(_PARTS, np.float32)
@@ -87,7 +90,10 @@ class SeamMaker:
         return drawn
 
     def _judged(self, made: _Drawn) -> Made:
-        jump, seam, drawn, pops = made
+        jump, seam, drawn, pops, split = made
         finding = self._check.judge(jump, drawn)
         popping = max(0.0, float(pops.max()) - _MOST_POP)
-        return Made(jump, seam, finding._replace(flaw=finding.flaw * (1 + _FLAW_OF_POP * popping) + 2 * popping))
+        flaw = (
+            finding.flaw * (1 + _FLAW_OF_POP * popping) + 2 * popping + _FLAW_OF_SPLIT * max(0, split - _UNSEEN_SPLIT)
+        )
+        return Made(jump, seam, finding._replace(flaw=flaw))

@@ -2,7 +2,7 @@
 
 import cv2
 import numpy as np
-from scipy.ndimage import gaussian_filter, gaussian_filter1d
+from scipy.ndimage import gaussian_filter, gaussian_filter1d, maximum_filter
 
 from ...player.arrays import Floats
 from ...player.format.small_frames import SmallFrames
@@ -22,6 +22,8 @@ _TRUSTED_GAIN = 0.75
 _ALIKE = 100
 # The mismatch from one sample to the next of a cell that surely moves.
 _MOVING = 30
+# And that of a cell with something else in it on each side.
+_UNLIKE = 1500
 
 
 class Window:
@@ -56,9 +58,12 @@ class Window:
         self.changes = np.concatenate([self._gaps(side[1:], side[:-1]) for side in (a, b)]) / self.step
         """The same from each frame of either side to the next."""
 
-        motion = np.maximum(*(mismatch(side[1:], side[:-1], FINE) for side in (a, b)))
-        self.moving = gaussian_filter(np.minimum(np.concatenate([motion, motion[-1:]]) / _MOVING, 1), 1, mode="nearest")
+        one, other = _moving(a), _moving(b)
+        self.moving = np.maximum(one, other)
         """From 0 where neither side moves to 1 where one surely does."""
+        differs = maximum_filter(self.unmoved, (1, 7, 7)) > _UNLIKE
+        self.bodies = np.minimum(one, other) * differs
+        """Likewise where both sides move, near something that differs: a body that is in two poses."""
 
         finder, pairs = _FlowFinder(), [(cv2.merge(list(x)), cv2.merge(list(y))) for x, y in zip(a, b, strict=True)]
         flows = np.zeros((len(times), size[1], size[0], 2), np.float32)
@@ -104,6 +109,11 @@ class _FlowFinder:
         )
         trust = np.clip((1 - moved / unmoved) / _TRUSTED_GAIN, 0, 1)
         return relaxed(cv2.GaussianBlur(flow * trust[..., None], (0, 0), 1))
+
+
+def _moving(stack: Image) -> Floats:
+    motion = np.minimum(mismatch(stack[1:], stack[:-1], FINE) / _MOVING, 1)
+    return np.asarray(gaussian_filter(np.concatenate([motion, motion[-1:]]), 1, mode="nearest"), np.float32)
 
 
 def _grey(rgb: Image) -> Image:
