@@ -81,7 +81,9 @@ def _entry(path: Path, clip_options: ClipOptions, mode: str | None, progress: Pr
 
 def finishable(entry: Entry) -> Entry:
     """`entry`, whose texture is the server's to add stages to. A user's own is changed by `build` alone."""
-    entry.unfinished = not (entry.texture.checked and entry.texture.manifest.comparison)
+    texture, manifest = entry.texture, entry.texture.manifest
+    tried_variants = texture.variants or manifest.dropped or texture.needs_seams
+    entry.unfinished = not (texture.checked and manifest.comparison and tried_variants)
     return entry
 
 

@@ -9,15 +9,13 @@ import numpy as np
 from numba import njit
 
 from ..arrays import Floats
-from ..video.picture import Image, Picture
+from ..video.picture import Image, Picture, resize
 
 BLOCK = 10
 """The side of a block, in pixels of a small frame."""
-MARGIN = 2
-"""How many frames before and after are looked at, on each side."""
 
-# How far a match is looked for, in pixels.
-_REACH = 6
+# How far a match is looked for, in pixels and in frames.
+_REACH, _REACH_FRAMES = 6, 2
 # A match may differ by this many levels RMS, or this share of the block's contrast; and be this much lighter or darker.
 _LEVELS, _CONTRAST, _LIGHT = 7.0, 0.3, 4.0
 
@@ -30,40 +28,58 @@ def rgb_stack(pictures: list[Picture]) -> Image:
 def ghosts(drawn: Image, a: Image, b: Image, masking: float, *, either: bool = False) -> Floats:
     """From 0 to 1 for each block of each `drawn` frame but the first, shape (frames - 1, rows, columns).
 
-    All are `rgb_stack`s, and the sides `a` and `b` have `MARGIN` more frames at each end. A block may differ by
-    `masking` times as much as the sides differ from themselves a moment later: both, or `either` one.
+    All are `rgb_stack`s, and the sides `a` and `b` have two or more further frames at each end. A block may differ
+    by `masking` times as much as the sides differ from themselves that many frames later: both, or `either` one.
     """
     found = np.zeros((len(drawn) - 1, drawn.shape[1] // BLOCK, drawn.shape[2] // BLOCK), np.float32)
+    a, b = _relit(a, drawn), _relit(b, drawn)
     drawn, a, b = (each.reshape(*each.shape[:2], -1) for each in (drawn, a, b))
     _find(drawn, a, b, masking, either, found)
     return found
 
 
+def _relit(side: Image, drawn: Image) -> Image:
+    """A jump eases a change of exposure in, which is no ghost. So each side is given the light of what was drawn."""
+    lag = (len(side) - len(drawn)) // 2
+    ours, theirs = (each[:, 4::8, 4::8, 1].reshape(len(drawn), -1) + 8.0 for each in (drawn, side[lag:-lag]))
+    gains = np.pad(np.median(ours / theirs, axis=1), lag, mode="edge")
+    if np.abs(gains - 1).max() < 0.02:
+        return side
+    return np.stack([cv2.convertScaleAbs(frame, alpha=gain) for frame, gain in zip(side, gains.tolist(), strict=True)])
+
+
+def difference(a: Image, b: Image, where: Floats) -> float:
+    """The RMS difference of two RGB pictures in the blocks that `where` marks."""
+    squared = np.square(a.astype(np.float32) - b).mean(axis=2)
+    return float(np.average(resize(squared, where.shape[::-1]), weights=where + 1e-6) ** 0.5)
+
+
 @njit(cache=True, nogil=True, fastmath=True)
 def _find(drawn: Image, a: Image, b: Image, masking: float, either: bool, found: Floats) -> None:
+    lag = (len(a) - len(drawn)) // 2
     for t in range(found.shape[0]):
         shown = drawn[t : t + 2]
         for row in range(found.shape[1]):
             for column in range(found.shape[2]):
                 y, x = row * BLOCK, column * BLOCK
-                least = min(_gap(shown, y, x, a[t + MARGIN :], y, x), _gap(shown, y, x, b[t + MARGIN :], y, x))
+                least = min(_gap(shown, y, x, a[t + lag :], y, x), _gap(shown, y, x, b[t + lag :], y, x))
                 if least <= _LEVELS:
                     continue
                 allowed = max(_LEVELS, _CONTRAST * _contrast(shown[1], y, x))
-                for step in range(2 * MARGIN + 1):
-                    other = t + MARGIN + (step + 1) // 2 * (1 if step % 2 else -1)
+                for step in range(2 * _REACH_FRAMES + 1):
+                    other = t + lag + (step + 1) // 2 * (1 if step % 2 else -1)
                     if least > allowed:
                         least = min(least, _nearest(shown, y, x, a[other:]), _nearest(shown, y, x, b[other:]))
                 if least > allowed and masking:
-                    one, other_one = _unrest(a[t:], y, x), _unrest(b[t:], y, x)
+                    one, other_one = _unrest(a[t:], y, x, lag), _unrest(b[t:], y, x, lag)
                     allowed = max(allowed, masking * (max(one, other_one) if either else min(one, other_one)))
                 found[t, row, column] = min(max(5 * (least / allowed - 1), 0), 1)
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _unrest(frames: Image, y: int, x: int) -> float:
-    """How unlike a block in the frame `MARGIN` is to anything near it so many frames before or after."""
-    return min(_nearest(frames[MARGIN:], y, x, frames), _nearest(frames[MARGIN:], y, x, frames[2 * MARGIN :]))
+def _unrest(frames: Image, y: int, x: int, lag: int) -> float:
+    """How unlike a block in the frame `lag` is to anything near it so many frames before or after."""
+    return min(_nearest(frames[lag:], y, x, frames), _nearest(frames[lag:], y, x, frames[2 * lag :]))
 
 
 @njit(cache=True, nogil=True, fastmath=True)

@@ -1,7 +1,7 @@
 """Drawing a jump, small, and judging its pixels."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -12,14 +12,19 @@ from ..format.seam import Seam
 from ..format.small_frames import SmallFrames
 from ..video.picture import Image, Picture, resize
 from ..walk.step import Step
-from .ghosts import MARGIN, ghosts, rgb_stack
+from .ghosts import difference, ghosts, rgb_stack
 from .morph import Morph
 from .seam_blend import SeamBlend
 
 # How much a clip's own restlessness excuses: in solid things, to tell whether it is fluid, and if it is.
-_SOLID, _PROBE, _FLUID = 0.7, 1.5, 3.0
-# A clip is fluid if that second allowance leaves at most these shares of its ghosts, and this many blocks.
+_SOLID, _PROBE, _FLUID = 0.7, 1.5, 2.5
+# That is measured over the first time in solid things, and over the second in fluids.
+_LAG_SECONDS = 1 / 15, 0.6
+# In fire, the restlessness of both sides, and that of either, leave at most these shares of the ghosts.
 _LEFT_BY_BOTH, _LEFT_BY_EITHER, _STRAY_BLOCKS = 0.4, 0.03, 0.5
+# In smooth water and smoke, both leave the first share after the longer time. So they may in a dense crowd, which
+# leaves more than the second share after the brief time, and whose sides differ by more than this many levels.
+_LEFT_LATER, _LEFT_SOON, _SOFT_LEVELS = 0.24, 0.7, 35
 # A flaw of 1 is this many ghost blocks at the worst moment, or about one block for two seconds.
 _PEAK_BLOCKS, _USUAL_BLOCKS = 10.0, 576
 
@@ -31,6 +36,7 @@ class JumpCheck:
         self.frames, self.fluid = frames, fluid
         self._mean = resize(mean, (frames.video.width, frames.video.height))
         self._own = threading.local()
+        self._brief_lag, self._long_lag = (max(2, round(each * frames.video.fps)) for each in _LAG_SECONDS)
 
     @property
     def _morph(self) -> Morph:
@@ -43,24 +49,19 @@ class JumpCheck:
         """Find from a few typical `morphs` whether the clip is `fluid`, and then `estimate` them."""
         if not morphs:
             return []
-        middles = [self._middle(jump) for jump in morphs]
-        plain, by_both, by_either = (
-            sum(float(ghosts(*each, masking, either=either).sum()) for each in middles) / len(morphs)
-            for masking, either in ((0.0, False), (_PROBE, False), (_PROBE, True))
-        )
-        # A fast car is restless too, but only on its own side of the jump.
-        restless = by_both <= _LEFT_BY_BOTH * plain and by_either <= _LEFT_BY_EITHER * plain + _STRAY_BLOCKS
-        self.fluid = plain > _STRAY_BLOCKS and restless
-        return [self._estimated(jump, middle) for jump, middle in zip(morphs, middles, strict=True)]
+        drawn = [self._two(jump) for jump in morphs]
+        brief = [(two, *self._sides(jump, _middle(jump))) for jump, two in zip(morphs, drawn, strict=True)]
+        longer = ((two, *self._far_sides(jump)) for jump, two in zip(morphs, drawn, strict=True))
+        self.fluid = _is_fluid(brief, longer)
+        return [self._estimated(jump, two) for jump, two in zip(morphs, drawn, strict=True)]
 
     def estimate(self, jump: Jump) -> Finding:
         """Of a morph, from its middle alone, where its sides are mixed the most."""
-        return Finding(0) if jump.length == CUT else self._estimated(jump, self._middle(jump))
+        return Finding(0) if jump.length == CUT else self._estimated(jump, self._two(jump))
 
     def judge(self, jump: Jump, drawn: list[Picture]) -> Finding:
-        """Of the frames that `draw` gave."""
-        a, b = (rgb_stack(self.frames.run(side, -1 - MARGIN, jump.length + 1 + MARGIN)) for side in jump[:2])
-        return self._finding(ghosts(rgb_stack(drawn), a, b, self._masking, either=self.fluid))
+        """Of the frames that `draw` gave, of solid things."""
+        return self._finding(ghosts(rgb_stack(drawn), *self._sides(jump, range(-1, jump.length + 1)), _SOLID))
 
     def draw(self, jump: Jump, seam: Seam | None = None) -> list[Picture]:
         """The whole jump, with the frames before and after it."""
@@ -79,18 +80,26 @@ class JumpCheck:
         (morph := self._morph).begin(jump.length)
         return [morph.between(x, y, Step(jump.source + t, jump).blend) for t, x, y in zip(frames, a, b, strict=True)]
 
-    def _middle(self, jump: Jump) -> tuple[Image, Image, Image]:
-        two = range(jump.length // 2 - 1, jump.length // 2 + 1)
-        a, b = (rgb_stack(self.frames.run(side, two.start - MARGIN, two.stop + MARGIN)) for side in jump[:2])
-        return rgb_stack(self._morphed(jump, two)), a, b
+    def _two(self, jump: Jump) -> Image:
+        return rgb_stack(self._morphed(jump, _middle(jump)))
 
-    @property
-    def _masking(self) -> float:
-        return _FLUID if self.fluid else _SOLID
+    def _sides(self, jump: Jump, frames: range) -> tuple[Image, Image]:
+        lag = self._brief_lag
+        a, b = (rgb_stack(self.frames.run(side, frames.start - lag, frames.stop + lag)) for side in jump[:2])
+        return a, b
 
-    def _estimated(self, jump: Jump, middle: tuple[Image, Image, Image]) -> Finding:
+    def _far_sides(self, jump: Jump) -> tuple[Image, Image]:
+        """For the middle of `jump`, with the longer lag. Frames that `ghosts` would not look at are left out."""
+        start, stop, lag = _middle(jump).start, _middle(jump).stop, self._long_lag
+        runs = (start - lag, stop - lag), (start - 2, stop + 2), (start + lag, stop + lag)
+        a, b = (rgb_stack([frame for run in runs for frame in self.frames.run(side, *run)]) for side in jump[:2])
+        return a, b
+
+    def _estimated(self, jump: Jump, two: Image) -> Finding:
+        found = ghosts(two, *self._sides(jump, _middle(jump)), _FLUID if self.fluid else _SOLID, either=self.fluid)
+        if self.fluid and found.sum() > _STRAY_BLOCKS:
+            found = np.minimum(found, ghosts(two, *self._far_sides(jump), _FLUID, either=True))
         blends = np.array([Step(jump.source + t, jump).blend for t in range(jump.length)], np.float32)
-        found = ghosts(*middle, self._masking, either=self.fluid)
         return self._finding(found * np.square(4 * blends * (1 - blends))[:, None, None])
 
     def _finding(self, found: Floats) -> Finding:
@@ -102,3 +111,25 @@ class JumpCheck:
         across, down = (float(np.average(each, weights=weights)) for each in (x, y))
         spread = float(np.average((x - across) ** 2 + (y - down) ** 2, weights=weights)) ** 0.5
         return Finding(float(counts.max() / _PEAK_BLOCKS + lasting), across, down, spread)
+
+
+def _middle(jump: Jump) -> range:
+    return range(jump.length // 2 - 1, jump.length // 2 + 1)
+
+
+def _is_fluid(brief: list[tuple[Image, Image, Image]], longer: Iterable[tuple[Image, Image, Image]]) -> bool:
+    """From the middles of some morphs, each with its sides: for the brief lag, and for the longer."""
+
+    def count(middles: Iterable[tuple[Image, Image, Image]], masking: float, *, either: bool = False) -> float:
+        return float(np.mean([ghosts(*each, masking, either=either).sum() for each in middles]))
+
+    found = [ghosts(*each, 0)[0] for each in brief]
+    if (plain := float(np.mean([each.sum() for each in found]))) <= _STRAY_BLOCKS:
+        return False
+    left = count(brief, _PROBE) / plain
+    # A fast car is restless too, but only on its own side of the jump.
+    if left <= _LEFT_BY_BOTH and count(brief, _PROBE, either=True) <= _LEFT_BY_EITHER * plain + _STRAY_BLOCKS:
+        return True
+    gaps = [difference(a[len(a) // 2], b[len(b) // 2], each) for (_, a, b), each in zip(brief, found, strict=True)]
+    soft = left <= _LEFT_SOON or np.median(gaps) <= _SOFT_LEVELS
+    return bool(soft and count(longer, _PROBE) <= _LEFT_LATER * plain)

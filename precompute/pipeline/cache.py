@@ -13,7 +13,7 @@ from ...player.format.contents import Contents
 from ...player.format.manifest import CLASSIC, SOUND, VERSION
 from ...player.progress import Progress
 from ...player.texture import Texture
-from ..contrastive.weights import PIXELS
+from ..contrastive.weights import PIXELS, RESNET
 from ..demo.clip import write_demo_clip
 from ..device import AUTO
 from ..ingest.clip_options import ClipOptions
@@ -64,8 +64,9 @@ def finish(folder: Path, progress: Progress, *, only_seams: bool) -> None:
 
 
 def _finished(folder: Path, variants: int, progress: Progress) -> Texture:
-    # On pixels, so that nothing is downloaded.
-    return add_slow_stages(folder, None, False, variants, PIXELS, AUTO, 0, progress)
+    # On pixels, so that nothing is downloaded, unless it has a better model already.
+    backbone = RESNET if Contents(folder).manifest.backbone == RESNET else PIXELS
+    return add_slow_stages(folder, None, False, variants, backbone, AUTO, 0, progress)
 
 
 def _open(folder: Path, mode: str | None) -> Texture | None:

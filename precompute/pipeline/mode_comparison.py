@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 
-from ...player.format.checked_jumps import CLEAN
 from ...player.format.contents import Contents
 from ...player.format.graph import CUT, Jump
 from ...player.format.manifest import Comparison, JumpMeasures
@@ -17,6 +16,9 @@ from ..classic.spacing import morph_lengths
 from ..classic.transition_cost import TransitionCost
 from ..ingest.thumbnails import Thumbnails, in_even_light
 from .flow_break import FlowBreak
+
+# A mode can be the default only if its ghosts are at most this many times those of the mode with the least.
+_AS_GOOD = 1.2
 
 
 def compare(texture: Contents, thumbnails: Thumbnails, progress: Progress) -> Comparison:
@@ -42,12 +44,13 @@ def compare(texture: Contents, thumbnails: Thumbnails, progress: Progress) -> Co
 
     def fault(mode: Mode) -> float:
         reach = simulate(texture, mode).minute_coverage * max(mode_diversity(texture, mode), 1)
-        if texture.checked and texture.checked.searched:
-            # Ghosts come first where there are any.
-            played = simulate(texture, mode).jumps
-            flaws = [texture.checked.findings[jump].flaw for jump in played if jump in texture.checked.findings]
-            return (CLEAN * MINUTES + sum(flaws)) / math.sqrt(reach)
         return math.sqrt(seams[mode].mismatch * seams[mode].flow_break) / reach
 
-    best = min(seams, key=fault)
+    ghosts = {mode: _flaw_a_minute(texture, mode) for mode in seams}
+    best = min((mode for mode in seams if ghosts[mode] <= _AS_GOOD * min(ghosts.values())), key=fault)
     return Comparison(best=best, seams={str(mode): each for mode, each in seams.items()})
+
+
+def _flaw_a_minute(texture: Contents, mode: Mode) -> float:
+    known = texture.checked.findings if texture.checked and texture.checked.searched else {}
+    return 1 + sum(known[jump].flaw for jump in simulate(texture, mode).jumps if jump in known) / MINUTES

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...player.format.checked_jumps import CLEAN, CheckedJumps, Finding
 from ...player.format.contents import Contents
-from ...player.format.graph import Graph, Jump
+from ...player.format.graph import CUT, Graph, Jump
 from ...player.format.manifest import GENETIC, SEAMS, SEAMS_FILE
 from ...player.format.preference import with_checks
 from ...player.progress import Progress
@@ -96,7 +96,8 @@ def _check_morphs(graph: Graph, check: JumpCheck, checked: CheckedJumps, progres
         # Something solid may cross while a morph begins or ends.
         rival = float(np.median([findings[jump].flaw for jump in checked.seams] or [0]))
         best = sorted(
-            (jump for jump in new if findings[jump].flaw <= max(rival, CLEAN)), key=lambda jump: findings[jump].flaw
+            (jump for jump in new if jump.length > CUT and findings[jump].flaw <= max(rival, CLEAN)),
+            key=lambda jump: findings[jump].flaw,
         )
         count = int(np.searchsorted(np.cumsum([jump.length for jump in best]), _WHOLE_FRAMES * scale))
         whole = in_parallel(

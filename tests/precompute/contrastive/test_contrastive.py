@@ -11,6 +11,7 @@ from huggingface_hub import try_to_load_from_cache
 from safetensors.torch import load_file, save_file
 
 from neverloop.player import SettingError
+from neverloop.player.format.contents import Contents
 from neverloop.player.progress import silent
 from neverloop.player.report.simulation import simulate
 from neverloop.player.texture import contents
@@ -49,14 +50,17 @@ def assert_beats_classic(texture):
     def error(jumps):
         return np.mean([figure.pose_error(POSES, jump) for jump in jumps])
 
-    opened = contents(texture)
+    assert texture.modes[0] == "contrastive"
+    # The two methods themselves are compared, without the seams and the check that both modes share.
+    manifest = contents(texture).manifest.model_copy(deep=True)
+    del manifest.stages["seams"]
+    opened = Contents(texture.path, manifest)
     graphs = opened.graphs["classic"], opened.graphs["contrastive"]
     classic, ours = (error(g[index] for index in np.argsort(g.cost)[: min(map(len, graphs))]) for g in graphs)
     assert ours < 0.6 * classic
     classic, ours = (simulate(opened, mode) for mode in ("classic", "contrastive"))
     assert len(ours.jumps) == pytest.approx(len(classic.jumps), rel=0.1) and ours.minute_coverage >= 0.6
     assert error(ours.jumps) < 0.6 * error(classic.jumps)
-    assert texture.modes[0] == "contrastive"
 
 
 def test_in_drifting_light_it_matches_poses_better_than_classic_and_becomes_the_default(on_pixels):

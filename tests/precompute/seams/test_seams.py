@@ -1,17 +1,20 @@
 """Solid things that cross the picture: no jump may show one that was never filmed."""
 
 import json
+import os
 import shutil
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import groupby, islice
 
 import cv2
 import numpy as np
+import psutil
 import pytest
 
 from neverloop.player import Texture
 from neverloop.player.format.checked_jumps import CLEAN
 from neverloop.player.playback import Playback
+from neverloop.player.report.quality import checking, typical
 from neverloop.player.report.simulation import simulate
 from neverloop.player.report.summary import describe
 from neverloop.player.settings import MODES, Settings
@@ -114,6 +117,15 @@ def test_damaged_seams_cost_only_themselves(seamed, tmp_path):
     assert "seams" in contents(copy).faults and any(frame.blend for frame in islice(Texture(copy).frames(), 300))
 
 
+def at_full_priority(server):
+    """A background build runs only when a core is idle, and beside other tests none ever is."""
+    with suppress(psutil.Error, OSError, AttributeError):
+        for child in psutil.Process(server.process.pid).children():
+            for thread in child.threads():
+                os.sched_setscheduler(thread.id, os.SCHED_OTHER, os.sched_param(0))
+                os.setpriority(os.PRIO_PROCESS, thread.id, os.getpriority(os.PRIO_PROCESS, 0))
+
+
 def test_a_served_clip_gains_its_seams_unless_told_not_to(tmp_path):
     clip = clips.write_clip(tmp_path / "a.mp4", [each[::2, ::2].copy() for each in traffic(150, seed=1)])
     with serving("serve", clip, "--quick") as server:
@@ -121,9 +133,17 @@ def test_a_served_clip_gains_its_seams_unless_told_not_to(tmp_path):
     assert before["coming"] is None
     with serving("serve", clip) as server:
         until(lambda: server.state()["coming"])
-        until(lambda: "now has its seams" in server.stderr(), 240)
+        until(lambda: at_full_priority(server) or "now has its seams" in server.stderr(), 240)
     with serving("serve", clip, "--quick") as server:
         assert server.state()["stages"] > before["stages"]
+
+
+def test_fast_shapes_are_solid_and_smooth_water_is_not(steady, tmp_path):
+    fast = clips.write_clip(tmp_path / "a.mp4", traffic(150, speeds=(8.0, 7.0, 9.0, 7.5, 8.5)))
+    for texture, fluid in ((steady, True), (build(fast, tmp_path / "a.loop", quick=True), False)):
+        with checking(opened := contents(texture)) as check:
+            check.learn(typical(simulate(opened, "classic").jumps))
+        assert check.fluid == fluid
 
 
 def test_a_stored_texture_with_seams_plays():

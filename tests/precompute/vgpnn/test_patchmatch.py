@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
-from neverloop.precompute.vgpnn import threads
+from neverloop.precompute import threads
 from neverloop.precompute.vgpnn.backend import SKIP, Search
 from neverloop.precompute.vgpnn.cpu import NumbaBackend
 from neverloop.precompute.vgpnn.fields import spread
