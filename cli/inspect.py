@@ -17,7 +17,7 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the distances and the jumps.")] = None,
     jumps: Annotated[
-        Path | None, typer.Option(metavar="FILE.jpg", help="Draw the best, the median and the worst jump.")
+        Path | None, typer.Option(metavar="FILE.jpg", help="Draw the best, median and worst jump (.jpg or .png).")
     ] = None,
 ) -> None:
     """Say what a texture holds and how well it will play."""
@@ -44,7 +44,7 @@ def inspect(
 def summary(facts: dict[str, Any]) -> list[str]:
     usable, jumps, trial, fps = facts["usable"], facts["jumps"], facts["trial"], facts["fps"]
     picture = f"{facts['width']}x{facts['height']}, {fps:.4g} frames/s, {facts['seconds']:.1f} s"
-    why = f"this clip needs at least {jumps['least_variety']:.0f}"
+    why = f"a clip of this length cannot play with fewer than {jumps['least_variety']:.0f}"
     if jumps["held_back"]:
         why = "it has few good jumps, so it jumps less often; a higher --variety uses worse ones"
     rows = {
@@ -65,22 +65,23 @@ def summary(facts: dict[str, Any]) -> list[str]:
 def _jumps(jumps: dict[str, Any]) -> str:
     count, used, seconds = jumps["count"], jumps["preferred"], jumps["seconds"]["median"]
     seams = f", {jumps['seams']} of them with seams" if jumps["seams"] else ""
-    return f"{count}{seams}{f'; the best {used} are used' if used < count else ''}, typically {seconds:.1f} s long"
+    return f"{count}{seams}{f'; the best {used} are used' if used < count else ''}; each takes about {seconds:.1f} s"
 
 
 def _modes(facts: dict[str, Any]) -> list[str]:
     modes, unmade = facts["modes"], facts["unmade_modes"]
-    lines = [f"{'Modes':<10}{'':<13}mismatch  flow break  seen in a minute  new jumps in 10"]
+    lines = [f"{'Modes':<10}{'':<13}mismatch  flow break  coverage  diversity"]
     for mode, each in modes.items():
         mismatch, broken = ("-" if each[name] is None else f"{each[name]:.2f}" for name in ("mismatch", "flow_break"))
         notes = ["the default"] * (mode == facts["default_mode"])
         notes += ["trained on pixels"] * (mode == "contrastive" and facts["backbone"] == "pixels")
-        figures = f"{mismatch:>8}{broken:>12}{each['coverage']:>18.0%}{each['diversity']:>17.1f}"
+        figures = f"{mismatch:>8}{broken:>12}{each['coverage']:>10.0%}{each['diversity']:>11.1f}"
         lines.append(f"{'':<10}{mode:<13}{figures}  {', '.join(notes)}".rstrip())
     for mode in (mode for mode in ("contrastive", "genetic") if mode not in modes):
         lines.append(f"{'':<10}{mode:<13}{unmade.get(mode, '`neverloop build` without --quick adds it')}")
     if len(modes) > 1:
         lines.append(f"{'':<10}Less mismatch and flow break is better; a clip that simply plays on has 1.")
+    lines.append(f"{'':<10}Coverage is the share seen in a minute; diversity, how many of ten jumps in a row are new.")
     return lines
 
 
@@ -92,7 +93,11 @@ def _variants(facts: dict[str, Any]) -> str:
         return f"{len(variants)}, {seconds:.0f} s of new footage that plays {share:.0%} of the time"
     if dropped:
         return f"none; {len(dropped)} dropped, as {max(dropped, key=dropped.count)}"
-    return "none: they would tear solid things" if facts["jumps"]["seams"] else "none; `neverloop build` adds them"
+    return (
+        "none: they would tear solid things"
+        if facts["jumps"]["seams"]
+        else "none; `neverloop build` without --quick adds them"
+    )
 
 
 def _follows(facts: dict[str, Any]) -> str:

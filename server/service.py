@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 import signal
 import socket
 import sys
@@ -38,6 +39,8 @@ from .publishing.publisher import Publisher
 from .publishing.targets import Target
 from .webrtc.ice import Ice
 from .webrtc.sessions import Sessions
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -132,6 +135,7 @@ async def serve(config: ChannelConfig, network: NetworkConfig, on_ready: Callabl
         # Start-up's objects last for good; a full collection through them would cost a frame or two.
         gc.freeze()
         network.listener.listen()
+        _log.debug("Listening on %s, port %d.", ", ".join(network.listener.hosts), network.listener.port)
         on_ready()
         await server.serve([network.listener.socket])
 

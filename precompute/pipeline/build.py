@@ -41,9 +41,9 @@ from ..ingest.clip_options import ClipOptions
 from ..ingest.files import fingerprint
 from ..ingest.thumbnails import Thumbnails
 from .build_directory import BuildDirectory, build_directory
+from .coverage_warning import note_unused
 from .frames_stage import check_clip, ingest, stored_thumbnails
 from .mode_stages import add_comparison, add_contrastive, add_genetic
-from .unused import note_unused
 
 VARIANTS, _MAX_VARIANTS = 2, 50
 _log = logging.getLogger(__name__)

@@ -65,6 +65,7 @@ class BuildDirectory:
         files = sorted(self.drafts.iterdir())
         manifest.stages[stage] = {file.name: Checksum.of(file) for file in files}
         read_back(stage, manifest, self.folder, self.drafts)
+        _log.debug("Committing the %s stage of %s: %s.", stage, self.folder, ", ".join(file.name for file in files))
         self._move_in(files, manifest)
 
     def remove_stage(self, stage: str, manifest: Manifest) -> None:

@@ -91,6 +91,7 @@ def ingest(clip: Path, clip_options: ClipOptions, folder: Path, scratch: Path, p
         write = partial(_store, folder=folder, scratch=scratch, progress=progress)
         stored = write(rest, video, "Reading the clip", source.frames or 1800, close_loop=True)
     read = stored.given
+    _log.debug("Read %d frames of %s (%dx%d) as %s.", read, clip, *source.shown_size, video)
     box = find_picture(stored.mean, stored.peak) if clip_options.crop_bars and not clip_options.crop else None
 
     def read_again() -> Iterator[Picture]:

@@ -1,5 +1,6 @@
 """The seams stage: every jump is checked, and where morphs show ghosts, seams are made."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
 
@@ -18,7 +19,7 @@ from ..seams.making import Made, SeamMaker, worst_change
 from ..seams.search import parts, search
 from ..threads import in_parallel
 from .build_directory import BuildDirectory
-from .unused import note_unused
+from .coverage_warning import note_unused
 
 # Seams are searched for if more than this share of a sample of the morphs played have more than this flaw.
 _SAMPLE, _GHOSTLY, _PLAIN_FLAW = 16, 0.15, 0.6
@@ -30,6 +31,7 @@ _RIVALS = 80
 _WHOLE_FRAMES = 400
 # An estimate that was not confirmed in that way counts for this many times more.
 _DOUBT = 1.5
+_log = logging.getLogger(__name__)
 
 
 def add_seams(directory: BuildDirectory, progress: Progress) -> None:
@@ -57,6 +59,7 @@ def _searched(texture: Contents, check: JumpCheck, progress: Progress) -> Checke
     sample = typical(simulate(texture, "classic", variant_share=0).jumps, _SAMPLE)
     ghostly = sum(finding.flaw > _PLAIN_FLAW for finding in check.learn(sample)) > _GHOSTLY * len(sample)
     checked = CheckedJumps(check.fluid, searched=ghostly and not check.fluid)
+    _log.debug("The clip is %s; seams are needed: %s.", "fluid" if check.fluid else "solid", checked.searched)
     every = parts(texture.frames, float(texture.video.fps)) if checked.searched else []
     for number, part in enumerate(every):
         report = partial(_report, progress, number, len(every))

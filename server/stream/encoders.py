@@ -1,5 +1,6 @@
 """Frames in, encoded units out. Encoders block, so they are run off the event loop."""
 
+import logging
 import os
 from typing import Protocol
 
@@ -20,6 +21,7 @@ CLOCK_RATES = {H264: 90_000, VP8: 90_000, OPUS: SAMPLE_RATE, AAC: SAMPLE_RATE}
 _PIXELS_A_SECOND_720P30 = 1280 * 720 * 30
 # Rounding at each change of frame rate stays within this many samples.
 _SOUND_SLACK = 48
+_log = logging.getLogger(__name__)
 
 
 class Encoder(Protocol):
@@ -52,6 +54,9 @@ class VideoEncoder:
             self._context = av.CodecContext.create("libvpx", "w")
             speed = "-16" if fast_preset else "-8"
             options |= {"deadline": "realtime", "cpu-used": speed, "lag-in-frames": "0", "g": str(1 << 30)}
+        _log.debug(
+            "Encoding %s at %dx%d, %.4g frames/s: %s.", self._codec, video.width, video.height, video.fps, options
+        )
         video.configure(self._context)
         self._context.bit_rate, self._context.options = self._bitrate, options
         self._context.thread_type = "SLICE"

@@ -1,6 +1,7 @@
 """WebRTC sessions, from the offer to the end of the connection."""
 
 import asyncio
+import itertools
 import logging
 import secrets
 from collections.abc import Callable
@@ -19,6 +20,7 @@ MAX_CONNECTING = 128
 _CONNECT_SECONDS = 15.0
 REPORT_SECONDS = 1.0
 _log = logging.getLogger(__name__)
+_numbers = itertools.count(1)
 
 
 class Session:
@@ -26,6 +28,7 @@ class Session:
 
     def __init__(self, streams: EncodedStreams, ice: Ice, *, is_viewer: bool = True) -> None:
         self._streams, self._is_viewer = streams, is_viewer
+        self._number = next(_numbers)
         self._senders: list[RtpSender] = []
         self.peer = Peer(
             ice, self._start_stream, streams.statistics.note_dropped, level=streams.h264_level(), offers=not is_viewer
@@ -38,7 +41,7 @@ class Session:
             sender := RtpSender(renditions, transport, rtp_parameters, self._streams.clock, is_viewer=self._is_viewer)
         )
         sender.start()
-        _log.debug("A WebRTC session takes %s.", rtp_parameters.codec)
+        _log.debug("WebRTC session %d takes %s.", self._number, rtp_parameters.codec)
         self.on_connected()
         return sender
 
@@ -53,7 +56,7 @@ class Session:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self.peer.ended.wait(), REPORT_SECONDS)
         finally:
-            _log.debug("A WebRTC session has ended%s.", "" if self._senders else " without connecting")
+            _log.debug("WebRTC session %d has ended%s.", self._number, "" if self._senders else " without connecting")
             self.peer.ended.set()
             for sender in self._senders:
                 sender.stop()
