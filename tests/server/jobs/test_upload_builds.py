@@ -45,14 +45,17 @@ def test_a_dropped_video_joins_the_playlist_and_is_there_after_a_restart(steady,
         expect(page.locator("h1")).to_have_text("short")
         assert plays_on(page) and page.evaluate("peers.length") == 1
 
+        children = psutil.Process(server.process.pid).children
+        [background_stages] = until(children)
         page.locator("#video-picker").set_input_files(short_clip)
         until(lambda: server.state()["builds"][-1]["state"] == "building")
+        [cancelled] = until(lambda: set(children()) - {background_stages})
         page.mouse.move(9, 9)
         expect(page.locator("#builds")).not_to_contain_text("Sending")
         page.get_by_role("button", name="Cancel").click()
         until(lambda: [path.name for path in tmp_path.iterdir()] == ["short.loop"])
         assert [build["state"] for build in server.state()["builds"]] == ["failed", "done", "cancelled"]
-        assert not psutil.Process(server.process.pid).children()
+        assert not cancelled.is_running()
     with serving("serve", steady.path, "--uploads", tmp_path) as server:
         assert [each["name"] for each in server.http.get("/api/playlist").json()] == ["stream.mp4", "short.mp4"]
 
