@@ -93,11 +93,9 @@ def _variants(facts: dict[str, Any]) -> str:
         return f"{len(variants)}, {seconds:.0f} s of new footage that plays {share:.0%} of the time"
     if dropped:
         return f"none; {len(dropped)} dropped, as {max(dropped, key=dropped.count)}"
-    return (
-        "none: they would tear solid things"
-        if facts["jumps"]["seams"]
-        else "none; `neverloop build` without --quick adds them"
-    )
+    if facts["jumps"]["seams"]:
+        return "none: they would tear solid things"
+    return "none; `neverloop build` without --quick adds them, unless the clip shows solid things"
 
 
 def _follows(facts: dict[str, Any]) -> str:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..settings import DEFAULT_VARIETY, MAX_VARIETY
 from .checked_jumps import CLEAN, CheckedJumps
 from .graph import Graph
@@ -20,7 +20,7 @@ _NEEDED = 0.45, 2
 _WANTED_SHARE, _WANTED_JUMPS = 0.7, 6
 _TOLERANCE, _SLACK = 2.0, 0.4
 # A jump that goes further back is needed less often, so its flaw is divided by this power of its span.
-_SPAN_POWER = 0.75
+_SPAN_POWER = 0.5
 # A morph that was not checked, in a clip whose best morphs show ghosts, counts this many times the worst that was.
 _UNCHECKED = 1.5
 
@@ -38,6 +38,11 @@ def with_checks(graph: Graph, checked: CheckedJumps) -> Graph:
     rank = np.lexsort((graph.cost, np.where(preferred, np.inf, flaws))).argsort()
     least = DEFAULT_VARIETY + (MAX_VARIETY - DEFAULT_VARIETY - 1) * rank / (rank + 100)
     return replace(graph, flaws=flaws, least_variety=np.where(preferred, 0, least).astype(np.float32))
+
+
+def badness(flaw: Floats | float, span: Ints | int, frames: int) -> Floats:
+    """What jumps back are ranked by: the flaw, for how far they go back in a clip of `frames` frames."""
+    return np.asarray(flaw * (frames / np.maximum(span, 1)) ** _SPAN_POWER)
 
 
 def _with_seams(graph: Graph, checked: CheckedJumps) -> Graph:
@@ -60,12 +65,12 @@ def _preferred(graph: Graph, flaws: Floats) -> Chosen:
     own = np.maximum(graph.source, graph.target) < frames
     back = own & (graph.landing < graph.source)
     clean = flaws <= CLEAN
-    badness = np.where(back, flaws * (frames / np.maximum(graph.source - graph.target, 1)) ** _SPAN_POWER, np.inf)
-    badness[clean] = 0
-    levels = np.unique(np.append(badness[np.isfinite(badness)], 0))
+    prices = np.where(back, badness(flaws, graph.source - graph.target, frames), np.inf)
+    prices[clean] = 0
+    levels = np.unique(np.append(prices[np.isfinite(prices)], 0))
 
     def within(level: float) -> Chosen:
-        return _connected(graph, own & (badness <= level))
+        return _connected(graph, own & (prices <= level))
 
     def least(enough: Callable[[Chosen], bool]) -> float:
         return float(levels[bisect_left(levels, True, hi=len(levels) - 1, key=lambda level: enough(within(level)))])

@@ -10,7 +10,7 @@ from ...player.format.checked_jumps import CLEAN, CheckedJumps, Finding
 from ...player.format.contents import Contents
 from ...player.format.graph import CUT, Graph, Jump
 from ...player.format.manifest import GENETIC, SEAMS, SEAMS_FILE
-from ...player.format.preference import with_checks
+from ...player.format.preference import badness, with_checks
 from ...player.progress import Progress
 from ...player.report.quality import checking, typical
 from ...player.report.simulation import simulate
@@ -23,8 +23,8 @@ from .coverage_warning import note_unused
 
 # Seams are searched for if more than this share of a sample of the morphs played have more than this flaw.
 _SAMPLE, _GHOSTLY, _PLAIN_FLAW = 16, 0.15, 0.6
-# For each part of the clip: how many seams are made, and how many of the clean ones are made forward too.
-_SEAMS, _FORWARD = 26, 8
+# For each part of the clip: how many seams are made, how many are refined, and how many clean ones go forward too.
+_SEAMS, _REFINED, _FORWARD = 26, 12, 8
 # Where there are seams, only this many of a graph's morphs are checked in each part, the cheapest first.
 _RIVALS = 80
 # And of the best morphs of solid things, this many frames in each part are drawn whole.
@@ -63,7 +63,7 @@ def _searched(texture: Contents, check: JumpCheck, progress: Progress) -> Checke
     every = parts(texture.frames, float(texture.video.fps)) if checked.searched else []
     for number, part in enumerate(every):
         report = partial(_report, progress, number, len(every))
-        for jump, seam, finding in _seams_in(part, texture.frames, check, report):
+        for jump, seam, finding, _ in _seams_in(part, texture.frames, check, report):
             if jump not in checked.seams or finding.flaw < checked.findings[jump].flaw:
                 checked.seams[jump], checked.findings[jump] = seam, finding
     return checked
@@ -77,7 +77,12 @@ def _seams_in(part: range, count: int, check: JumpCheck, progress: Callable[[flo
     progress(0)
     candidates = search(check.frames, part, _SEAMS, lambda done: progress(0.25 * done))
     maker = SeamMaker(check, count, worst_change(check.frames.run(part.start, 0, len(part))))
-    made = in_parallel(maker.make, candidates, lambda done: progress(0.25 + 0.6 * done))
+    made = in_parallel(maker.make, candidates, lambda done: progress(0.25 + 0.5 * done))
+    ranked = np.argsort([badness(each.finding.flaw, each.jump.source - each.jump.target, count) for each in made])
+    flawed = [index for index in ranked[:_REFINED].tolist() if made[index].finding.flaw > CLEAN]
+    refined = in_parallel(maker.refine, [made[index] for index in flawed], lambda done: progress(0.75 + 0.1 * done))
+    for index, each in zip(flawed, refined, strict=True):
+        made[index] = each
     clean = [candidate for candidate, each in zip(candidates, made, strict=True) if each.finding.flaw <= CLEAN]
     made += in_parallel(partial(maker.make, forward=True), clean[:_FORWARD], lambda done: progress(0.85 + 0.15 * done))
     progress(1)

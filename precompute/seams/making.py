@@ -9,13 +9,14 @@ import numpy as np
 from ...player.arrays import Floats
 from ...player.format.checked_jumps import CLEAN, Finding
 from ...player.format.graph import Jump
-from ...player.format.seam import Seam
+from ...player.format.seam import Seam, SeamFields
 from ...player.transitions.jump_check import JumpCheck
 from ...player.video.picture import Picture, planes
 from .feathering import seam_along
 from .fine_cut import fine_cut, split_seconds, swept_cut
 from .min_cut import Sides
 from .search import Candidate
+from .sharpening import sharpened, unwarped
 from .window import Window
 
 # The costs in space that are tried, beside those in time.
@@ -28,12 +29,15 @@ _SLOWINGS, _SWEPT_POP = 3, 1.25
 _FLAW_OF_POP, _HOPELESS = 6.0, 6.0
 # What each second adds to a flaw in which a body is split between the sides, beyond the first moment.
 _FLAW_OF_SPLIT, _UNSEEN_SPLIT = 3.0, 0.15
+# Refining starts with a mix that is this many times quicker, and backs off where that pops.
+_SHARPEST = 2.5
 
 
 class Made(NamedTuple):
     jump: Jump
     seam: Seam
     finding: Finding
+    split_seconds: float
 
 
 class _Drawn(NamedTuple):
@@ -75,10 +79,28 @@ class SeamMaker:
             return loose
         return min(loose, self._judged(self._slowed(window, fine_cut(window, _FIRM))), key=_flaw)
 
+    def refine(self, made: Made) -> Made:
+        """The best of `made` and of quicker mixes along the same cut, with and without its flow."""
+        fields = made.seam.fields()
+        tries = [fields, unwarped(fields)] if fields.flow.any() else [fields]
+        return min(made, *(self._judged(self._sharpest(made, each)) for each in tries), key=_flaw)
+
+    def _sharpest(self, made: Made, fields: SeamFields) -> _Drawn:
+        factors: Floats = np.full(_PARTS, _SHARPEST, np.float32)
+        for _ in range(_SLOWINGS + 1):
+            drawn = self._draw(made.jump, Seam.of(sharpened(fields, factors), made.seam.sound), made.split_seconds)
+            popping = (drawn.pops > _MOST_POP) & (factors > 1)
+            if not popping.any():
+                break
+            factors = np.where(popping, np.maximum(factors / (1.03 * drawn.pops) ** 1.5, 1), factors)
+        return drawn
+
     def _drawn(self, window: Window, sides: Sides, haste: Floats) -> _Drawn:
-        jump, seam = seam_along(window, sides, haste)
+        return self._draw(*seam_along(window, sides, haste), split_seconds(window, sides))
+
+    def _draw(self, jump: Jump, seam: Seam, split: float) -> _Drawn:
         pictures = self._check.draw(jump, seam)
-        return _Drawn(jump, seam, pictures, worst_change(pictures) / self._natural, split_seconds(window, sides))
+        return _Drawn(jump, seam, pictures, worst_change(pictures) / self._natural, split)
 
     def _slowed(self, window: Window, sides: Sides, first: _Drawn | None = None) -> _Drawn:
         haste: Floats = np.ones(_PARTS, np.float32)
@@ -96,4 +118,4 @@ class SeamMaker:
         flaw = (
             finding.flaw * (1 + _FLAW_OF_POP * popping) + 2 * popping + _FLAW_OF_SPLIT * max(0, split - _UNSEEN_SPLIT)
         )
-        return Made(jump, seam, finding._replace(flaw=flaw))
+        return Made(jump, seam, finding._replace(flaw=flaw), split)
