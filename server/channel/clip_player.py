@@ -11,8 +11,8 @@ from ...player.playback import Playback, PlaybackFrame
 from ...player.settings import Settings
 from ...player.steering.audio_features import AudioFeatures, AudioInput
 from ...player.steering.track import Track
+from ...player.video.letterbox import Letterboxer, drawing_format
 from ...player.video.picture import Picture, VideoFormat
-from .canvas import Letterboxer, drawing_format
 from .interfaces import RenderParameters
 from .playlist import Entry, available
 

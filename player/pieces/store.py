@@ -1,0 +1,142 @@
+"""The cache of pieces. Nothing in it is a promise: whatever is missing or damaged is made again."""
+
+import hashlib
+import shutil
+import struct
+import time
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+from ..files import cache_folder, replacing
+from ..format.contents import Contents
+from ..settings import Mode
+from ..video.picture import VideoFormat
+from .plan import Piece, Plan
+
+# Raise this when pieces are planned, encoded or stored differently, so that caches make them anew.
+_EDITION = 1
+_INDEX, _SUFFIX = "index", ".piece"
+_UNUSED_SECONDS = 30 * 86_400
+_CHECKSUM, _FRAME = struct.Struct("<I"), struct.Struct("<I?")
+
+
+class Encoding(BaseModel):
+    """What pieces are made for: a stream of `bitrate`, or else an export of `quality` in `budget` bytes."""
+
+    model_config = ConfigDict(frozen=True)
+
+    video: VideoFormat
+    mode: Mode
+    bitrate: int | None = None
+    quality: int = 23
+    """As x264's CRF."""
+    budget: int | None = None
+
+
+class Quantisers(NamedTuple):
+    usual: int
+    join: int
+    """That of a keyframe, and of the frame before it."""
+
+
+class Index(BaseModel):
+    texture: str
+    """The texture's folder, by which pieces that it has outgrown are known."""
+    plan: Plan
+    quantisers: Quantisers
+    expected_bytes: int
+
+
+class EncodedFrame(NamedTuple):
+    data: bytes
+    """H.264 in Annex B."""
+    keyframe: bool
+
+
+class DamagedPieceError(Exception):
+    """A piece is missing, or is not as it was written."""
+
+
+def folder_for(texture: Contents, encoding: Encoding) -> Path:
+    stages = texture.manifest.model_dump_json(include={"stages"})
+    names = f"{_EDITION} {stages} {sorted(texture.faults)}", encoding.model_dump_json()
+    return cache_folder() / "pieces" / "-".join(hashlib.sha256(each.encode()).hexdigest()[:16] for each in names)
+
+
+class Pieces:
+    """The set that `index` describes. Some of it may still have to be made."""
+
+    def __init__(self, texture: Contents, encoding: Encoding, index: Index) -> None:
+        self.texture, self.encoding, self.index, self.plan = texture, encoding, index, index.plan
+        self.folder = folder_for(texture, encoding)
+
+    @classmethod
+    def find(cls, texture: Contents, encoding: Encoding) -> "Pieces | None":
+        try:
+            path = folder_for(texture, encoding) / _INDEX
+            index = Index.model_validate_json(_verified(path))
+        except DamagedPieceError:
+            return None
+        with suppress(OSError):
+            path.touch()
+        return cls(texture, encoding, index)
+
+    @property
+    def complete(self) -> bool:
+        """Whether every file is there. Damage is found when one is read."""
+        with suppress(OSError):
+            return all(self._file(piece).exists() for piece in self.plan.pieces)
+        return False
+
+    def _file(self, piece: Piece) -> Path:
+        return self.folder / f"{piece.name}{_SUFFIX}"
+
+    def read(self, piece: Piece) -> list[EncodedFrame]:
+        """Raises `DamagedPieceError`."""
+        data, frames, at = _verified(self._file(piece)), [], 0
+        while at < len(data):
+            size, keyframe = _FRAME.unpack_from(data, at)
+            at += _FRAME.size + size
+            frames.append(EncodedFrame(data[at - size : at], keyframe))
+        if len(frames) != piece.frames:
+            raise DamagedPieceError(piece.name)
+        return frames
+
+    def write(self, piece: Piece, frames: list[EncodedFrame]) -> None:
+        """Raises `OutputError`."""
+        _write(self._file(piece), b"".join(_FRAME.pack(len(data), key) + data for data, key in frames))
+
+    def start_afresh(self) -> None:
+        """Store the index. Pieces from an earlier one may have other quantisers. Raises `OutputError`."""
+        shutil.rmtree(self.folder, ignore_errors=True)
+        _write(self.folder / _INDEX, self.index.model_dump_json().encode())
+
+    def remove_outdated(self) -> None:
+        """Remove the sets that were made before the texture gained stages, and any that have long been unused."""
+        encoding = self.folder.name.partition("-")[2]
+        for other in {each for each in self.folder.parent.iterdir() if each.is_dir()} - {self.folder}:
+            with suppress(OSError, ValueError, DamagedPieceError):
+                index = other / _INDEX
+                unused = time.time() - (index if index.exists() else other).stat().st_mtime > _UNUSED_SECONDS
+                if unused or (
+                    other.name.endswith(encoding)
+                    and Index.model_validate_json(_verified(index)).texture == self.index.texture
+                ):
+                    shutil.rmtree(other)
+
+
+def _write(path: Path, data: bytes) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(_CHECKSUM.pack(zlib.crc32(data)) + data)
+
+
+def _verified(path: Path) -> bytes:
+    with suppress(OSError, struct.error), path.open("rb") as file:
+        checksum, data = _CHECKSUM.unpack(file.read(_CHECKSUM.size))[0], file.read()
+        if data and zlib.crc32(data) == checksum:
+            return data
+    raise DamagedPieceError(path.name)

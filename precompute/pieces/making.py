@@ -1,0 +1,134 @@
+"""Making the pieces that a cache lacks."""
+
+import logging
+import math
+import shutil
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from itertools import islice
+
+import numpy as np
+
+from ...player.errors import OutputError
+from ...player.format.contents import Contents
+from ...player.format.frame_store import KEYFRAME_INTERVAL
+from ...player.format.graph import Graph, locate
+from ...player.pieces.plan import Piece
+from ...player.pieces.store import DamagedPieceError, EncodedFrame, Encoding, Index, Pieces, Quantisers
+from ...player.progress import Progress
+from ...player.transitions.compositor import Compositor
+from ...player.video.letterbox import Letterboxer, drawing_format
+from ...player.video.picture import Picture, VideoFormat, resize
+from ..threads import in_parallel
+from .calibration import SAMPLE_FRAMES, calibrate, coarser
+from .encoder import encode_group
+from .planning import Budget, plan_pieces
+
+# In a stream, a viewer who has lost a picture waits for the next keyframe. An export needs none within a piece.
+_KEYFRAME_SECONDS, _EXPORT_RUN_SECONDS = 1.93, 5.0
+# A stream's groups are about this share of the longest.
+_USUAL_GROUP = 0.8
+# A stream's pieces have up to this many times the frames of the clip, and this many seconds more.
+_STREAM_LENGTHS, _STREAM_SECONDS = 3.2, 4.0
+# A piece that exceeds the bitrate by this factor is encoded again.
+_OVERSHOOT = 1.4
+# Pieces are not begun if they would leave less of the disk free than this.
+_SPARE_BYTES = 50 << 20
+_log = logging.getLogger(__name__)
+
+
+def pictures(texture: Contents, piece: Piece, canvas: VideoFormat) -> Generator[Picture, None, None]:
+    """As the live picture would be."""
+    video, letterboxer = drawing_format(texture.video, canvas), Letterboxer()
+    mean = resize(texture.mean, (video.width, video.height))
+    with closing(Compositor(texture.folder, video, mean, texture.graph.starts)) as compositor:
+        for step in piece.steps(texture.graph):
+            yield letterboxer.place(compositor.draw(step), video, canvas)
+
+
+def planned(texture: Contents, encoding: Encoding) -> Pieces:
+    """From the cache, or else calibrated and planned now. Raises `OutputError` or `TextureError`."""
+    if found := Pieces.find(texture, encoding):
+        return found
+    fps = float(texture.video.fps)
+    longest = _longest(encoding)
+    trial = calibrate(list(pictures(texture, _sample(texture), encoding.video)), encoding, _USUAL_GROUP * longest)
+    _log.debug("The pieces' sample gave %s.", trial)
+    in_bytes = Budget((encoding.budget or 0) / trial.frame_bytes, trial.join_bytes / trial.frame_bytes, longest)
+    in_time = Budget(_STREAM_LENGTHS * texture.frames + _STREAM_SECONDS * fps, 0, longest)
+    plan = plan_pieces(texture, encoding.mode, in_bytes if encoding.budget else in_time)
+    index = Index(
+        texture=ascii(str(texture.folder.resolve())),
+        plan=plan,
+        quantisers=trial.quantisers,
+        expected_bytes=round(in_bytes.spent(plan) * trial.frame_bytes),
+    )
+    pieces = Pieces(texture, encoding, index)
+    pieces.start_afresh()
+    return pieces
+
+
+def _sample(texture: Contents) -> Piece:
+    """A run that moves as much as the clip mostly does."""
+    activity = texture.graph.activity[: texture.frames]
+    count = min(SAMPLE_FRAMES, len(activity))
+    means = np.convolve(activity, np.ones(count) / count, "valid")
+    start = int(np.argmin(np.abs(means - activity.mean())[::KEYFRAME_INTERVAL])) * KEYFRAME_INTERVAL
+    return Piece(start, start + count)
+
+
+def complete(pieces: Pieces, progress: Progress) -> None:
+    """Encode whichever are missing or damaged. Raises `OutputError` or `TextureError`."""
+    missing = sorted((each for each in pieces.plan.pieces if not _whole(pieces, each)), key=lambda each: -each.frames)
+    if not missing:
+        return
+    needed = pieces.index.expected_bytes * len(missing) // len(pieces.plan.pieces)
+    if pieces.folder.exists() and shutil.disk_usage(pieces.folder).free < needed + _SPARE_BYTES:
+        raise OutputError(f"There is no room for {needed / 1e6:.0f} MB of pieces in {pieces.folder.parent}.")
+    progress("Encoding the pieces", 0)
+    in_parallel(
+        lambda piece: pieces.write(piece, _within_bitrate(pieces, piece)),
+        missing,
+        lambda done: progress("Encoding the pieces", done),
+    )
+    pieces.remove_outdated()
+
+
+def _whole(pieces: Pieces, piece: Piece) -> bool:
+    try:
+        return bool(pieces.read(piece))
+    except DamagedPieceError:
+        return False
+
+
+def _within_bitrate(pieces: Pieces, piece: Piece) -> list[EncodedFrame]:
+    frames = _encoded(pieces, piece, pieces.index.quantisers)
+    if bitrate := pieces.encoding.bitrate:
+        seconds = max(piece.frames / float(pieces.encoding.video.fps), _USUAL_GROUP * _KEYFRAME_SECONDS)
+        if (over := 8 * sum(len(each.data) for each in frames) / seconds / bitrate) > _OVERSHOOT:
+            return _encoded(pieces, piece, coarser(pieces.index.quantisers, over / _OVERSHOOT * 1.1))
+    return frames
+
+
+def _encoded(pieces: Pieces, piece: Piece, quantisers: Quantisers) -> list[EncodedFrame]:
+    encoding = pieces.encoding
+    counts = _groups(piece, pieces.texture.graph, _longest(encoding)) if encoding.bitrate else [piece.frames]
+    drawn = pictures(pieces.texture, piece, encoding.video)
+    with closing(drawn):
+        return [frame for count in counts for frame in encode_group(islice(drawn, count), count, encoding, quantisers)]
+
+
+def _longest(encoding: Encoding) -> int:
+    return max(2, math.floor((_KEYFRAME_SECONDS if encoding.bitrate else _EXPORT_RUN_SECONDS) * encoding.video.fps))
+
+
+def _groups(piece: Piece, graph: Graph, longest: int) -> Iterator[int]:
+    """Their lengths: about equal, and each beginning where the frame store has a keyframe too."""
+    stored = [locate(graph.starts, step.heavier)[1] % KEYFRAME_INTERVAL == 0 for step in piece.steps(graph)]
+    while len(stored) > longest:
+        count = math.ceil(len(stored) / longest)
+        fitting = range(max(2, len(stored) - (count - 1) * longest), longest + 1)
+        length = min(fitting, key=lambda each: (not stored[each], abs(each - len(stored) / count)))
+        yield length
+        stored = stored[length:]
+    yield len(stored)
