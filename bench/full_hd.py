@@ -21,7 +21,7 @@ def main() -> None:
         texture = build(clip, clip.with_suffix(".loop"), quick=True).path
         with serving(clip, command=[sys.executable, "-m", "bench.plain_aiortc"]) as server:
             plain = asyncio.run(watch(server.url, server.process.pid, 1, options.seconds / 3))
-        with serving("serve", texture, "--no-adapt") as server:
+        with serving("serve", texture, "--no-adapt", "--live") as server:
             ours = asyncio.run(watch(server.url, server.process.pid, 1, options.seconds))
             counts, memory = server.state()["counts"], peak_megabytes(server.process.pid)
     for name, result in (("aiortc", plain), ("neverloop", ours)):

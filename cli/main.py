@@ -14,6 +14,7 @@ import typer
 from .build import build
 from .demo import demo
 from .devices import devices
+from .export import export
 from .groups import grouped
 from .inspect import inspect
 from .logs import log_to_terminal
@@ -26,7 +27,7 @@ from .terminal import say
 from .tuning import tune_process
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, serve, build, render, loop, inspect, devices):
+for command in (demo, serve, export, build, render, loop, inspect, devices):
     app.command()(command)
 app.add_typer(synth, name="synth")
 

@@ -24,7 +24,7 @@ from .steering.audio_features import AudioFeatures, AudioInput
 from .steering.controller import SteeringController, SteeringState
 from .transitions.compositor import Compositor
 from .transitions.interpolator import Interpolator, Pair
-from .video.picture import Picture, VideoFormat, resize, scaled
+from .video.picture import NO_PICTURE, Picture, VideoFormat, resize, scaled
 from .walk.random_walk import Walk
 from .walk.step import Step
 
@@ -133,6 +133,28 @@ class Playback:
         now = self._drawn[0]
         frame = self._frame(self._mixer.play(now.step if own_speed else None, audio_input))
         return PlaybackFrame(frame, now.step, now.jumps, self._steering.reading, audio_input)
+
+    @property
+    def mode(self) -> Mode:
+        """That of the walk now, which follows the settings a little later."""
+        return self._mode
+
+    @property
+    def hurried(self) -> bool:
+        """Whether a jump was asked for and is still to come, or one has been drawn and is about to be shown."""
+        return self.jump_wanted or self._walk.hurried or any(each.step.elapsed == 0 for each in self._drawn)
+
+    def pass_over(self, step: Step) -> PlaybackFrame:
+        """In place of `draw`, a frame with sound but no picture, for a `step` that another walk took."""
+        self._drawn.clear()
+        self._jumps += step.elapsed == 0
+        clip, position = locate(self._starts, step.heavier)
+        frame = Frame(NO_PICTURE, self._mixer.play(step, None), clip, position, step.blend, self.video)
+        return PlaybackFrame(frame, step, self._jumps, SteeringState(), None)
+
+    def resume(self, step: Step) -> None:
+        """After `pass_over`, have `draw` go on with `step`."""
+        self._walk.resume(step)
 
     def _apply(self, settings: Settings) -> None:
         self._change_mode(settings)

@@ -8,6 +8,7 @@ from .channel.overload_control import OverloadControl
 from .channel.playlist import Playlist
 from .channel.playlist_player import PlaylistPlayer
 from .channel.settings import LiveSettings
+from .channel.splicer import Splicer
 from .channel.statistics import Statistics
 from .stream.h264_levels import h264_level
 from .stream.renditions import EncodedStreams
@@ -22,7 +23,7 @@ def streamed_channel(
     adapt: bool = False,
     recogniser: Recogniser | None = None,
 ) -> tuple[Channel, EncodedStreams]:
-    """A channel that is drawn live and encoded, and that output."""
+    """A channel that is encoded, and that output. It splices those of its entries that are given pieces."""
     clock, statistics = Clock(), Statistics()
     canvas = canvas_for([entry.texture.video for entry in playlist.entries], height)
     streams = EncodedStreams(
@@ -31,7 +32,7 @@ def streamed_channel(
     channel = Channel(
         playlist,
         settings,
-        producer=PlaylistPlayer(playlist, recogniser),
+        producer=Splicer(PlaylistPlayer(playlist, recogniser)),
         outputs=[streams],
         overload=OverloadControl(canvas, adapt=adapt),
         clock=clock,

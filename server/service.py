@@ -32,6 +32,7 @@ from .control.osc import Osc
 from .http.app import make_app
 from .http.listener import Listener
 from .http.request_bodies import MAX_BODY_BYTES
+from .jobs.background_pieces import PieceMaker, PieceSupply
 from .jobs.background_stages import Finisher, finish_textures
 from .jobs.upload_builds import Builder, Builds
 from .jobs.upload_folders import remove_abandoned
@@ -74,6 +75,8 @@ class ChannelConfig:
     """Saves settings that have changed."""
     builder: Builder
     finisher: Finisher | None
+    piece_maker: PieceMaker | None
+    """None to play live always."""
     uploads: Path | None
 
 
@@ -107,6 +110,10 @@ async def serve(config: ChannelConfig, network: NetworkConfig, on_ready: Callabl
             return task
 
         owned.push_async_callback(builds.close)
+        if config.piece_maker:
+            supply = PieceSupply(channel, config.bitrate, config.piece_maker)
+            await supply.look_in_cache()
+            start(supply.run())
         playing = start(channel.run())
         playing.add_done_callback(lambda _: setattr(server, "should_exit", True))
         owned.push_async_callback(inputs.close)

@@ -33,6 +33,11 @@ export class Link {
     }, POLL_MS);
   }
 
+  /** Whether it may be carrying any sound. */
+  get sounding() {
+    return true;
+  }
+
   becomeReady() {
     this.#isReady = true;
     this.#onReady(true);

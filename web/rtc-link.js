@@ -30,6 +30,11 @@ export class RtcLink extends Link {
     return this.#peer?.connectionState === "connected";
   }
 
+  /** The server sends no sound packets while there is nothing to hear. */
+  get sounding() {
+    return Boolean(this.#receivers[1]?.getSynchronizationSources().length);
+  }
+
   async #negotiate(iceServers) {
     const peer = (this.#peer = new RTCPeerConnection({ iceServers, bundlePolicy: "max-bundle" }));
     peer.addEventListener("connectionstatechange", () => peer.connectionState === "failed" && this.end());

@@ -7,6 +7,7 @@ export class Screen {
   #still = null;
   #wakeLock = null;
   #trySound;
+  #sounding = false;
 
   /** `showStatus` is given a sentence while there is no picture, and "" once there is. */
   constructor(video, showStatus, { trySound }) {
@@ -23,6 +24,18 @@ export class Screen {
 
   get empty() {
     return !this.#link?.open;
+  }
+
+  /** Whether nobody can see or hear it. */
+  get unnoticed() {
+    const video = this.#video;
+    if (!this.empty) this.#sounding = this.#link.sounding;
+    return document.hidden && !document.pictureInPictureElement && (video.muted || !video.volume || !this.#sounding);
+  }
+
+  /** Resolves when the page is next shown. */
+  noticed() {
+    return new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
   }
 
   show(link) {

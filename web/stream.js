@@ -8,6 +8,8 @@ const RETRY_MS = 500;
 const REFUSED_MS = 2000;
 // WebRTC has this long to itself. It goes on trying while the socket plays, and takes over if it gets through.
 const HEAD_START_MS = 1000;
+// A tab that is hidden and silent for this long stops taking the stream.
+const HIDDEN_MS = 3000;
 const WAITING = "Waiting for the server…";
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
@@ -17,6 +19,7 @@ export class Stream {
   #onServer;
   #links = [];
   #needsSocket = false;
+  #hiddenSince = null;
 
   /** `onServer` is given /api/access each time that the server is found. */
   constructor(screen, showStatus, onServer) {
@@ -24,15 +27,27 @@ export class Stream {
     this.#showStatus = showStatus;
     this.#onServer = onServer;
     addEventListener("pagehide", () => this.#release());
+    setInterval(() => this.#restIfUnseen(), RETRY_MS);
+  }
+
+  #restIfUnseen() {
+    this.#hiddenSince = this.#screen.unnoticed ? (this.#hiddenSince ?? performance.now()) : null;
+    if (this.#resting && this.#links.length) this.#release();
+  }
+
+  get #resting() {
+    return this.#hiddenSince !== null && this.#screen.unnoticed && performance.now() - this.#hiddenSince > HIDDEN_MS;
   }
 
   async run() {
     for (;;) {
+      if (this.#resting) await this.#screen.noticed();
       const access = await findServer((error) => this.#showStatus(error instanceof Refusal ? error.message : WAITING));
       this.#onServer(access);
       const began = performance.now();
       const why = await this.#watch(access.ice_servers).catch(() => "");
       this.#release();
+      if (this.#resting) continue;
       this.#showStatus(why || "Reconnecting…");
       await sleep(began + (why ? REFUSED_MS : RETRY_MS) - performance.now());
     }
@@ -56,6 +71,7 @@ export class Stream {
       return rtc.ended;
     }
     rtc.release();
+    if (this.#resting) return "";
     // On a full server, the session may have held the last free slot.
     if (!(await socket?.ready)) socket = await sleep(100).then(() => this.#openSocket());
     if (!(await socket.ready)) return (await rtc.ended) || socket.ended;

@@ -85,6 +85,7 @@ class Streaming:
     quick: Annotated[
         bool, typer.Option("--quick", help="Play clips from their quick builds, and add no seams, modes or variants.")
     ] = False
+    live: Annotated[bool, typer.Option("--live", help="Always draw and encode, and never send stored pieces.")] = False
 
     audio: options.Audio = None
     mic: options.Mic = None

@@ -18,7 +18,7 @@ from ..terminal import progress_bars, say
 from .network import announce, open_network
 from .options import Streaming
 from .settings_file import SettingsFile
-from .sources import build_upload, finish_texture, uploaded
+from .sources import build_upload, finish_texture, make_pieces, uploaded
 
 _log = logging.getLogger(__name__)
 
@@ -51,6 +51,7 @@ def stream(given: Streaming, load: Callable[[Progress], list[Entry]], *, offline
             keep=SettingsFile(given.config).save if given.config else None,
             builder=build_upload,
             finisher=None if given.quick else finish_texture,
+            piece_maker=None if given.live else make_pieces,
             uploads=given.uploads,
         )
         more = f" and {len(playlist.entries) - 1} more" if playlist.entries[1:] else ""

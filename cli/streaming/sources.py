@@ -10,11 +10,11 @@ from pathlib import Path
 from ...player.audio.analysis.models import SPECTRAL
 from ...player.errors import ClipError, NeverloopError, OutputError, TextureError, reason
 from ...player.files import in_natural_order
-from ...player.format import manifest
+from ...player.pieces.store import Encoding
 from ...player.progress import Progress, silent
 from ...player.texture import contents
 from ...precompute.ingest.clip_options import DEFAULT_OPTIONS, ClipOptions
-from ...precompute.ingest.files import numbered_images
+from ...precompute.ingest.files import is_texture, numbered_images
 from ...server.channel.playlist import Entry
 
 # Files that are often kept beside clips. They are skipped without a warning.
@@ -42,11 +42,6 @@ def _named(progress: Progress, path: Path, work: str, done: float) -> None:
     progress(f"{path.name}: {work}", done)
 
 
-def _is_texture(path: Path) -> bool:
-    # os.path never raises.
-    return path.suffix == ".loop" or any(os.path.exists(path / name) for name in (manifest.NAME, manifest.WORK_FOLDER))  # noqa: PTH110
-
-
 def _is_series(path: Path) -> bool:
     """Whether it is a folder of images that make one clip, and not clips with a poster beside each."""
     with suppress(NeverloopError, OSError):
@@ -57,12 +52,12 @@ def _is_series(path: Path) -> bool:
 
 def _expanded(source: Path) -> Iterator[Path]:
     inside: list[Path] = []
-    if os.path.isdir(source) and not _is_texture(source) and not _is_series(source):  # noqa: PTH112
+    if os.path.isdir(source) and not is_texture(source) and not _is_series(source):  # noqa: PTH112
         try:
             inside = [path for path in source.iterdir() if not path.name.startswith(".")]
         except OSError as error:
             raise TextureError(f"Cannot read {source}: {reason(error)}. Check its permissions.") from None
-    textures = {path for path in inside if _is_texture(path)}
+    textures = {path for path in inside if is_texture(path)}
     built = {path.stem for path in textures}
     named = {path for path in inside if path.suffix.lower() not in _NOT_CLIPS and path.stem not in built}
     clips = {path for path in named if os.path.isfile(path) or _is_series(path)}  # noqa: PTH113
@@ -70,7 +65,7 @@ def _expanded(source: Path) -> Iterator[Path]:
 
 
 def _entry(path: Path, clip_options: ClipOptions, mode: str | None, progress: Progress) -> Entry:
-    if _is_texture(path) or (os.path.isdir(path) and not _is_series(path)):  # noqa: PTH112
+    if is_texture(path) or (os.path.isdir(path) and not _is_series(path)):  # noqa: PTH112
         texture = contents(path)
         clip, own = texture.manifest.source.name, path.absolute().stem
         return Entry(texture, clip if Path(clip).stem == own else own)
@@ -115,3 +110,9 @@ def finish_texture(folder: Path, only_seams: bool, progress: Progress) -> None:
     from ...precompute.pipeline.cache import finish
 
     finish(folder, progress, only_seams=only_seams)
+
+
+def make_pieces(folder: Path, encoding: Encoding) -> None:
+    from ...precompute.pieces.making import complete, planned
+
+    complete(planned(contents(folder), encoding), silent)

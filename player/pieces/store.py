@@ -1,6 +1,7 @@
 """The cache of pieces. Nothing in it is a promise: whatever is missing or damaged is made again."""
 
 import hashlib
+import os
 import shutil
 import struct
 import time
@@ -11,6 +12,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
+from ..errors import OutputError
 from ..files import cache_folder, replacing
 from ..format.contents import Contents
 from ..settings import Mode
@@ -77,13 +79,11 @@ class Pieces:
     @classmethod
     def find(cls, texture: Contents, encoding: Encoding) -> "Pieces | None":
         try:
-            path = folder_for(texture, encoding) / _INDEX
-            index = Index.model_validate_json(_verified(path))
-        except DamagedPieceError:
+            index = Index.model_validate_json(_verified(folder_for(texture, encoding) / _INDEX))
+        except (DamagedPieceError, ValueError):
             return None
-        with suppress(OSError):
-            path.touch()
-        return cls(texture, encoding, index)
+        (found := cls(texture, encoding, index)).touch()
+        return found
 
     @property
     def complete(self) -> bool:
@@ -92,18 +92,26 @@ class Pieces:
             return all(self._file(piece).exists() for piece in self.plan.pieces)
         return False
 
+    def touch(self) -> None:
+        """Keep it from being removed as unused."""
+        with suppress(OSError):
+            os.utime(self.folder / _INDEX)
+
     def _file(self, piece: Piece) -> Path:
         return self.folder / f"{piece.name}{_SUFFIX}"
 
     def read(self, piece: Piece) -> list[EncodedFrame]:
-        """Raises `DamagedPieceError`."""
-        data, frames, at = _verified(self._file(piece)), [], 0
+        """Raises `DamagedPieceError`, and the set is then no longer `complete`."""
+        try:
+            data, frames, at = _verified(self._file(piece)), [], 0
+        except DamagedPieceError:
+            with suppress(OSError):
+                self._file(piece).unlink()
+            raise
         while at < len(data):
             size, keyframe = _FRAME.unpack_from(data, at)
             at += _FRAME.size + size
             frames.append(EncodedFrame(data[at - size : at], keyframe))
-        if len(frames) != piece.frames:
-            raise DamagedPieceError(piece.name)
         return frames
 
     def write(self, piece: Piece, frames: list[EncodedFrame]) -> None:
@@ -130,8 +138,11 @@ class Pieces:
 
 
 def _write(path: Path, data: bytes) -> None:
-    with replacing(path) as draft:
-        draft.write_bytes(_CHECKSUM.pack(zlib.crc32(data)) + data)
+    try:
+        with replacing(path) as draft:
+            draft.write_bytes(_CHECKSUM.pack(zlib.crc32(data)) + data)
+    except OutputError as error:
+        raise OutputError(f"{error} NEVERLOOP_CACHE sets the cache folder.") from error
 
 
 def _verified(path: Path) -> bytes:

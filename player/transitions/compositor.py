@@ -23,6 +23,7 @@ class Compositor:
     def __init__(self, folder: Path, video: VideoFormat, mean: Image, starts: tuple[int, ...]) -> None:
         self._morph = Morph(mean)
         self._seam: SeamBlend
+        self._position = -1
         with ExitStack() as owned:
             self._playing = owned.enter_context(closing(Prefetcher(folder, video, starts)))
             self._spare = owned.enter_context(closing(Prefetcher(folder, video, starts)))
@@ -30,6 +31,9 @@ class Compositor:
 
     def draw(self, step: Step) -> Picture:
         """Raises `TextureError` if the frame store cannot be decoded."""
+        # Playing may be taken up in the middle of a jump.
+        begins = step.elapsed == 0 or (step.elapsed > 0 and step.position != self._position + 1)
+        self._position = step.position
         if step.elapsed >= -_NOTICE_STEPS:
             joining = self._spare.prepare(max(step.other, step.jump.target))
         picture = self._playing.prepare(step.position).result()
@@ -43,10 +47,10 @@ class Compositor:
         if step.cuts:
             return joining.result()
         if step.seam and step.elapsed >= 0:
-            if step.elapsed == 0:
+            if begins:
                 self._seam = SeamBlend(step.seam)
             return self._seam.between(picture, joining.result(), step.elapsed)
-        if step.elapsed == 0:
+        if begins:
             self._morph.begin(step.jump.length)
         return self._morph.between(picture, joining.result(), step.blend) if step.elapsed >= 0 else picture
 

@@ -14,6 +14,9 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveInt
 Picture = NDArray[np.uint8]
 """The Y, U and V planes one after the other (I420), shape (height * 3 / 2, width)."""
 
+NO_PICTURE: Picture = np.zeros((0, 0), np.uint8)
+"""In a frame whose picture is not drawn, as it is stored already encoded."""
+
 Image = NDArray[Any]
 """One plane or field as OpenCV takes it, shape (height, width) or (height, width, channels)."""
 

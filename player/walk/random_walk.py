@@ -155,9 +155,15 @@ class Walk:
         return self._now > 0
 
     def start_at(self, position: int) -> None:
-        """Before the first step, and before the graph's last jump."""
+        """Outside a jump, and before the last jump of its clip."""
         self.position = position
         self.next_jump = self._choose()
+
+    def resume(self, step: Step) -> None:
+        """Go on from `step`, to which another walk of these jumps has come. It may be within a jump."""
+        self.start_at(min(step.position, step.jump.source - 1))
+        if step.elapsed >= 0:
+            self.position, self.next_jump = step.position, step.jump
 
     def aim(self, jump: Jump) -> None:
         """Take `jump` next, whether or not the graph has it. It must lie ahead, and no other be under way."""

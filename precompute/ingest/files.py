@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ...player.errors import ClipError, reason
 from ...player.files import in_natural_order
+from ...player.format import manifest
 
 GIVE_A_VIDEO = "Give a video file, such as an MP4, MOV, WebM or GIF, or a folder of numbered images."
 _IMAGES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".tga", ".ppm", ".pgm"}
@@ -60,3 +61,9 @@ def _explained(path: Path) -> Iterator[None]:
         raise ClipError(f"There is no file at {path}. Check the name.") from None
     except OSError as error:
         raise ClipError(f"Cannot read {path}: {reason(error)}. Check its name and permissions.") from None
+
+
+def is_texture(path: Path) -> bool:
+    """Whether it is meant as one, and not as a clip."""
+    # os.path never raises.
+    return path.suffix == ".loop" or any(os.path.exists(path / name) for name in (manifest.NAME, manifest.WORK_FOLDER))  # noqa: PTH110

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from ...player.pieces.store import Encoding, Quantisers
-from ...player.video.picture import Picture, planes
+from ...player.video.picture import Picture, from_frame, planes
 from .encoder import MOST_STEPS, RAMP, encode_group
 
 SAMPLE_FRAMES = 25
@@ -53,7 +53,7 @@ def _tried(sample: list[Picture], encoding: Encoding, quantisers: Quantisers) ->
     decoder = av.CodecContext.create("h264", "r")
     packets = [*(av.Packet(each.data) for each in before + after), None]
     last, first = deque((frame for packet in packets for frame in decoder.decode(packet)), maxlen=2)
-    pulse = _change(last.to_ndarray(), first.to_ndarray()) - _change(*sample[-2:])
+    pulse = _change(from_frame(last), from_frame(first)) - _change(*sample[-2:])
     sizes = [len(each.data) for each in before]
     ordinary = float(np.mean(sizes[1 : -len(RAMP)] or sizes[1:] or sizes))
     return Trial(quantisers, ordinary, max(sum(sizes) - len(sizes) * ordinary, 1), pulse)

@@ -84,7 +84,10 @@ def complete(pieces: Pieces, progress: Progress) -> None:
         return
     needed = pieces.index.expected_bytes * len(missing) // len(pieces.plan.pieces)
     if pieces.folder.exists() and shutil.disk_usage(pieces.folder).free < needed + _SPARE_BYTES:
-        raise OutputError(f"There is no room for {needed / 1e6:.0f} MB of pieces in {pieces.folder.parent}.")
+        raise OutputError(
+            f"There is no room for {needed / 1e6:.0f} MB of pieces in {pieces.folder.parent}. "
+            "Free some, or set NEVERLOOP_CACHE to another folder."
+        )
     progress("Encoding the pieces", 0)
     in_parallel(
         lambda piece: pieces.write(piece, _within_bitrate(pieces, piece)),

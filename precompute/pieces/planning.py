@@ -98,7 +98,8 @@ def _covering(played: Counter[Jump], source: range) -> list[Jump]:
     """A few jumps back that overlap, so that together they lead over nearly all of the source that is played."""
     back = [jump for jump in played if jump.source in source and _landing(jump) < jump.source]
     first, last = min(map(_landing, back)), max(jump.source for jump in back)
-    chain, reached = [], first + 1 + round(_MARGIN * (last - first))
+    chain: list[Jump] = []
+    reached = first + 1 + round(_MARGIN * (last - first))
     while reached < last - _MARGIN * (last - first) or not chain:
         onward = [jump for jump in back if _landing(jump) < reached <= jump.source - bool(chain)]
         if not onward:

@@ -20,7 +20,9 @@ from .statistics import Statistics
 # Frames are drawn this far ahead, to carry the clock through the slower frames of a jump. It is also how long a
 # control takes to show, so for a while after one is used it is less.
 _AHEAD_SECONDS, _ATTENDED_AHEAD_SECONDS, _ATTENTION_SECONDS = 0.6, 0.2, 600.0
-# And prepared by the outputs this many frames ahead, so that a busy moment does not make one late.
+# Stored pictures need no drawing. This lead is for the live frame that may have to follow one.
+_SPLICED_AHEAD_SECONDS = 0.16
+# Frames are prepared by the outputs this many frames ahead, so that a busy moment does not make one late.
 _PREPARED_AHEAD = 2
 # Sound leaves this long before its picture. Browsers buffer it for longer, and take seconds to even that out.
 _SOUND_EARLY_SECONDS = 0.02
@@ -86,6 +88,11 @@ class Channel:
     def viewers(self) -> int:
         return sum(output.viewers for output in self.outputs)
 
+    @property
+    def spliced(self) -> bool:
+        """Whether stored pictures are being sent."""
+        return bool(self.played and self.played.stored and self.watched.is_set())
+
     def attend(self, seconds: float = _ATTENTION_SECONDS) -> None:
         """Someone is at the controls."""
         self._attended_until = max(self._attended_until, self.clock.seconds() + seconds)
@@ -113,10 +120,12 @@ class Channel:
 
     async def _draw(self) -> None:
         await self.producer.start(self._parameters())
-        period = 0.0
+        period, spliced = 0.0, False
         while True:
             begin, due = None, float(self._drawn_until + self._slip)
-            if isinstance(self.audio_input, LiveAnalyser) and self.settings.follow:
+            if spliced:
+                await self.clock.sleep_until(due - max(_SPLICED_AHEAD_SECONDS, (_PREPARED_AHEAD + 1) * period))
+            elif isinstance(self.audio_input, LiveAnalyser) and self.settings.follow:
                 begin = due - self._lead.seconds(period)
                 await self.clock.sleep_until(begin)
             else:
@@ -125,6 +134,7 @@ class Channel:
             began = self.clock.seconds()
             played = await self.producer.draw(self._parameters(due=begin is not None))
             start, period = self._drawn_until, float(1 / played.video.fps)
+            spliced = played.stored is not None
             self._drawn_until += 1 / played.video.fps
             await self._drawn.put(_Drawn(played, start, begin, self.clock.seconds() - began))
             self.ready.set()
@@ -155,9 +165,8 @@ class Channel:
                 begin = None  # A frame that waited while the channel was idle says nothing about the machine's speed.
                 await self.clock.sleep_until(due - _PREPARED_AHEAD * period)
 
-            frame = RawFrame(
-                played.picture, played.sound, played.video, start + self._slip, self.overload.level.fast_preset
-            )
+            fast_preset = self.overload.level.fast_preset
+            frame = RawFrame(played.picture, played.sound, played.video, start + self._slip, fast_preset, played.stored)
             began = self.clock.seconds()
             deliveries = await asyncio.gather(*(output.prepare(frame) for output in self.outputs))
             preparing_took = self.clock.seconds() - began

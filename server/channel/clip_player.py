@@ -48,7 +48,7 @@ class ClipPlayer:
         self._canvas, self._placer = parameters.canvas, Letterboxer()
         self._video = drawing_format(entry.texture.video, parameters.canvas)
         self._audio_input: _ClipAudioInput | None = None
-        self._playback = Playback(
+        self.playback = Playback(
             self.texture, self._video, self._own(parameters.settings), vggish=entry.vggish, start=start
         )
         self._pictures: list[Picture] = []
@@ -59,11 +59,11 @@ class ClipPlayer:
         return settings.model_copy(update={"mode": available(self.texture, settings.mode)})
 
     def jump(self) -> None:
-        self._playback.jump_wanted = True
+        self.playback.jump_wanted = True
 
     def draw(self, parameters: RenderParameters, *, leads: bool = True) -> PlaybackFrame:
         """The next frame, at the size that it is drawn at."""
-        playback = self._playback
+        playback = self.playback
         if parameters.canvas != self._canvas:
             self._canvas, playback.video = (
                 parameters.canvas,
@@ -102,8 +102,8 @@ class ClipPlayer:
             self._sound = np.pad(self._sound, ((max(0, samples - len(self._sound)), 0), (0, 0)), mode="symmetric")
         heard, self._sound = self._sound[:samples], self._sound[samples:]
         phase = position % 1
-        picture = self._playback.between(self._pictures[0], self._pictures[1], phase) if phase else self._pictures[-1]
+        picture = self.playback.between(self._pictures[0], self._pictures[1], phase) if phase else self._pictures[-1]
         return self.placed(picture, parameters.canvas), np.pad(heard, ((0, samples - len(heard)), (0, 0)))
 
     def close(self) -> None:
-        self._playback.close()
+        self.playback.close()

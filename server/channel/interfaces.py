@@ -24,6 +24,14 @@ class RenderParameters(NamedTuple):
     """Whether someone is at the controls, so that little should be made ahead."""
 
 
+class StoredPicture(NamedTuple):
+    """A picture of a piece, which is H.264 already. A frame that has one has `NO_PICTURE` beside it."""
+
+    data: bytes
+    group_frames: int
+    """For a keyframe, how many frames there are up to the next. Otherwise 0."""
+
+
 class ChannelFrame(NamedTuple):
     """What a producer gives."""
 
@@ -34,6 +42,7 @@ class ChannelFrame(NamedTuple):
     entry: Entry
     shown: PlaybackFrame | None
     """None while the last picture is held."""
+    stored: StoredPicture | None = None
 
 
 class RawFrame(NamedTuple):
@@ -46,12 +55,15 @@ class RawFrame(NamedTuple):
     """When it is shown, in seconds from the channel's start."""
     fast_preset: bool = False
     """Whether the machine is overloaded, so that encoders should use their fastest preset."""
+    stored: StoredPicture | None = None
 
 
 class Producer(Protocol):
     """Await `start`, then one `draw` at a time. `close` may block."""
 
-    failures: int
+    @property
+    def failures(self) -> int:
+        """How often a texture could not be opened or decoded."""
 
     @property
     def stuck(self) -> bool:

@@ -31,7 +31,7 @@ class OverloadControl:
         smaller = [canvas.on_screen(round(canvas.height * share)) for share in _SIZES]
         lower = [canvas, *(each for each in smaller if min(each.width, each.height) >= _LEAST_LINES)]
         self._levels = [QualityLevel(canvas, False), *(QualityLevel(each, True) for each in lower if adapt)]
-        self.steps_down = 0
+        self.canvas, self.steps_down = canvas, 0
         self._windows: deque[bool] = deque(maxlen=_RECENT_WINDOWS)
         self._seconds = self._late = self._busy = self._calm = 0.0
         self._calm_needed = _CALM_SECONDS

@@ -9,6 +9,7 @@ from pathlib import PurePath
 from ...player.errors import SettingError
 from ...player.format.contents import Contents
 from ...player.format.sound_index import VggishIndex
+from ...player.pieces.store import Pieces
 from ...player.settings import Mode
 
 _REMEMBERED = 100
@@ -25,9 +26,16 @@ class Entry:
     """Whether it is the server's own quick build, to which the other stages are still to be added."""
     coming: str | None = None
     """What is being added to it."""
+    pieces: Pieces | None = None
+    """For this server's stream. They may be those of the texture before its newest stages."""
 
     def mode(self, wish: Mode | None) -> Mode:
         return available(self.texture, wish)
+
+    def pieces_for(self, wish: Mode | None) -> Pieces | None:
+        pieces = self.pieces
+        mode = pieces and (self.mode(wish) if wish else pieces.texture.mode(None))
+        return pieces if pieces and pieces.encoding.mode == mode else None
 
 
 def available(texture: Contents, wish: Mode | None) -> Mode:

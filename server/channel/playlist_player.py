@@ -15,6 +15,7 @@ from ...player.errors import NeverloopError
 from ...player.format.sound_index import Recogniser
 from ...player.priority import lower_priority
 from ...player.steering.dynamic_program import load_kernels
+from ...player.walk.step import Step
 from . import handover
 from .clip_player import ClipPlayer
 from .fade import Fade
@@ -65,6 +66,24 @@ class PlaylistPlayer:
     @property
     def stuck(self) -> bool:
         return self._current is None and all(entry.problem for entry in self._playlist.entries)
+
+    @property
+    def steady(self) -> ClipPlayer | None:
+        """The current player, if no change of texture is due or under way."""
+        player = self._current
+        return (
+            player if player and player.entry is self._playlist.current and isinstance(self._state, _Steady) else None
+        )
+
+    def pass_time(self, seconds: float, parameters: RenderParameters) -> None:
+        """The `steady` player's texture has been shown for so long without being drawn."""
+        self._seconds += seconds
+        self._end_turn_if_due(parameters)
+
+    def resume(self, step: Step) -> None:
+        """Draw again, from `step`."""
+        if self._current:
+            self._current.playback.resume(step)
 
     def jump(self) -> None:
         if self._current:

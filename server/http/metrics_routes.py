@@ -23,6 +23,7 @@ class _Collector(Collector):
         for name, meaning, level in (
             ("viewers", "People watching.", channel.viewers),
             ("bitrate_bits_per_second", "Of the video, over the last seconds.", self._streams.bitrate),
+            ("spliced", "Whether stored pieces are being sent.", channel.spliced),
             ("steps_down", "How far below its preset and size the stream is.", channel.overload.steps_down),
         ):
             yield GaugeMetricFamily(f"neverloop_{name}", meaning, level)

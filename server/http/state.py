@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from ...player.audio.analysis.models import SPECTRAL, VGGISH
+from ...player.pieces.plan import NO_JUMP
 from ...player.steering.controller import SteeringState
 from ..audio.inputs import Inputs
 from ..channel.channel import Channel
@@ -37,6 +38,8 @@ class State(LiveSettings):
     coming: str | None = Field(description="What is being added to it.")
     builds: list[Build] = Field(description="Those under way, and the last few.")
     stepped_down: str | None = Field(description="What the stream is reduced to, while the machine cannot keep up.")
+    prepared: bool = Field(description="Whether the texture's pieces are ready.")
+    spliced: bool = Field(description="Whether pieces are being sent, so that no video is drawn or encoded.")
     clip: int
     source: int | float = Field(description="The position in the clip; in a jump, of the side that weighs more.")
     blend: float = Field(description="How far a jump has come, from 0 to 1; 0 outside a jump.")
@@ -58,10 +61,12 @@ def state_of(channel: Channel, streams: EncodedStreams, inputs: Inputs, builds: 
         coming=entry.coming,
         builds=builds.recent,
         stepped_down=str(overload.level) if overload.steps_down else None,
+        prepared=entry.pieces_for(channel.settings.mode) is not None,
+        spliced=channel.spliced,
         clip=shown.frame.clip if shown else 0,
         source=round(shown.frame.source, 3) if shown else entry.texture.graph.usable.start,
         blend=shown.frame.blend if shown else 0.0,
-        jump=(*shown.step.jump,) if shown else None,
+        jump=(*shown.step.jump,) if shown and shown.step.jump != NO_JUMP else None,
         audio=_audio(channel, inputs),
         counts=vars(channel.counts) | {"keyframes": streams.keyframes},
     )

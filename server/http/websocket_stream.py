@@ -8,13 +8,14 @@ from contextlib import closing, suppress
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 
+from ...player.video.h264 import media_type
 from ..access.connection_limit import ConnectionLimit
 from ..stream.adaptive_subscriber import AdaptiveSubscriber
-from ..stream.encoded_stream import Subscriber
 from ..stream.encoders import AAC, H264
-from ..stream.fragmented_mp4 import SOUND_TYPE, Fragments, video_type
+from ..stream.fragmented_mp4 import SOUND_TYPE, Fragments
 from ..stream.muxing import Timeline
 from ..stream.renditions import EncodedStreams
+from ..stream.subscriber import Subscriber
 from ..stream.units import AccessUnit, VideoUnit
 
 # A viewer that is this far behind gets a lower rendition, and at this far it is dropped.
@@ -72,7 +73,7 @@ class _SocketSubscriber(AdaptiveSubscriber):
     async def _write(self) -> None:
         with closing(Fragments()) as pictures, closing(Fragments()) as sound:
             unit = await self._units.get()
-            await self._socket.send_text(json.dumps({"video": video_type(unit), "audio": SOUND_TYPE}))
+            await self._socket.send_text(json.dumps({"video": media_type(unit.data), "audio": SOUND_TYPE}))
             while True:
                 await self._socket.send_bytes(
                     _PICTURE + pictures.add(unit) if isinstance(unit, VideoUnit) else _SOUND + sound.add(unit)

@@ -8,10 +8,10 @@ from urllib.parse import urlsplit
 
 from ..errors import PublishError
 from ..jobs.worker import Job, Worker, worker
-from ..stream.encoded_stream import Subscriber
 from ..stream.encoders import AAC, CLOCK_RATES, H264
 from ..stream.muxing import Timeline
 from ..stream.renditions import EncodedStreams
+from ..stream.subscriber import Subscriber
 from ..stream.units import AccessUnit
 from .targets import Target, through_tunnel
 from .tls import tunnel

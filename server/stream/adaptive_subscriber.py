@@ -2,7 +2,9 @@
 
 from ..channel.clock import Clock
 from .bitrate_adaptation import BitrateAdaptation
-from .encoded_stream import EncodedStream, Subscriber
+from .encoded_stream import EncodedStream
+from .packet_sender import PacketSender
+from .subscriber import Subscriber
 
 
 class AdaptiveSubscriber(Subscriber):
@@ -21,7 +23,11 @@ class AdaptiveSubscriber(Subscriber):
     def stop(self) -> None:
         self._keep(set())
 
-    def begin(self, stream: EncodedStream) -> None:
+    @property
+    def catches_up(self) -> bool:
+        return self.is_viewer and self._stream is None
+
+    def begin(self, stream: EncodedStream, sender: PacketSender) -> None:
         self._stream = stream
         self._keep({stream})
 

@@ -3,54 +3,25 @@
 import asyncio
 import logging
 import math
-from collections import deque
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable
 
-from ..channel.interfaces import RawFrame
+from ..channel.interfaces import RawFrame, StoredPicture
+from .catch_up import CatchUp
 from .encoders import CLOCK_RATES, H264, Encoder
+from .packet_sender import PacketSender
+from .rtp_payloads import h264_payloads
+from .subscriber import Subscriber
 from .units import AccessUnit, VideoUnit
 
-# About 6 s at 3 Mbit/s. Older packets cannot be sent again.
-_HISTORY_PACKETS = 2048
-# A keyframe goes out in bursts of this many packets with a pause between, or it would overflow queues.
-_BURST_PACKETS, _BURST_PAUSE_SECONDS = 32, 0.002
 # The least time between keyframes: short for a newcomer, who sees nothing until one comes.
 JOIN_KEYFRAME_SECONDS, LOSS_KEYFRAME_SECONDS = 0.25, 1.0
 # Another server starts its own viewers, and cuts its segments, at keyframes.
 ENGINE_KEYFRAME_SECONDS = 2.0
+# HLS rounds the length of a segment, so one may be this much longer.
+_LATE_SECONDS = 0.4
 # An encoder that fails again within this time is not reported again.
 _QUIET_SECONDS = 60.0
 _log = logging.getLogger(__name__)
-
-
-class Packet(NamedTuple):
-    number: int
-    """Counts the stream's packets; a subscriber's sequence numbers are a constant away."""
-    timestamp: int
-    last: bool
-    """Whether it ends its picture."""
-    payload: bytes
-
-
-class Subscriber:
-    """Receives a stream as units or as packets. No method may wait or raise."""
-
-    is_viewer = True
-    """Whether it counts as a viewer. A publisher does not."""
-    keyframe_seconds = math.inf
-    """The longest time that it can go without a keyframe."""
-    regular_keyframes = False
-    """Whether it needs one every `ENGINE_KEYFRAME_SECONDS`, whatever other keyframes come between."""
-
-    def begin(self, stream: "EncodedStream") -> None:
-        """`stream` is about to send it a keyframe, and all that follows."""
-
-    def take(self, unit: AccessUnit) -> None:
-        """One whole picture or piece of sound."""
-
-    def send(self, burst: list[Packet]) -> None:
-        """All payloads are of one size, but the last may be shorter."""
 
 
 class EncodedStream:
@@ -60,10 +31,11 @@ class EncodedStream:
         self._make_encoder, self._on_change = make_encoder, on_change
         self._encoder: Encoder | None = None
         self._waiting: set[Subscriber] = set()
-        self._watching: set[Subscriber] = set()
-        self._history: deque[Packet] = deque(maxlen=_HISTORY_PACKETS)
-        self._count = 0
-        self._last_keyframe = self._failed_at = -math.inf
+        self._sender = PacketSender()
+        self._group: list[VideoUnit] = []
+        """The stored pictures since the last keyframe."""
+        self._catch_ups: list[CatchUp] = []
+        self._last_keyframe = self._last_catch_up = self._failed_at = -math.inf
         self._longest = math.inf
         self._loss = self._regular = False
         self._until_regular = 0.0
@@ -76,17 +48,18 @@ class EncodedStream:
 
     def join(self, subscriber: Subscriber) -> None:
         """`subscriber` gets every packet from the next keyframe on."""
-        self._watching.discard(subscriber)
+        self._sender.subscribers.discard(subscriber)
         self._waiting.add(subscriber)
         self._changed()
 
     def leave(self, subscriber: Subscriber) -> None:
         self._waiting.discard(subscriber)
-        self._watching.discard(subscriber)
+        for sender in (self._sender, *(each.sender for each in self._catch_ups)):
+            sender.subscribers.discard(subscriber)
         self._changed()
 
     def _changed(self) -> None:
-        self.subscribers = self._waiting | self._watching
+        self.subscribers = self._waiting | self._sender.subscribers
         self._longest = min((subscriber.keyframe_seconds for subscriber in self.subscribers), default=math.inf)
         self._regular = any(subscriber.regular_keyframes for subscriber in self.subscribers)
         if not self._regular:
@@ -95,14 +68,26 @@ class EncodedStream:
             self._encoder, self._last_keyframe = None, -math.inf
         self._on_change()
 
+    @property
+    def spliced(self) -> bool:
+        """Whether it sends stored pictures, whose keyframes come by themselves and cannot be asked for."""
+        return bool(self._group)
+
     def report_loss(self) -> None:
         """Ask for a keyframe. Requests are merged, and none is forgotten."""
         self._loss = True
 
-    def sent_packet(self, number: int) -> Packet | None:
-        """A packet that was sent not long ago."""
-        age = self._count - number
-        return self._history[-age] if 0 < age <= len(self._history) else None
+    def pass_on(self, frame: RawFrame, stored: StoredPicture) -> AccessUnit:
+        """In place of `encode`, for a picture that is encoded already."""
+        self._encoder, self._loss, keyframe = None, False, stored.group_frames > 0
+        self.keyframes += keyframe
+        start, stop = (round(time * CLOCK_RATES[H264]) for time in (frame.time, frame.time + 1 / frame.video.fps))
+        unit = VideoUnit(start, h264_payloads(stored.data), keyframe, stored.data, stop - start, stored=True)
+        # Keyframes come when they come, so the regular one is the last that is not too late.
+        regular = (
+            self._until_regular <= 0 or stored.group_frames / frame.video.fps > self._until_regular + _LATE_SECONDS
+        )
+        return self._counted(unit, regular) if self._regular else unit
 
     async def encode(self, frame: RawFrame) -> list[AccessUnit]:
         """Encode on a worker thread. Await one call before making the next. An encoder that fails is replaced."""
@@ -135,38 +120,25 @@ class EncodedStream:
         return unit
 
     async def send(self, unit: AccessUnit) -> None:
-        if unit.keyframe and self._waiting:
+        if unit.keyframe:
+            self._group, self._catch_ups = [], []
             starting, self._waiting = self._waiting, set()
-            self._watching |= starting
-            for subscriber in starting:
-                subscriber.begin(self)
-        for subscriber in list(self._watching):
-            subscriber.take(unit)
-        final = len(unit.payloads) - 1
-        packets = [
-            Packet(self._count + index, unit.timestamp, index == final, payload)
-            for index, payload in enumerate(unit.payloads)
-        ]
-        self._history.extend(packets)
-        self._count += len(packets)
-        unpaused = 0
-        for burst in _bursts(packets):
-            if unpaused >= _BURST_PACKETS:
-                await asyncio.sleep(_BURST_PAUSE_SECONDS)
-                unpaused = 0
-            unpaused += len(burst)
-            for subscriber in self._watching:
-                subscriber.send(burst)
+            self._begin(starting, self._sender)
+        await self._sender.send(unit)
+        if isinstance(unit, VideoUnit) and unit.stored:
+            self._group.append(unit)
+            await self._catch_up(unit.timestamp / CLOCK_RATES[H264])
 
+    def _begin(self, subscribers: set[Subscriber], sender: PacketSender) -> None:
+        sender.subscribers |= subscribers
+        for subscriber in subscribers:
+            subscriber.begin(self, sender)
 
-def _bursts(packets: list[Packet]) -> Iterator[list[Packet]]:
-    """Runs of packets that one system call can send."""
-    burst: list[Packet] = []
-    for packet in packets:
-        size = len(burst[0].payload) if burst else 0
-        if burst and (len(burst) == _BURST_PACKETS or len(burst[-1].payload) < size or len(packet.payload) > size):
-            yield burst
-            burst = []
-        burst.append(packet)
-    if burst:
-        yield burst
+    async def _catch_up(self, now: float) -> None:
+        """Those who catch up stay among the waiting, to join the others at the next keyframe."""
+        if now - self._last_catch_up >= JOIN_KEYFRAME_SECONDS and (new := {s for s in self._waiting if s.catches_up}):
+            self._catch_ups.append(CatchUp(self._group))
+            self._begin(new, self._catch_ups[-1].sender)
+            self._last_catch_up = now
+        for catch_up in self._catch_ups:
+            await catch_up.send()

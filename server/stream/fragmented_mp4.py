@@ -1,11 +1,11 @@
 """Fragmented MP4, a unit at a time, as Media Source Extensions take it."""
 
-import re
 from contextlib import suppress
 
 import av
 from av.container import OutputContainer
 
+from ...player.video.h264 import sequence_parameters
 from .muxing import add_sound, add_video, mux
 from .units import AccessUnit, VideoUnit
 
@@ -15,18 +15,7 @@ _OPTIONS = {
     "avoid_negative_ts": "disabled",
     "use_editlist": "0",
 }
-_SPS = re.compile(b"\x00\x00\x01[\x27\x47\x67](.*?)\x00\x00[\x00\x01]", re.DOTALL)
 SOUND_TYPE = 'audio/mp4; codecs="mp4a.40.2"'
-
-
-def _parameters(keyframe: AccessUnit) -> bytes:
-    found = _SPS.search(keyframe.data)
-    return found[1] if found else b""
-
-
-def video_type(keyframe: AccessUnit) -> str:
-    """RFC 6381, 3.3."""
-    return f'video/mp4; codecs="avc1.{_parameters(keyframe)[:3].hex()}"'
 
 
 class _Sink:
@@ -48,7 +37,9 @@ class Fragments:
 
     def add(self, unit: AccessUnit) -> bytes:
         """The bytes that are ready: those of the unit before."""
-        parameters = _parameters(unit) if isinstance(unit, VideoUnit) and unit.keyframe else self._parameters
+        parameters = (
+            sequence_parameters(unit.data) if isinstance(unit, VideoUnit) and unit.keyframe else self._parameters
+        )
         if self._container is None or parameters != self._parameters:
             self.close()
             self._container = av.open(self._sink, "w", format="mp4", container_options=dict(_OPTIONS))

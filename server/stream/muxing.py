@@ -1,6 +1,5 @@
 """Putting encoded units into a container, as they are."""
 
-import io
 from fractions import Fraction
 
 import av
@@ -8,14 +7,14 @@ from av.container import OutputContainer
 from av.stream import Stream
 
 from ...player.audio.soundtrack import SAMPLE_RATE
+from ...player.video.h264 import add_stream
 from .encoders import CLOCK_RATES, H264
 from .units import AccessUnit, VideoUnit
 
 
 def add_video(container: OutputContainer, keyframe: AccessUnit) -> Stream:
-    """A stream for H.264 that begins with `keyframe`, which has all that the header must say."""
-    with av.open(io.BytesIO(keyframe.data), "r", format="h264") as probe:
-        stream = container.add_stream_from_template(probe.streams.video[0], opaque=True)
+    """A stream for H.264 that begins with `keyframe`."""
+    stream = add_stream(container, keyframe.data)
     stream.time_base = Fraction(1, CLOCK_RATES[H264])
     return stream
 

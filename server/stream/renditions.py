@@ -5,11 +5,16 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+import av
+
+from ...player.video.picture import NO_PICTURE, Picture
 from ..channel.clock import Clock
 from ..channel.interfaces import RawFrame
 from ..channel.statistics import Statistics
-from .encoded_stream import EncodedStream, Subscriber
+from .encoded_stream import EncodedStream
 from .encoders import AAC, H264, OPUS, VP8, SoundEncoder, VideoEncoder
+from .stored_decoder import StoredDecoder
+from .subscriber import Subscriber
 from .units import AccessUnit, AudioUnit, VideoUnit
 
 # For viewers whose links cannot take the stream: its lines, and the most and the greatest share of its bitrate.
@@ -57,6 +62,7 @@ class EncodedStreams:
             for codec in (H264, VP8)
         }
         """For each codec, the stream itself and then its lower renditions."""
+        self._decoder = StoredDecoder()
         self._sound = {
             (codec, pauses): EncodedStream(partial(SoundEncoder, codec, pauses=pauses), on_change)
             for codec, pauses in ((OPUS, True), (OPUS, False), (AAC, False))
@@ -79,10 +85,26 @@ class EncodedStreams:
         return round(self.statistics.bitrate) if self.active else 0
 
     async def prepare(self, frame: RawFrame) -> _EncodedFrame:
-        streams = [stream for stream in self if stream]
+        best, units = self.video[H264][0], []
+        streams = [stream for stream in self if stream and not (frame.stored and stream is best)]
+        if frame.sound is None:
+            streams = [stream for stream in streams if stream is not self._sound[OPUS, True]]
+        if frame.stored:
+            units.append((best, best.pass_on(frame, frame.stored)))
+            self._decoder.add(frame.stored)
+        if frame.stored and any(stream in streams for stream in self.pictures()):
+            frame = frame._replace(picture=await self._decoded())
+        else:
+            self._decoder.rest()
         results = await asyncio.gather(*(stream.encode(frame) for stream in streams))
-        units = [(stream, unit) for stream, result in zip(streams, results, strict=True) for unit in result]
+        units += [(stream, unit) for stream, result in zip(streams, results, strict=True) for unit in result]
         return _EncodedFrame(units, float(1 / frame.video.fps), self.statistics)
+
+    async def _decoded(self) -> Picture:
+        try:
+            return await asyncio.to_thread(self._decoder.picture)
+        except av.FFmpegError:
+            return NO_PICTURE  # The encoders then fail, and say so.
 
     def _subscribers_changed(self) -> None:
         subscribers = set[Subscriber]().union(*(stream.subscribers for stream in self.pictures()))

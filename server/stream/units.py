@@ -17,6 +17,8 @@ class VideoUnit(NamedTuple):
     duration: int = 0
     regular: bool = False
     """Whether it is one of the keyframes that come at a fixed interval, whatever others are asked for."""
+    stored: bool = False
+    """Whether it comes from a piece."""
 
 
 class AudioUnit(NamedTuple):

@@ -8,8 +8,10 @@ from aiortc import rtp
 
 from ..channel.clock import Clock
 from ..stream.adaptive_subscriber import AdaptiveSubscriber
-from ..stream.encoded_stream import EncodedStream, Packet
+from ..stream.encoded_stream import EncodedStream
 from ..stream.encoders import CLOCK_RATES, OPUS
+from ..stream.packet_sender import PacketSender
+from ..stream.subscriber import Packet
 from .retransmission import HEADER, MARKER, Retransmitter
 from .srtp_transport import SrtpTransport
 
@@ -49,11 +51,12 @@ class RtpSender(AdaptiveSubscriber):
         # In the lower half: SRTP cannot recover if numbers wrap before the first packet has arrived.
         self._first_sequence = secrets.randbits(15)
         self._first_number = self._packets = self._packets_before = self._octets = 0
+        self._sender: PacketSender
         self._retransmitter = Retransmitter(rtp_parameters.rtx_payload_type, rtp_parameters.rtx_ssrc)
 
-    def begin(self, stream: EncodedStream) -> None:
-        super().begin(stream)
-        self._packets_before = self._packets
+    def begin(self, stream: EncodedStream, sender: PacketSender) -> None:
+        super().begin(stream, sender)
+        self._sender, self._packets_before = sender, self._packets
 
     def send(self, burst: list[Packet]) -> None:
         if self._packets == self._packets_before:
@@ -80,9 +83,9 @@ class RtpSender(AdaptiveSubscriber):
         adaptation, before = self._adaptation, self._adaptation.rendition
         if isinstance(packet, rtp.RtcpRtpfbPacket) and packet.fmt == rtp.RTCP_RTPFB_NACK:
             for sequence in packet.lost:
-                self._retransmit(self._stream, sequence)
+                self._retransmit(sequence)
         elif isinstance(packet, rtp.RtcpPsfbPacket) and packet.fmt in (rtp.RTCP_PSFB_PLI, rtp.RTCP_PSFB_FIR):
-            if adaptation.may_have_keyframe(self._clock.seconds()):
+            if not self._stream.spliced and adaptation.may_have_keyframe(self._clock.seconds()):
                 self._stream.report_loss()
         elif isinstance(packet, rtp.RtcpPsfbPacket) and packet.fmt == rtp.RTCP_PSFB_APP:
             with suppress(ValueError):  # It is not REMB.
@@ -94,10 +97,10 @@ class RtpSender(AdaptiveSubscriber):
         if adaptation.rendition != before:
             self._follow_adaptation(at_once=adaptation.rendition > before)  # The old rendition is what fills the link.
 
-    def _retransmit(self, stream: EncodedStream, sequence: int) -> None:
+    def _retransmit(self, sequence: int) -> None:
         newest = self._packets - 1
         index = newest - (self._first_sequence + newest - sequence & 0xFFFF)
-        lost = stream.sent_packet(self._first_number + index)
+        lost = self._sender.sent_packet(self._first_number + index)
         if index < self._packets_before or lost is None:
             return
         if packet := self._retransmitter.retransmit(self._packed([lost])[0], newest - index):

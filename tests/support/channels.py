@@ -9,8 +9,8 @@ from neverloop.player.texture import contents
 from neverloop.server.assembly import streamed_channel
 from neverloop.server.channel.playlist import Entry, Playlist
 from neverloop.server.channel.settings import LiveSettings
-from neverloop.server.stream.encoded_stream import Subscriber
 from neverloop.server.stream.encoders import H264
+from neverloop.server.stream.subscriber import Subscriber
 
 
 @asynccontextmanager

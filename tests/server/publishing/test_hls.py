@@ -15,8 +15,9 @@ from neverloop.server.publishing import writer
 from neverloop.server.publishing.containers import _UnitQueue
 from neverloop.server.publishing.hls import MediaPlaylist
 from neverloop.server.publishing.targets import target
-from neverloop.server.stream.encoded_stream import EncodedStream, Subscriber
+from neverloop.server.stream.encoded_stream import EncodedStream
 from neverloop.server.stream.encoders import AAC, H264, SoundEncoder, VideoEncoder
+from neverloop.server.stream.subscriber import Subscriber
 
 
 def publish(texture, folder, seconds, fps, lag_at=None):

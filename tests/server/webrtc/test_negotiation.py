@@ -11,9 +11,10 @@ import pytest
 from aiortc import rtp, sdp
 
 from neverloop.server.stream.bitrate_adaptation import BitrateAdaptation
-from neverloop.server.stream.encoded_stream import Packet
 from neverloop.server.stream.encoders import H264
 from neverloop.server.stream.h264_levels import h264_level
+from neverloop.server.stream.packet_sender import PacketSender
+from neverloop.server.stream.subscriber import Packet
 from neverloop.server.webrtc.ice import Ice
 from neverloop.server.webrtc.peer import Peer
 from neverloop.server.webrtc.rtp_sender import RtpParameters, RtpSender
@@ -120,7 +121,7 @@ def test_remb_does_not_keep_a_viewer_down_once_its_link_is_better():
 def test_a_remb_packet_moves_a_viewer_to_the_rendition_that_fits():
     streams, clock = [Mock(), Mock()], Mock(seconds=lambda: 0)
     sender = RtpSender(streams, Mock(), RtpParameters(H264, 96, 1, None, 2, "name"), clock, is_viewer=True)
-    sender.begin(streams[0])
+    sender.begin(streams[0], PacketSender())
     for second in range(5):
         assert not streams[1].join.called
         clock.seconds = lambda second=second: second

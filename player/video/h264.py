@@ -1,0 +1,26 @@
+"""H.264 that is encoded already."""
+
+import io
+import re
+
+import av
+from av.container import OutputContainer
+from av.stream import Stream
+
+_SPS = re.compile(b"\x00\x00\x01[\x27\x47\x67](.*?)\x00\x00[\x00\x01]", re.DOTALL)
+
+
+def sequence_parameters(keyframe: bytes) -> bytes:
+    found = _SPS.search(keyframe)
+    return found[1] if found else b""
+
+
+def media_type(keyframe: bytes) -> str:
+    """Of MP4 that begins with `keyframe` (RFC 6381, 3.3)."""
+    return f'video/mp4; codecs="avc1.{sequence_parameters(keyframe)[:3].hex()}"'
+
+
+def add_stream(container: OutputContainer, keyframe: bytes) -> Stream:
+    """A stream that begins with `keyframe`, which has all that the header must say."""
+    with av.open(io.BytesIO(keyframe), "r", format="h264") as probe:
+        return container.add_stream_from_template(probe.streams.video[0], opaque=True)

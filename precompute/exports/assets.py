@@ -1,0 +1,116 @@
+"""The files that a browser plays: the graph, a poster, the pieces and a plain loop."""
+
+import hashlib
+import io
+import json
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import chain
+
+import PIL.Image
+
+from ...player.format.frame_store import Prefetcher
+from ...player.pieces.plan import Piece, Plan
+from ...player.pieces.store import Pieces
+from ...player.settings import DEFAULT_VARIANT_SHARE, MAX_VARIETY
+from ...player.video.h264 import media_type
+from ...player.walk.random_walk import unforced_variety
+from ..threads import in_parallel
+from .mp4 import fragment, free_box, whole_file
+from .sound import MARGIN, piece_sound
+
+GRAPH, POSTER, LOOP, PIECES = "graph.json", "poster.jpg", "loop.mp4", "pieces"
+# The first piece lasts at least this long, which leaves time to fetch the second; and the loop this long.
+_FIRST_SECONDS, _LOOP_SECONDS = 1.0, 3.0
+
+
+class Assets:
+    """Of any plan that is part of that of `pieces`. Their bytes are made when they are asked for."""
+
+    def __init__(self, pieces: Pieces, sound_bitrate: int) -> None:
+        self._pieces, self._texture, self._video = pieces, pieces.texture, pieces.encoding.video
+        every = pieces.plan.pieces
+        sounding = every if self._texture.has_sound else []
+        sounds = in_parallel(lambda piece: piece_sound(self._texture, piece, sound_bitrate), sounding)
+        self._sounds = dict(zip(sounding, sounds, strict=True))
+        self._entries = {piece: self._entry(piece) for piece in every}
+        self._sizes = {piece: int(str(entry["bytes"])) for piece, entry in self._entries.items()}
+
+    def _file(self, piece: Piece) -> bytes:
+        sound = self._sounds.get(piece)
+        return fragment(self._pieces.read(piece), self._video.fps) + (free_box(sound.data) if sound else b"")
+
+    def _entry(self, piece: Piece) -> dict[str, object]:
+        data, plan, sound = self._file(piece), self._pieces.plan, self._sounds.get(piece)
+        steps = piece.steps(self._texture.graph)
+        return {
+            # Named by its contents, so that a cache never mixes two exports.
+            "file": f"{PIECES}/{hashlib.sha256(data).hexdigest()[:12]}.mp4",
+            "bytes": len(data),
+            "from": piece.start,
+            "to": piece.stop,
+            "frames": piece.frames,
+            "variantFrames": sum(step.heavier >= self._texture.frames for step in steps),
+            **({"jump": piece.jump, "weight": plan.weights[plan.jumps.index(piece.jump)]} if piece.jump else {}),
+            **({"soundAt": len(data) - len(sound.data), "samples": sound.samples} if sound else {}),
+        }
+
+    def size(self, plan: Plan) -> int:
+        """Of all the files, to within a few kilobytes and never less."""
+        ordered = self._ordered(plan)
+        videos = sum(self._sizes[piece] for piece in (*ordered, *self._loop(plan)))
+        return videos + len(self._graph(ordered)) + len(self._poster(ordered[0]))
+
+    def files(self, plan: Plan) -> Iterator[tuple[str, bytes]]:
+        """With their names, in the order in which they are needed."""
+        ordered = self._ordered(plan)
+        named = ((str(self._entries[piece]["file"]), self._file(piece)) for piece in ordered)
+        yield GRAPH, self._graph(ordered)
+        yield next(named)
+        yield POSTER, self._poster(ordered[0])
+        yield from named
+        yield LOOP, whole_file(list(chain(*map(self._pieces.read, self._loop(plan)))), self._video.fps)
+
+    def _ordered(self, plan: Plan) -> list[Piece]:
+        """Every visit begins with the first, which is small and shows the source."""
+        brief = _FIRST_SECONDS * self._video.fps
+        first = min(
+            plan.pieces, key=lambda each: (each.start >= self._texture.frames, each.frames < brief, self._sizes[each])
+        )
+        return sorted(plan.pieces, key=lambda each: (each != first, each.start < first.stop, each.start))
+
+    def _loop(self, plan: Plan) -> list[Piece]:
+        """The smallest round through one jump that is not too brief."""
+        runs = [piece for piece in plan.pieces if not piece.jump]
+        rounds = [
+            [*(run for run in runs if piece.stop <= run.start < piece.start), piece]
+            for piece in plan.pieces
+            if piece.jump and piece.stop <= piece.start < self._texture.frames
+        ]
+        brief = _LOOP_SECONDS * self._video.fps
+        return min(
+            rounds,
+            key=lambda some: (-min(sum(each.frames for each in some), brief), sum(map(self._sizes.__getitem__, some))),
+        )
+
+    def _graph(self, ordered: list[Piece]) -> bytes:
+        texture, video, fps = self._texture, self._video, float(self._video.fps)
+        entries = [self._entries[piece] for piece in ordered]
+        graph = {
+            "type": media_type(self._pieces.read(ordered[0])[0].data),
+            "width": video.width,
+            "height": video.height,
+            "fps": fps,
+            "sourceFrames": texture.frames,
+            "unforcedVariety": min(unforced_variety(texture.graphs[self._pieces.encoding.mode], fps), MAX_VARIETY),
+            "variantShare": DEFAULT_VARIANT_SHARE if any(each["variantFrames"] for each in entries) else 0,
+            "soundMargin": MARGIN if self._sounds else 0,
+            "pieces": entries,
+        }
+        return json.dumps(graph, separators=(",", ":")).encode()
+
+    def _poster(self, first: Piece) -> bytes:
+        with closing(Prefetcher(self._texture.folder, self._video, self._texture.graph.starts)) as store:
+            picture = PIL.Image.fromarray(self._video.rgb(store.prepare(first.start).result()))
+        picture.save(file := io.BytesIO(), "JPEG", quality=max(30, 120 - 2 * self._pieces.encoding.quality))
+        return file.getvalue()

@@ -1,0 +1,64 @@
+"""Hosting an export, and watching it play from inside its page."""
+
+import json
+import re
+from collections import Counter
+from contextlib import contextmanager
+
+from .network import free_port
+from .services import nginx
+
+# Keeps what is appended, each stall, and everything that is sent to the speakers.
+SPY = """
+window.seen = { appended: [], stalls: 0, first: null, sound: [] };
+window.player = () => document.querySelector("never-loop")?.shadowRoot.querySelector("video") ?? document.querySelector("video");
+if (window.SourceBuffer) {
+  const append = SourceBuffer.prototype.appendBuffer;
+  SourceBuffer.prototype.appendBuffer = function (data) {
+    seen.appended.push([this.timestampOffset, data.byteLength]);
+    return append.call(this, data);
+  };
+}
+(function watch() {
+  const video = player();
+  if (!video) return setTimeout(watch);
+  video.requestVideoFrameCallback((now) => (seen.first = now));
+  video.addEventListener("waiting", () => (seen.stalls += video.currentTime > 0 && !video.seeking));
+})();
+window.record = (context = window.speakers.context) => {
+  const tap = context.createScriptProcessor(16384, 2, 2);
+  tap.onaudioprocess = ({ inputBuffer }) => seen.sound.push([...inputBuffer.getChannelData(0)]);
+  speakers.connect(tap).connect(context.destination);
+};
+const connect = AudioNode.prototype.connect;
+AudioNode.prototype.connect = function (target) {
+  if (!(target instanceof AudioDestinationNode && this instanceof GainNode)) return connect.call(this, target);
+  if (window.speakers?.context !== this.context) connect.call((window.speakers = new GainNode(this.context)), target);
+  return connect.call(this, speakers);
+};
+"""
+
+
+def with_spy(page):
+    """Put the spy into an HTML file, for a browser that takes no script from outside."""
+    page.write_bytes(page.read_bytes().replace(b"<title>", f"<script>{SPY}</script><title>".encode(), 1))
+
+
+@contextmanager
+def hosted(root, scratch):
+    """nginx on the folder `root`. Yields its address, and a function that counts the requests for each path."""
+    port, log = free_port(), scratch / "access.log"
+    temporary = " ".join(f"{kind}_temp_path {scratch};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    site = f"listen 127.0.0.1:{port}; root {root}; add_header Cache-Control no-store;"
+    with nginx(scratch, f"http {{ include /etc/nginx/mime.types; {temporary} access_log {log}; server {{ {site} }} }}", port):
+        yield f"http://127.0.0.1:{port}/", lambda: Counter(re.findall(r'"GET (\S+)', log.read_text()))
+
+
+def graph_of(site):
+    return json.loads((site / "graph.json").read_text())
+
+
+def played(graph, appended):
+    """The pieces that the spy saw, each with its start in the video."""
+    by_size = {piece.get("soundAt", piece["bytes"]): piece for piece in graph["pieces"]}
+    return [(start, by_size[size]) for start, size in appended]

@@ -1,0 +1,1 @@
+"""The player that an export carries. `precompute.exports.script` joins these modules into one script."""

@@ -1,0 +1,89 @@
+// The random walk over the pieces. It is player/walk/random_walk.py in small, and has the same constants.
+
+const DEFAULT_VARIETY = 15;
+const PACE_SPREAD = 0.4;
+const CATCH_UP = 0.5;
+const MAX_OWED_SECONDS = 30;
+const FRESHNESS = 2.5;
+const FRESHNESS_PASSES = 8;
+const NO_REPEAT_SECONDS = 30;
+const FORGET_SECONDS = 120;
+const SLACK_SECONDS = 1.5;
+const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
+
+export class Walk {
+  /** Jumps a minute. */
+  variety;
+  #graph;
+  #random;
+  #runs = new Map();
+  #jumps = new Map();
+  #seen = new Map();
+  #takenAt = new Map();
+  #now = 0;
+  #owed = 0;
+  #variantLead = 0;
+
+  constructor(graph, random, variety) {
+    this.#graph = graph;
+    this.#random = random;
+    this.variety = variety;
+    for (const piece of graph.pieces) {
+      if (piece.jump) this.#jumps.set(piece.from, [...(this.#jumps.get(piece.from) ?? []), piece]);
+      else this.#runs.set(piece.from, piece);
+      this.#seen.set(piece.from, 0);
+    }
+  }
+
+  /** The pieces from `boundary` up to and through the next jump. All are `usable`, and one such way must exist. */
+  route(boundary, usable = () => true) {
+    const { fps, unforcedVariety, variantShare, sourceFrames } = this.#graph;
+    const variety = clamp(this.variety || DEFAULT_VARIETY, 1, 120);
+    const mean = 60 / Math.min(variety, unforcedVariety + 2 * Math.max(0, variety - DEFAULT_VARIETY));
+    const wanted = Math.max(mean + CATCH_UP * this.#owed, mean / 4);
+    const share = variantShare * Math.min(1, variety / 10);
+    const leadOf = (piece) => (piece.variantFrames - share * piece.frames) / fps;
+    const usual = [...this.#seen.values()].reduce((sum, each) => sum + each) / this.#seen.size + 0.5;
+    const runs = [];
+    let best = { score: -Infinity };
+    for (let at = boundary, seconds = 0, lead = this.#variantLead; ; ) {
+      for (const piece of (this.#jumps.get(at) ?? []).filter(usable)) {
+        const age = this.#now + seconds - (this.#takenAt.get(piece) ?? -Infinity);
+        const after = piece.to >= sourceFrames ? Math.min(mean, 2) * (1 - share) : -share * mean * 0.5;
+        const score =
+          Math.log(piece.weight) / 2 -
+          Math.log((seconds + piece.frames / fps) / wanted) ** 2 / (2 * PACE_SPREAD ** 2) -
+          (FRESHNESS * (this.#seen.get(at) + this.#seen.get(piece.to))) / usual -
+          ((lead + leadOf(piece) + after) / SLACK_SECONDS) ** 2 / 2 +
+          (age < NO_REPEAT_SECONDS ? -8 : Math.log1p(-0.9 * Math.exp(-age / FORGET_SECONDS))) -
+          Math.log(-Math.log(this.#random()));
+        if (score > best.score) best = { score, piece, runs: runs.length };
+      }
+      const run = this.#runs.get(at);
+      if (!run || !usable(run) || (best.piece && seconds > 8 * wanted)) break;
+      runs.push(run);
+      [at, seconds, lead] = [run.to, seconds + run.frames / fps, lead + leadOf(run)];
+    }
+    const route = [...runs.slice(0, best.runs), best.piece];
+    this.#note(route, mean, leadOf);
+    return route;
+  }
+
+  #note(route, mean, leadOf) {
+    const { fps, sourceFrames } = this.#graph;
+    const frames = framesOf(route);
+    const kept = Math.exp(-frames / (FRESHNESS_PASSES * sourceFrames));
+    for (const [boundary, seen] of this.#seen) this.#seen.set(boundary, seen * kept);
+    for (const piece of route) {
+      this.#seen.set(piece.from, this.#seen.get(piece.from) + 1);
+      this.#variantLead = clamp(this.#variantLead + leadOf(piece), -6, 12);
+    }
+    this.#now += frames / fps;
+    this.#owed = clamp(this.#owed + mean - frames / fps, -MAX_OWED_SECONDS, MAX_OWED_SECONDS);
+    this.#takenAt.set(route.at(-1), this.#now);
+  }
+}
+
+export function framesOf(pieces) {
+  return pieces.reduce((sum, piece) => sum + piece.frames, 0);
+}
