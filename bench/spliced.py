@@ -31,7 +31,9 @@ from .crowd import watch
 def pulses(pieces: Pieces, count: int) -> list[float]:
     """What each keyframe of a walk adds to the mean change between the frames that were drawn, in grey levels."""
     texture, video, decoder = pieces.texture, pieces.encoding.video, av.CodecContext.create("h264", "r")
-    walk = PieceWalk(pieces.plan, texture.graphs[pieces.encoding.mode], fps=float(video.fps), rng=np.random.default_rng(0))
+    walk = PieceWalk(
+        pieces.plan, texture.graphs[pieces.encoding.mode], fps=float(video.fps), rng=np.random.default_rng(0)
+    )
 
     def frames() -> Iterator[tuple[bool, np.ndarray, np.ndarray]]:
         boundary = pieces.plan.boundaries[0]

@@ -21,7 +21,7 @@ from .sound import MARGIN, piece_sound
 
 GRAPH, POSTER, LOOP, PIECES = "graph.json", "poster.jpg", "loop.mp4", "pieces"
 # The first piece lasts at least this long, which leaves time to fetch the second; and the loop this long.
-_FIRST_SECONDS, _LOOP_SECONDS = 1.0, 3.0
+_FIRST_SECONDS, _LOOP_SECONDS = 1.3, 3.0
 
 
 class Assets:
@@ -52,7 +52,7 @@ class Assets:
             "frames": piece.frames,
             "variantFrames": sum(step.heavier >= self._texture.frames for step in steps),
             **({"jump": piece.jump, "weight": plan.weights[plan.jumps.index(piece.jump)]} if piece.jump else {}),
-            **({"soundAt": len(data) - len(sound.data), "samples": sound.samples} if sound else {}),
+            **({"soundAt": len(data) - len(free_box(sound.data)), "samples": sound.samples} if sound else {}),
         }
 
     def size(self, plan: Plan) -> int:

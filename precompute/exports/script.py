@@ -6,8 +6,11 @@ from importlib.resources import files
 from ...web import export
 
 _IMPORT = re.compile(r'^import .* from "\./(.+)";$', re.MULTILINE)
-# Whole lines of comment, the indentation, and the words that only a module may have.
-_UNNEEDED = re.compile(r"^ *(?://.*|/\*\*.*\*/|import .*)?\n|^ +|^export ", re.MULTILINE)
+_EXPORT = re.compile(r"^export (?=\w+ (\w+))", re.MULTILINE)
+
+# This is enough for the way these modules are written. The minifiers on PyPI lack wheels for some of our platforms.
+_COMMENT = re.compile(r"(?:^| +)(?:// .*|//$|/\*\*.*\*/$)", re.MULTILINE)
+_SPACE = re.compile(r"""("[^"\n]*"|`[^`]*`)|\s*([{}()[\],;:=<>&|?*])\s*""")
 
 
 def script() -> str:
@@ -18,7 +21,9 @@ def script() -> str:
             text = (files(export) / name).read_text("utf-8")
             for imported in _IMPORT.findall(text):
                 add(imported)
-            modules[name] = _UNNEEDED.sub("", text)
+            names, body = ", ".join(_EXPORT.findall(text)), _EXPORT.sub("", _IMPORT.sub("", text))
+            modules[name] = f"const {{ {names} }} = (() => {{\n{body}\nreturn {{ {names} }};\n}})();\n"
 
     add("element.js")
-    return f'(() => {{\n"use strict";\n{"".join(modules.values())}}})();\n'
+    whole = _COMMENT.sub("", f'(() => {{\n"use strict";\n{"".join(modules.values())}}})();')
+    return _SPACE.sub(lambda found: found[1] or found[2] or "", whole) + "\n"

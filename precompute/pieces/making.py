@@ -20,18 +20,16 @@ from ...player.transitions.compositor import Compositor
 from ...player.video.letterbox import Letterboxer, drawing_format
 from ...player.video.picture import Picture, VideoFormat, resize
 from ..threads import in_parallel
-from .calibration import SAMPLE_FRAMES, calibrate, coarser
+from .calibration import SAMPLE_FRAMES, Trial, calibrate, coarser
 from .encoder import encode_group
 from .planning import Budget, plan_pieces
 
 # In a stream, a viewer who has lost a picture waits for the next keyframe. An export needs none within a piece.
 _KEYFRAME_SECONDS, _EXPORT_RUN_SECONDS = 1.93, 5.0
-# A stream's groups are about this share of the longest.
-_USUAL_GROUP = 0.8
-# A stream's pieces have up to this many times the frames of the clip, and this many seconds more.
-_STREAM_LENGTHS, _STREAM_SECONDS = 3.2, 4.0
-# A piece that exceeds the bitrate by this factor is encoded again.
-_OVERSHOOT = 1.4
+# Besides the footage itself, a stream's pieces have up to this many times the clip's length, and this long again.
+_STREAM_LENGTHS, _STREAM_SECONDS = 2.0, 8.0
+# A piece that exceeds the bitrate by this factor, over its length or at least this long, is encoded again.
+_OVERSHOOT, _LEAST_SECONDS = 1.3, 1.5
 # Pieces are not begun if they would leave less of the disk free than this.
 _SPARE_BYTES = 50 << 20
 _log = logging.getLogger(__name__)
@@ -50,22 +48,31 @@ def planned(texture: Contents, encoding: Encoding) -> Pieces:
     """From the cache, or else calibrated and planned now. Raises `OutputError` or `TextureError`."""
     if found := Pieces.find(texture, encoding):
         return found
-    fps = float(texture.video.fps)
-    longest = _longest(encoding)
-    trial = calibrate(list(pictures(texture, _sample(texture), encoding.video)), encoding, _USUAL_GROUP * longest)
+    sample, longest = list(pictures(texture, _sample(texture), encoding.video)), _longest(encoding)
+    if encoding.budget:
+        trial = calibrate(sample, encoding, longest)
+        plan = plan_pieces(texture, encoding.mode, _in_frames(encoding.budget, trial, longest))
+    else:
+        frames = (
+            len(texture.graph.activity) + _STREAM_LENGTHS * texture.frames + _STREAM_SECONDS * float(texture.video.fps)
+        )
+        plan = plan_pieces(texture, encoding.mode, Budget(frames, 0, longest))
+        groups = [count for piece in plan.pieces for count in _groups(piece, texture.graph, longest)]
+        trial = calibrate(sample, encoding, float(np.mean(groups)))
     _log.debug("The pieces' sample gave %s.", trial)
-    in_bytes = Budget((encoding.budget or 0) / trial.frame_bytes, trial.join_bytes / trial.frame_bytes, longest)
-    in_time = Budget(_STREAM_LENGTHS * texture.frames + _STREAM_SECONDS * fps, 0, longest)
-    plan = plan_pieces(texture, encoding.mode, in_bytes if encoding.budget else in_time)
     index = Index(
         texture=ascii(str(texture.folder.resolve())),
         plan=plan,
         quantisers=trial.quantisers,
-        expected_bytes=round(in_bytes.spent(plan) * trial.frame_bytes),
+        expected_bytes=round(sum(piece.frames * trial.frame_bytes + trial.join_bytes for piece in plan.pieces)),
     )
     pieces = Pieces(texture, encoding, index)
     pieces.start_afresh()
     return pieces
+
+
+def _in_frames(budget: int, trial: Trial, longest: int) -> Budget:
+    return Budget(budget / trial.frame_bytes, trial.join_bytes / trial.frame_bytes, longest)
 
 
 def _sample(texture: Contents) -> Piece:
@@ -107,7 +114,7 @@ def _whole(pieces: Pieces, piece: Piece) -> bool:
 def _within_bitrate(pieces: Pieces, piece: Piece) -> list[EncodedFrame]:
     frames = _encoded(pieces, piece, pieces.index.quantisers)
     if bitrate := pieces.encoding.bitrate:
-        seconds = max(piece.frames / float(pieces.encoding.video.fps), _USUAL_GROUP * _KEYFRAME_SECONDS)
+        seconds = max(piece.frames / float(pieces.encoding.video.fps), _LEAST_SECONDS)
         if (over := 8 * sum(len(each.data) for each in frames) / seconds / bitrate) > _OVERSHOOT:
             return _encoded(pieces, piece, coarser(pieces.index.quantisers, over / _OVERSHOOT * 1.1))
     return frames

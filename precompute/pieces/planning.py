@@ -15,7 +15,7 @@ from ...player.settings import Mode, Settings
 from .boundaries import boundaries
 
 LEAST_JUMPS = 6
-"""A plan has this many whatever its budget, if the texture has."""
+"""A plan has this many within the source whatever its budget, if the texture has."""
 
 # The walk is watched for this long, or for this many times the clip's length.
 _WATCHED_SECONDS, _WATCHED_LENGTHS = 1200, 8
@@ -28,6 +28,7 @@ _JOIN_SECONDS, _SHORTEST_SECONDS = 3.0, 1.2
 _MARGIN = 0.03
 # Two jumps whose ends are this close look like one.
 _ALIKE_SECONDS = 1.0
+_VARIANT_WORTH = 0.4
 
 
 class Budget(NamedTuple):
@@ -37,9 +38,6 @@ class Budget(NamedTuple):
     join: float
     """What a keyframe and the sharp frames before it cost."""
     longest_run: int
-
-    def spent(self, plan: Plan) -> float:
-        return sum(piece.frames + self.join for piece in plan.pieces)
 
 
 def plan_pieces(texture: Contents, mode: Mode, budget: Budget) -> Plan:
@@ -62,6 +60,11 @@ def plan_pieces(texture: Contents, mode: Mode, budget: Budget) -> Plan:
 
     join = max(budget.join, _JOIN_SECONDS * fps)
 
+    # Variants have few ways in and out, so each is taken often. With many of those, the walk could not avoid them.
+    liking = {
+        jump: count**0.5 * (_VARIANT_WORTH if max(jump[:2]) >= texture.frames else 1) for jump, count in played.items()
+    }
+
     def plan_of(jumps: list[Jump]) -> Plan:
         found = [frame for clip in clips for frame in boundaries(jumps, needs, clip, lengths, join)]
         return Plan(
@@ -73,8 +76,10 @@ def plan_pieces(texture: Contents, mode: Mode, budget: Budget) -> Plan:
 
     def affordable(cost: Callable[[Jump], float], spent: float) -> list[Jump]:
         jumps: list[Jump] = []
-        for jump in islice(_ranked(played, needed, cost, fps), most):
-            if (spent := spent + cost(jump)) > budget.total and len(jumps) >= max(LEAST_JUMPS, len(needed)):
+        for jump in islice(_ranked(liking, needed, cost, fps), most):
+            if (spent := spent + cost(jump)) > budget.total and len(jumps) >= max(LEAST_JUMPS, len(chain)) + 2 * len(
+                visits
+            ):
                 break
             jumps.append(jump)
         return jumps
@@ -126,11 +131,11 @@ def _visit(played: Counter[Jump], chain: list[Jump], variant: range) -> tuple[Ju
     )
 
 
-def _ranked(played: Counter[Jump], needed: list[Jump], cost: Callable[[Jump], float], fps: float) -> Iterator[Jump]:
-    """The `needed`, and then whichever is played most for its cost and is least like those before it."""
-    jumps = list(played)
+def _ranked(liking: dict[Jump, float], needed: list[Jump], cost: Callable[[Jump], float], fps: float) -> Iterator[Jump]:
+    """The `needed`, and then whichever is liked most for its cost and is least like those before it."""
+    jumps = list(liking)
     ends = np.array([(jump.source, jump.target) for jump in jumps])
-    worth = np.sqrt(list(played.values())) / np.array([cost(jump) for jump in jumps])
+    worth = np.array(list(liking.values())) / np.array([cost(jump) for jump in jumps])
     novelty, waiting = np.ones(len(jumps)), [jumps.index(jump) for jump in needed]
     while waiting or (worth * novelty).any():
         best = waiting.pop(0) if waiting else int(np.argmax(worth * novelty))

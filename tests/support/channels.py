@@ -5,18 +5,29 @@ from contextlib import asynccontextmanager
 
 import av
 
+from neverloop.player.pieces.store import Encoding
+from neverloop.player.progress import silent
 from neverloop.player.texture import contents
+from neverloop.precompute.pieces.making import complete, planned
 from neverloop.server.assembly import streamed_channel
 from neverloop.server.channel.playlist import Entry, Playlist
 from neverloop.server.channel.settings import LiveSettings
 from neverloop.server.stream.encoders import H264
 from neverloop.server.stream.subscriber import Subscriber
 
+BITRATE = 1_000_000
+
+
+def pieces_of(texture, video=None):
+    encoding = Encoding(video=video or texture.video.on_screen(), mode=texture.mode(None), bitrate=BITRATE)
+    complete(pieces := planned(texture, encoding), silent)
+    return pieces
+
 
 @asynccontextmanager
 async def playing(*textures, adapt=False, **settings):
     playlist = Playlist([Entry(contents(texture), f"texture{n}") for n, texture in enumerate(textures, 1)])
-    channel, _ = streamed_channel(playlist, LiveSettings(**settings), height=None, bitrate=1_000_000, adapt=adapt)
+    channel, _ = streamed_channel(playlist, LiveSettings(**settings), height=None, bitrate=BITRATE, adapt=adapt)
     task = asyncio.create_task(channel.run())
     try:
         async with asyncio.timeout(90):

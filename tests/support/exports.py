@@ -11,7 +11,8 @@ from .services import nginx
 # Keeps what is appended, each stall, and everything that is sent to the speakers.
 SPY = """
 window.seen = { appended: [], stalls: 0, first: null, sound: [] };
-window.player = () => document.querySelector("never-loop")?.shadowRoot.querySelector("video") ?? document.querySelector("video");
+window.player = () => document.querySelector("never-loop")?.shadowRoot?.querySelector("video")
+  ?? document.querySelector("video");
 if (window.SourceBuffer) {
   const append = SourceBuffer.prototype.appendBuffer;
   SourceBuffer.prototype.appendBuffer = function (data) {
@@ -48,9 +49,13 @@ def with_spy(page):
 def hosted(root, scratch):
     """nginx on the folder `root`. Yields its address, and a function that counts the requests for each path."""
     port, log = free_port(), scratch / "access.log"
-    temporary = " ".join(f"{kind}_temp_path {scratch};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    temporary = " ".join(
+        f"{kind}_temp_path {scratch}/temp;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    )
     site = f"listen 127.0.0.1:{port}; root {root}; add_header Cache-Control no-store;"
-    with nginx(scratch, f"http {{ include /etc/nginx/mime.types; {temporary} access_log {log}; server {{ {site} }} }}", port):
+    with nginx(
+        scratch, f"http {{ include /etc/nginx/mime.types; {temporary} access_log {log}; server {{ {site} }} }}", port
+    ):
         yield f"http://127.0.0.1:{port}/", lambda: Counter(re.findall(r'"GET (\S+)', log.read_text()))
 
 

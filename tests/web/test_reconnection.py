@@ -132,3 +132,19 @@ def test_firefox_plays_by_webrtc_and_by_socket(steady, tmp_path, firewall):
         assert moves(evaluate, socket=False)
         with firewall(NO_UDP):
             assert moves(evaluate, socket=True)
+
+
+HIDE = """(hidden) => {
+  Object.defineProperty(document, "hidden", { value: hidden, configurable: true });
+  document.dispatchEvent(new Event("visibilitychange"));
+}"""
+
+
+def test_a_hidden_tab_with_no_sound_stops_taking_the_stream_until_it_is_shown(visit, server):
+    page = visit(server.url)
+    page.evaluate(HIDE, True)
+    until(lambda: not server.state()["viewers"])
+    time.sleep(1.5)
+    assert not server.state()["viewers"]
+    page.evaluate(HIDE, False)
+    assert shows(page)

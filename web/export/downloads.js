@@ -1,7 +1,7 @@
 // The pieces that have been fetched. Each is fetched once, and kept as a Blob, which a browser may move to its disk.
 
 const LEAST_RETRY_MS = 1000;
-const MOST_RETRY_MS = 30_000;
+const MOST_RETRY_MS = 15_000;
 const TIMEOUT_MS = 60_000;
 
 export class Downloads {

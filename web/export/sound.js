@@ -1,6 +1,7 @@
 // The clip's sound, through Web Audio. Each piece's sound runs on beyond both its ends, so neighbours overlap exactly.
 
 const RATE = 48000;
+const BOX_HEADER_BYTES = 8;
 const FADE_SECONDS = 0.02;
 const AHEAD_SECONDS = 3;
 // This far from the picture, it starts again.
@@ -45,7 +46,7 @@ export class Sound {
   async #play(entry, last, video) {
     const context = this.#context;
     this.#decoding = true;
-    const buffer = await entry.blob.slice(entry.piece.soundAt).arrayBuffer()
+    const buffer = await entry.blob.slice(entry.piece.soundAt + BOX_HEADER_BYTES).arrayBuffer()
       .then((data) => context.decodeAudioData(data)).catch(() => null);
     this.#decoding = false;
     if (!buffer || last !== this.#playing.at(-1) || video.paused) return;

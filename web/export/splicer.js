@@ -3,10 +3,12 @@ import { Queue } from "./queue.js";
 
 export const Source = window.MediaSource ?? window.ManagedMediaSource;
 const BUFFERED_SECONDS = 6;
-const URGENT_SECONDS = 2;
-// Off its clock by more than the first it changes speed a little, and by more than the second it seeks.
+const URGENT_SECONDS = 0.7;
+// Off its clock by more than the first it changes speed a little, by more than the second it seeks,
+// and by more than the third it asks the clock for its piece again.
 const DRIFT_SECONDS = 0.02;
 const SEEK_SECONDS = 0.4;
+const LOST_SECONDS = 2;
 
 export class Splicer {
   /** Null while it is muted. */
@@ -51,7 +53,7 @@ export class Splicer {
       late = due - video.currentTime;
       const held = this.#appended.some(({ start, end }) => start <= due && due < end);
       if (held && Math.abs(late) > SEEK_SECONDS) video.currentTime = due;
-      else if (!held && Math.abs(late) > 2 * URGENT_SECONDS && !this.#feeding) this.queue.leaveClock();
+      else if (!held && Math.abs(late) > LOST_SECONDS && !this.#feeding) this.queue.leaveClock();
     }
     const near = Math.abs(late) < DRIFT_SECONDS * (video.playbackRate === 1 ? 1.5 : 0.5);
     const rate = near ? 1 : 1 + Math.sign(late) * (Math.abs(late) > 0.08 ? 0.1 : 0.02);
