@@ -17,6 +17,7 @@ from neverloop.precompute import export
 from tests.support.browser import launch
 from tests.support.exports import hosted, with_spy
 from tests.support.firefox import firefox
+from tests.support.network import isolate
 
 from .common import transcode
 
@@ -34,6 +35,7 @@ def main() -> None:
     parser.add_argument("--height", type=int)
     parser.add_argument("--seconds", type=float, default=600)
     options = parser.parse_args()
+    isolate()
     with ExitStack() as owned:
         root = Path(owned.enter_context(tempfile.TemporaryDirectory()))
         for name in ("site", "page.html"):

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from . import options
 from .groups import grouped
 from .terminal import progress_bars, say
 
@@ -12,8 +13,11 @@ from .terminal import progress_bars, say
 @grouped
 def loop(
     texture: Annotated[Path, typer.Argument(metavar="TEXTURE", help="A texture's folder.", readable=False)],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help="An .mp4, .webm or .gif file.")],
-    seconds: Annotated[float, typer.Option(help="How long it is to be, up to 600.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help="An .mp4, .mov, .webm or .gif file.")],
+    seconds: Annotated[float | None, typer.Option(help="How long it is to be, up to 600.")] = None,
+    beats: Annotated[int | None, typer.Option(min=1, help="Or how many beats long, with --bpm.")] = None,
+    bpm: Annotated[float | None, typer.Option(help="Beats a minute.")] = None,
+    codec: options.Codec = None,
     method: Annotated[
         str,
         typer.Option(metavar="optimal|genetic", help="The cheapest jumps, or more of the clip and fewer repeats."),
@@ -27,5 +31,16 @@ def loop(
     from .. import precompute
 
     with progress_bars() as progress:
-        precompute.loop(texture, output, seconds=seconds, method=method, height=height, seed=seed, progress=progress)
+        precompute.loop(
+            texture,
+            output,
+            seconds=seconds,
+            beats=beats,
+            bpm=bpm,
+            codec=codec,
+            method=method,
+            height=height,
+            seed=seed,
+            progress=progress,
+        )
     say(f"Wrote {output}.")

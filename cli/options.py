@@ -20,6 +20,13 @@ Mic = Annotated[
 Follow = Annotated[float, typer.Option(help="How closely the picture follows sound, from 0 (not at all) to 1.")]
 Sensitivity = Annotated[float, typer.Option(help="From 0 to 1; the higher, the less sound it takes.")]
 Delay = Annotated[float, typer.Option(help="Milliseconds that the picture waits, for sound that is heard late.")]
+Punch = Annotated[float, typer.Option(help="How hard the picture moves on a beat, from 0 (a sway) to 1.")]
+AllowFlashing = Annotated[
+    bool, typer.Option("--allow-flashing", help="Let speed and jumps cause more than three flashes a second.")
+]
+Codec = Annotated[
+    str | None, typer.Option(metavar="h264|prores|dxv", help="ProRes and DXV go in a .mov file, with PCM sound.")
+]
 AudioModel = Annotated[
     str | None,
     typer.Option(
@@ -33,7 +40,7 @@ Device = Annotated[
     str, typer.Option(metavar="auto|cpu|cuda|mps", help="Where to compute; auto is a GPU if there is one.")
 ]
 
-FOLLOW, SENSITIVITY, VARIANT_SHARE = 0.7, 0.5, 0.25
+FOLLOW, SENSITIVITY, VARIANT_SHARE, PUNCH = 0.7, 0.5, 0.25, 0.5
 VARIETY = 15.0
 
 

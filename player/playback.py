@@ -10,8 +10,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from .arrays import Samples
+from .audio.beats.tempo import Tempo
 from .audio.mixer import Mixer
 from .audio.soundtrack import Soundtrack
+from .flash_limiter import FlashLimiter
 from .format.contents import Contents
 from .format.graph import locate
 from .format.repeated_frames import repeated_frames
@@ -20,17 +22,19 @@ from .format.variant import heard_frames
 from .frame import Frame
 from .priority import lower_priority
 from .settings import Mode, Settings
-from .steering.audio_features import AudioFeatures, AudioInput
+from .steering.audio_features import AudioFeatures, AudioInput, with_tempo
 from .steering.controller import SteeringController, SteeringState
 from .transitions.compositor import Compositor
 from .transitions.interpolator import Interpolator, Pair
 from .video.picture import NO_PICTURE, Picture, VideoFormat, resize, scaled
+from .walk.destination import Destination
 from .walk.random_walk import Walk
 from .walk.step import Step
 
 # Steps are drawn this far beyond the two that a picture lies between, to carry it through the dear steps of
 # a jump; but only for one more frame while a live sound may ask for a jump at any moment.
 _STEPS_AHEAD, _ATTENDED_STEPS_AHEAD = 8, 3
+_TOP_SPEED = 4.0
 
 
 class PlaybackFrame(NamedTuple):
@@ -89,6 +93,11 @@ class Playback:
         self.attended = False
         """Whether someone is at the controls, so that little should be drawn ahead."""
         self.jump_wanted = False
+        self.destination: Destination | None = None
+        self.tempo: Tempo | None = None
+        """A beat to move to, in place of any that is heard. Its time 0 is that of the next frame."""
+        self._limiter = FlashLimiter(float(video.fps), texture.manifest.source.transitions)
+        self._shown: Frame | None = None
         self._texture, self._seed, self._mode = texture, seed, texture.mode(settings.mode)
         self._walk = texture.walk(settings, seed)
         if start is not None and start < self._walk.graph.last_exits[0]:
@@ -126,13 +135,19 @@ class Playback:
         self._apply(settings)
         features = audio_input.next_features(settings) if audio_input else None
         audio_input = audio_input if features else None
-        steered = bool(audio_input and settings.follow)
-        speed = self._advance(features, settings.follow, steered=steered, due=due)
+        if tempo := self.tempo:
+            features = with_tempo(features, tempo.since(-settings.delay_ms / 1000), float(self.video.fps))
+        steered = bool(features and settings.follow) or settings.speed != 1
+        speed = self._advance(features, settings, steered=steered, due=due)
         # The clip's own sound is heard only while the clip plays at its own speed.
         own_speed = speed == 1 and not (self._phase or steered)
         now = self._drawn[0]
         frame = self._frame(self._mixer.play(now.step if own_speed else None, audio_input))
-        return PlaybackFrame(frame, now.step, now.jumps, self._steering.reading, audio_input)
+        as_filmed = speed <= 1 and now.step.elapsed < 0
+        if settings.allow_flashing or self._limiter.admits(frame.yuv, as_filmed=as_filmed) or self._shown is None:
+            self._shown = frame
+        frame = replace(self._shown, sound=frame.sound)
+        return PlaybackFrame(frame, now.step, now.jumps, replace(self._steering.reading, speed=speed), audio_input)
 
     @property
     def mode(self) -> Mode:
@@ -142,11 +157,16 @@ class Playback:
     @property
     def hurried(self) -> bool:
         """Whether a jump was asked for and is still to come, or one has been drawn and is about to be shown."""
-        return self.jump_wanted or self._walk.hurried or any(each.step.elapsed == 0 for each in self._drawn)
+        return (
+            bool(self.jump_wanted or self.destination)
+            or self._walk.hurried
+            or any(each.step.elapsed == 0 for each in self._drawn)
+        )
 
     def pass_over(self, step: Step) -> PlaybackFrame:
         """In place of `draw`, a frame with sound but no picture, for a `step` that another walk took."""
         self._drawn.clear()
+        self._shown = None
         self._jumps += step.elapsed == 0
         clip, position = locate(self._starts, step.heavier)
         frame = Frame(NO_PICTURE, self._mixer.play(step, None), clip, position, step.blend, self.video)
@@ -164,10 +184,15 @@ class Playback:
             self.jump_wanted = False
             self._walk.jump_soon()
 
-    def _advance(self, features: AudioFeatures | None, follow: float, *, steered: bool, due: bool) -> float:
+    def _advance(self, features: AudioFeatures | None, settings: Settings, *, steered: bool, due: bool) -> float:
         """Move on by one frame, which then lies `_phase` past the first of `_drawn`. Returns the speed."""
         last = self._drawn[0].step if self._drawn else None
-        speed = self._steering.speed(features, follow, last, self._phase, self._ready() if due else math.inf)
+        top = math.inf if settings.allow_flashing else self._limiter.top_speed
+        most = min(top, self._ready() if due else math.inf) / settings.speed
+        speed = self._steering.speed(features, settings, last, 0.0 if steered and not features else self._phase, most)
+        speed = (
+            0.0 if settings.freeze else min(speed * settings.speed, _TOP_SPEED, top if settings.speed > 1 else math.inf)
+        )
         advance = speed * self._unrepeated if steered else speed
         passed, self._phase = divmod(round(self._phase + advance, 6), 1) if last else (0, 0.0)
         while len(self._drawn) < passed + 2 + self._steps_ahead(speed, steered=steered):
@@ -215,7 +240,9 @@ class Playback:
         return reach if pairs == len(self._drawn) - 1 else 0.6 * reach
 
     def _take_step(self, lead: float, steered: bool) -> None:
-        step = self._steering.step(lead)
+        if self.destination and not self.destination.lead(self._walk):
+            self.destination = None
+        step = next(self._walk) if self.destination else self._steering.step(lead)
         self._steps += 1
         self._jumps += step.elapsed == 0
         if self.video != self._renderer.video and step.elapsed <= 0:

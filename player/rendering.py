@@ -11,11 +11,19 @@ from .audio.decoding import stated_seconds
 from .errors import OutputError, SettingError
 from .files import AnyPath, replacing
 from .progress import Progress, silent
-from .settings import DEFAULT_FOLLOW, DEFAULT_SENSITIVITY, DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY, Settings, check_seed
+from .settings import (
+    DEFAULT_FOLLOW,
+    DEFAULT_PUNCH,
+    DEFAULT_SENSITIVITY,
+    DEFAULT_VARIANT_SHARE,
+    DEFAULT_VARIETY,
+    Settings,
+    check_seed,
+)
 from .steering.track import OfflineTrack
 from .steering.track_analysis import analyse
 from .texture import Texture, contents
-from .video.writer import VideoWriter, container_for, steady_quality
+from .video.writer import VideoWriter, container_for, intra_codec, steady_quality
 
 _MAX_SECONDS = 24 * 3600
 
@@ -34,6 +42,9 @@ def render(
     follow: float = DEFAULT_FOLLOW,
     sensitivity: float = DEFAULT_SENSITIVITY,
     delay_ms: float = 0,
+    punch: float = DEFAULT_PUNCH,
+    allow_flashing: bool = False,
+    codec: str | None = None,
     audio_model: str | None = None,
     vggish_weights: AnyPath | None = None,
     progress: Progress = silent,
@@ -53,6 +64,9 @@ def render(
         follow: How closely the picture follows `audio`, from 0 to 1.
         sensitivity: From 0 to 1. The higher it is, the less sound it takes to move the picture.
         delay_ms: How long the picture lags the sound, from -2000 to 2000.
+        punch: How hard the picture moves on a beat, from 0 to 1.
+        allow_flashing: Let speed and jumps cause more than three flashes a second.
+        codec: "h264", the default; or for a .mov file "prores" or "dxv", which have PCM sound.
         audio_model: "auto", "vggish" or "spectral".
         vggish_weights: A file of VGGish's weights. This function never downloads them.
         progress: Called with the name of the current step and how much of it is done, from 0 to 1.
@@ -77,13 +91,15 @@ def render(
             "follow": follow,
             "sensitivity": sensitivity,
             "delay_ms": delay_ms,
+            "punch": punch,
+            "allow_flashing": allow_flashing,
         }
     )
     if seconds is None and audio is None:
         raise SettingError("The video has no length. Give --seconds, or a sound file to follow with --audio.")
     if seconds is not None and not (math.isfinite(seconds) and 0 < seconds <= _MAX_SECONDS):
         raise SettingError(f"seconds must be more than 0 and at most {_MAX_SECONDS} (a day), not {seconds:g}.")
-    kind = container_for(output)
+    kind, intra = container_for(output), intra_codec(codec, output)
     for path in (output, *([Path(trace)] if trace else [])):
         keep_out_of(texture.path, path)
         if audio is not None and path.resolve() == Path(audio).resolve():
@@ -115,7 +131,7 @@ def render(
             rows.writerow(["frame", "clip", "source", "blend"])
         draft = stack.enter_context(replacing(output))
         x264 = steady_quality(video, finer=3) | {"preset": "veryfast"}
-        with VideoWriter(draft, video, x264, sound=texture.has_sound or bool(track), kind=kind) as writer:
+        with VideoWriter(draft, video, x264, sound=texture.has_sound or bool(track), kind=kind, intra=intra) as writer:
             for number in range(count) if seconds else itertools.count():
                 frame, _, _, _, audio_input = playback.draw()
                 if audio_input is None and not seconds:

@@ -12,6 +12,7 @@ MODES: tuple[Mode, ...] = get_args(Mode)
 DEFAULT_VARIETY = 15.0
 MIN_VARIETY, MAX_VARIETY = 1, 120
 DEFAULT_FOLLOW, DEFAULT_SENSITIVITY = 0.7, 0.5
+DEFAULT_PUNCH = 0.5
 MAX_DELAY_MS = 2000
 DEFAULT_VARIANT_SHARE = 0.25
 
@@ -33,6 +34,10 @@ class Settings(BaseModel):
     delay_ms: float = Field(
         default=0.0, ge=-MAX_DELAY_MS, le=MAX_DELAY_MS, description="Milliseconds that the picture waits for the sound."
     )
+    punch: float = Field(default=DEFAULT_PUNCH, ge=0, le=1, description="How hard the picture moves on a beat.")
+    speed: float = Field(default=1.0, ge=0.1, le=3, description="How fast the clip plays; 1 is as filmed.")
+    freeze: bool = Field(default=False, description="Whether the picture stands still.")
+    allow_flashing: bool = Field(default=False, description="Whether it may flash more than three times a second.")
 
     def changed(self, changes: dict[str, Any]) -> Self:
         """A copy with `changes` applied, all or none. Raises `SettingError`."""

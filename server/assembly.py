@@ -1,9 +1,12 @@
 """Putting a channel together from a producer and its outputs."""
 
+from collections.abc import Sequence
+
 from ..player.format.sound_index import Recogniser
 from .channel.canvas import canvas_for
 from .channel.channel import Channel
 from .channel.clock import Clock
+from .channel.interfaces import Output
 from .channel.overload_control import OverloadControl
 from .channel.playlist import Playlist
 from .channel.playlist_player import PlaylistPlayer
@@ -22,6 +25,7 @@ def streamed_channel(
     bitrate: int,
     adapt: bool = False,
     recogniser: Recogniser | None = None,
+    more_outputs: Sequence[Output] = (),
 ) -> tuple[Channel, EncodedStreams]:
     """A channel that is encoded, and that output. It splices those of its entries that are given pieces."""
     clock, statistics = Clock(), Statistics()
@@ -33,7 +37,7 @@ def streamed_channel(
         playlist,
         settings,
         producer=Splicer(PlaylistPlayer(playlist, recogniser)),
-        outputs=[streams],
+        outputs=[streams, *more_outputs],
         overload=OverloadControl(canvas, adapt=adapt),
         clock=clock,
         statistics=statistics,

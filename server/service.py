@@ -27,8 +27,10 @@ from .assembly import streamed_channel
 from .audio.inputs import Inputs
 from .channel.playlist import Playlist
 from .channel.settings import LiveSettings
+from .control.ableton_link import follow_link
 from .control.controller import Controller
 from .control.osc import Osc
+from .control.osc_output import Destination, send_osc
 from .http.app import make_app
 from .http.listener import Listener
 from .http.request_bodies import MAX_BODY_BYTES
@@ -36,6 +38,7 @@ from .jobs.background_pieces import PieceMaker, PieceSupply
 from .jobs.background_stages import Finisher, finish_textures
 from .jobs.upload_builds import Builder, Builds
 from .jobs.upload_folders import remove_abandoned
+from .publishing.ndi import NdiOutput
 from .publishing.publisher import Publisher
 from .publishing.targets import Target
 from .webrtc.ice import Ice
@@ -54,6 +57,7 @@ class NetworkConfig:
     max_viewers: int
     certificate: Certificate | None
     osc: socket.socket | None
+    osc_out: Sequence[Destination]
     targets: Sequence[Target]
 
 
@@ -71,6 +75,9 @@ class ChannelConfig:
     """To be played from the start."""
     device: str | None
     """To be recorded from; "" for the default one."""
+    link: bool
+    """Whether to follow Ableton Link."""
+    midi: dict[str, str]
     keep: Callable[[dict[str, Any]], None] | None
     """Saves settings that have changed."""
     builder: Builder
@@ -87,6 +94,7 @@ async def serve(config: ChannelConfig, network: NetworkConfig, on_ready: Callabl
         remove_abandoned(folder)
     indexes = tuple(entry.vggish for entry in config.playlist.entries if entry.vggish)
     recogniser = Recogniser(config.weights, indexes) if config.weights and indexes else None
+    ndi = {each.name: NdiOutput(each) for each in network.targets if each.kind == "ndi"}
     channel, streams = streamed_channel(
         config.playlist,
         config.settings,
@@ -94,11 +102,12 @@ async def serve(config: ChannelConfig, network: NetworkConfig, on_ready: Callabl
         bitrate=config.bitrate,
         adapt=config.adapt,
         recogniser=recogniser,
+        more_outputs=list(ndi.values()),
     )
     builds = Builds(config.playlist, config.builder, config.uploads)
-    controller, inputs = Controller(channel), Inputs(channel, recogniser)
+    controller, inputs = Controller(channel, config.midi), Inputs(channel, recogniser)
     sessions = Sessions(streams, network.ice, ConnectionLimit(network.max_viewers))
-    publishers = [Publisher(streams, target) for target in network.targets]
+    publishers = [ndi.get(target.name) or Publisher(streams, target) for target in network.targets]
     server = _http_server(
         make_app(channel, streams, builds, controller, sessions, inputs, publishers, network.access), network
     )
@@ -138,7 +147,11 @@ async def serve(config: ChannelConfig, network: NetworkConfig, on_ready: Callabl
         if config.finisher:
             start(finish_textures(config.playlist, config.finisher))
         for publisher in publishers:
-            start(publisher.run())
+            start(publisher.run(channel.overload.canvas) if isinstance(publisher, NdiOutput) else publisher.run())
+        if config.link:
+            start(follow_link(channel))
+        if network.osc_out:
+            start(send_osc(channel, lambda: inputs.reading().level, network.osc_out, "/neverloop/"))
         # Start-up's objects last for good; a full collection through them would cost a frame or two.
         gc.freeze()
         network.listener.listen()

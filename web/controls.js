@@ -2,9 +2,12 @@
 import { Builds, isVideo } from "./builds.js";
 import { takeDrops } from "./drop.js";
 import { Listening } from "./listening.js";
+import { Midi } from "./midi.js";
 import { Modes } from "./modes.js";
 import { Playlist, title } from "./playlist.js";
+import { post } from "./server.js";
 import { Slider } from "./slider.js";
+import { Stage } from "./stage.js";
 import { Timeline } from "./timeline.js";
 
 const REST_AFTER_MS = 3500;
@@ -14,7 +17,9 @@ const percent = (share) => `${Math.round(share * 100)}%`;
 export class Controls {
   #video;
   #texture = null;
-  #timeline = new Timeline(element("timeline"));
+  #timeline = new Timeline(element("timeline"), (frame) => document.body.classList.contains("watching") || post(`api/go?frame=${frame}`));
+  #stage = new Stage();
+  #midi = new Midi();
   #modes = new Modes();
   #playlist = new Playlist();
   #builds = new Builds();
@@ -27,6 +32,10 @@ export class Controls {
     new Slider("follow", (follow) => (follow ? percent(follow) : "not at all")),
     new Slider("sensitivity", percent),
     new Slider("delay_ms", (delay) => `${Math.round(delay)} ms`),
+    new Slider("punch", (punch) => (punch < 0.3 ? "a sway" : punch < 0.7 ? "a pulse" : "hard hits")),
+    new Slider("speed", (speed) => (speed === 1 ? "as filmed" : `${Number(speed.toFixed(2))} times`)),
+    new Slider("brightness", percent),
+    new Slider("bpm", (bpm) => (bpm ? `${Math.round(bpm)} BPM` : "as heard")),
     new Slider("dwell", (seconds) => (!seconds ? "until told" : seconds % 60 ? `${Math.round(seconds)} s` : `${seconds / 60} min`)),
   ];
 
@@ -46,8 +55,8 @@ export class Controls {
       if (event.key.toLowerCase() === "f") this.#toggleFullscreen();
     });
     element("tune").addEventListener("click", () => {
-      element("tuning").hidden = !element("tuning").hidden;
-      element("tune").setAttribute("aria-expanded", !element("tuning").hidden);
+      element("more").hidden = !element("more").hidden;
+      element("tune").setAttribute("aria-expanded", !element("more").hidden);
     });
     // Whoever sends a song expects to hear it.
     this.#listening = new Listening(() => {
@@ -59,13 +68,14 @@ export class Controls {
       this.#wake();
       (isVideo(file) ? this.#builds : this.#listening).send(file);
     });
-    for (const type of ["pointermove", "pointerdown", "keydown", "input"]) addEventListener(type, () => this.#wake());
+    for (const type of ["pointermove", "pointerdown", "keydown", "input", "focusin"]) addEventListener(type, () => this.#wake());
     this.#wake();
   }
 
   /** Without the control token, only what concerns this browser is left. */
   allow(control) {
     document.body.classList.toggle("watching", !control);
+    if (control) this.#midi.resume();
   }
 
   showTexture(texture, playlist) {
@@ -75,6 +85,8 @@ export class Controls {
     element("name").textContent = name;
     document.title = `${name} · neverloop`;
     for (const part of document.querySelectorAll(".variants")) part.hidden = !texture.variants.length;
+    element("flashes").hidden = !texture.flashes;
+    element("legend-match").hidden = !texture.sound;
     this.#modes.showTexture(texture);
     this.#mode = null;
   }
@@ -88,6 +100,8 @@ export class Controls {
     this.#modes.showState(state);
     this.#playlist.showState(state);
     this.#builds.showState(state);
+    this.#stage.showState(state);
+    this.#midi.showState(state);
     const seconds = this.#texture.frames / this.#texture.fps;
     const facts = [`${seconds.toFixed(seconds < 10 ? 1 : 0)} seconds, played without end`];
     const variants = this.#texture.variants.length;
@@ -100,6 +114,7 @@ export class Controls {
     const audible = this.#texture.sound || state.audio.source === "file";
     element("sound").disabled = !audible;
     element("sound").title = audible ? "Sound (M)" : "This clip has no sound";
+    if (audible && ["microphone", "device"].includes(state.audio.source)) element("sound").title = "The clip is silent while a microphone steers";
     for (const slider of this.#sliders) slider.showState(state);
     this.#listening.showState(state, this.#texture);
     this.#timeline.showState(state);
@@ -126,7 +141,8 @@ export class Controls {
     this.#timeline.visible = true;
     clearTimeout(this.#restTimer);
     this.#restTimer = setTimeout(() => {
-      if (element("builds").children.length) return this.#wake();
+      if (element("builds").children.length || document.querySelector("#controls :focus-visible, dialog[open]")) return this.#wake();
+      if (getComputedStyle(element("panel")).position === "static") return this.#wake(); // On a phone they cover nothing.
       if (matchMedia("(hover: hover)").matches && element("panel").matches(":hover")) return this.#wake();
       document.body.classList.add("resting");
       this.#timeline.visible = false;

@@ -21,6 +21,7 @@ export class Keys {
   constructor({ quiet }) {
     this.#quiet = quiet;
     addEventListener("keydown", (event) => this.#pressed(event));
+    document.getElementById("help").addEventListener("click", () => document.getElementById("keys-dialog").showModal());
   }
 
   async enable(allowed) {
@@ -32,10 +33,10 @@ export class Keys {
 
   async #pressed(event) {
     if (event.ctrlKey || event.metaKey || event.altKey || !event.key) return;
-    const list = document.getElementById("keys");
-    if (!this.#quiet && ["?", "Escape"].includes(event.key)) list.hidden = !list.hidden || event.key === "Escape";
+    const list = document.getElementById("keys-dialog");
+    if (!this.#quiet && event.key === "?") list[list.open ? "close" : "showModal"]();
     // A focused slider or button has its own use for these.
-    if (event.key in NAMES && event.target.closest?.(event.key === " " ? "button, input" : "input")) return;
+    if (event.key in NAMES && event.target.closest?.(event.key === " " ? "button, input, a" : "input")) return;
     // Shift decides, so that Caps Lock does not turn every key round.
     const pressed = event.key.length > 1 ? event.key : event.shiftKey ? event.key.toUpperCase() : event.key.toLowerCase();
     const control = this.#controls.find(({ keys }) => keys.some(({ key }) => key === pressed));
@@ -44,7 +45,7 @@ export class Keys {
     try {
       const state = await getJson(`.${control.keys.find(({ key }) => key === pressed).post}`, { method: "POST" });
       const value = { true: "on", false: "off" }[state[control.name]] ?? state[control.name];
-      if (!this.#quiet && value !== undefined) tell(`${control.name.replace("_", " ")}: ${value}`, TOLD_MS);
+      if (!this.#quiet && value !== undefined) tell(`${control.name.replaceAll("_", " ")}: ${value}`, TOLD_MS);
     } catch (error) {
       if (!this.#quiet && error instanceof Refusal) tell(error.message);
     }

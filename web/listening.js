@@ -2,16 +2,20 @@
 import { Microphone, unavailable } from "./microphone.js";
 import { tell } from "./notice.js";
 import { request, upload } from "./server.js";
+import { Song, clock } from "./song.js";
 
 const MODELS = { vggish: "VGGish", spectral: "spectral" };
 const element = (id) => document.getElementById(id);
-const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
 
 export class Listening {
   #microphone = new Microphone((why) => {
-    element("microphone").setAttribute("aria-pressed", this.#microphone.on);
+    const { on, shared } = this.#microphone;
+    element("microphone").setAttribute("aria-pressed", on && !shared);
+    element("share").setAttribute("aria-pressed", on && shared);
+    this.#markMissing();
     if (why) tell(why);
   });
+  #song = new Song();
   #onTrack;
   #beats = null;
   #problem = null;
@@ -19,8 +23,11 @@ export class Listening {
   /** `onTrack` is called when a file that this page sent begins to play, and says whether it can be heard. */
   constructor(onTrack) {
     this.#onTrack = onTrack;
-    element("microphone").addEventListener("click", () => this.#toggleMicrophone());
+    element("microphone").addEventListener("click", () => this.#toggleMicrophone(false));
+    element("share").addEventListener("click", () => this.#toggleMicrophone(true));
+    element("share").hidden = !navigator.mediaDevices?.getDisplayMedia;
     element("stop").addEventListener("click", () => {
+      this.#microphone.missing = false;
       this.#microphone.stop();
       request("api/audio", { method: "DELETE" }).catch(() => {});
     });
@@ -35,13 +42,13 @@ export class Listening {
   showState({ audio, counts, follow }, texture) {
     const names = {
       file: audio.name,
-      microphone: this.#microphone.on ? "Your microphone" : "Another viewer's microphone",
+      microphone: this.#microphone.on ? (this.#microphone.shared ? "The sound that you share" : "Your microphone") : "Another viewer's microphone",
       device: `The server's microphone (${audio.name})`,
     };
     const facts = [];
     if (audio.source === "file") facts.push([audio.seconds, audio.duration].filter((s) => s !== null).map(clock).join(" / "));
     if (audio.source && follow === 0) facts.push("not followed");
-    else facts.push(texture.sound ? `${MODELS[audio.model]} matching` : "follows loudness and beats");
+    else facts.push(texture.sound ? `matches the clip's own sounds (${MODELS[audio.model]})` : "follows loudness and beats");
     element("heard").textContent = names[audio.source] ?? "Steer it with sound";
     element("how").textContent = facts.join(" · ");
     element("stop").hidden = !["file", "microphone"].includes(audio.source);
@@ -51,15 +58,23 @@ export class Listening {
       element("beat").animate([{ opacity: 1, scale: 1.35 }, {}], { duration: 260, easing: "ease-out" });
     }
     this.#beats = counts.beats;
-    if (audio.problem && !this.#problem) tell(audio.problem);
+    this.#song.showState({ audio });
     this.#problem = audio.problem;
+    this.#markMissing();
   }
 
-  #toggleMicrophone() {
+  #markMissing() {
+    const ours = this.#microphone.missing && "Your microphone is missing. It is followed again when it is back.";
+    const text = ours || this.#problem || "";
+    if (element("missing").textContent !== text) element("missing").textContent = text;
+  }
+
+  #toggleMicrophone(shared) {
     const why = unavailable();
     tell(why ?? "");
-    if (this.#microphone.on) this.#microphone.stop();
-    else if (!why) this.#microphone.start();
+    const was = this.#microphone.on && this.#microphone.shared === shared;
+    this.#microphone.stop();
+    if (!was && !why) this.#microphone.start({ shared });
   }
 
   async send(file) {

@@ -2,10 +2,13 @@
 import { Controls } from "./controls.js";
 import { Keys } from "./keys.js";
 import { Live } from "./live.js";
+import { tell } from "./notice.js";
+import { screenStyle } from "./screen-layout.js";
 import { Screen } from "./screen.js";
 import { Stream } from "./stream.js";
 
-const kiosk = new URLSearchParams(location.search).has("kiosk");
+const options = new URLSearchParams(location.search);
+const kiosk = options.has("kiosk");
 const video = document.getElementById("picture");
 const status = document.getElementById("status");
 
@@ -15,6 +18,12 @@ function showStatus(text, { evenInKiosk = false } = {}) {
 }
 
 document.body.classList.toggle("kiosk", kiosk);
+try {
+  Object.assign(video.style, screenStyle((name) => options.get(name), "100cqw", "100cqh"));
+} catch ({ message }) {
+  tell(message, Infinity);
+}
+video.addEventListener("resize", () => document.body.style.setProperty("--shape", video.videoWidth / video.videoHeight || 16 / 9));
 // A kiosk has no sound button, so it plays sound wherever the browser allows that unasked.
 const screen = new Screen(video, showStatus, { trySound: kiosk });
 const keys = new Keys({ quiet: kiosk });

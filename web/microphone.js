@@ -1,10 +1,13 @@
-// This browser's microphone, sent to the server as it is recorded.
+// This browser's microphone, or the sound of a tab or of the system, sent to the server as it is recorded.
 import { socketAddress } from "./server.js";
 
 // The browser's own processing is made for speech, and takes music for noise.
 const UNPROCESSED = { echoCancellation: false, noiseSuppression: false, autoGainControl: false, latency: 0 };
 // Beyond this much unsent sound, new sound is dropped: late steering is worse than a gap.
 const MAX_QUEUED_BYTES = 48_000;
+// A browser shares no sound without a picture, so that is kept tiny.
+const SHARED = { audio: UNPROCESSED, video: { width: 16, frameRate: 1 }, systemAudio: "include", selfBrowserSurface: "exclude" };
+const UNPLUGGED = "The microphone is unplugged. It is followed again when it is back.";
 const REFUSALS = {
   NotAllowedError: "The microphone is not allowed. Allow it in this site's settings, beside the address, and try again.",
   NotFoundError: "This device has no microphone. Plug one in, or drop a sound file on the page.",
@@ -26,6 +29,9 @@ export function unavailable() {
 }
 
 export class Microphone {
+  shared = false;
+  /** Whether it was wanted and is not there. It starts again when it is. */
+  missing = false;
   #onChange;
   #undo = null;
 
@@ -38,7 +44,9 @@ export class Microphone {
     return this.#undo !== null;
   }
 
-  async start() {
+  /** If `shared`, the user picks a tab or a screen to listen to. */
+  async start({ shared = false } = {}) {
+    [this.shared, this.missing] = [shared, false];
     const undo = (this.#undo = []);
     const end = (why) => this.#undo === undo && this.stop(why);
     this.#onChange();
@@ -46,11 +54,16 @@ export class Microphone {
       // Made before anything is awaited: Safari starts a context only within the click.
       const context = new AudioContext({ latencyHint: "interactive" });
       undo.push(() => context.close());
-      const stream = await navigator.mediaDevices.getUserMedia({ audio: UNPROCESSED });
+      const stream = await (shared ? navigator.mediaDevices.getDisplayMedia(SHARED) : navigator.mediaDevices.getUserMedia({ audio: UNPROCESSED }));
       const [track] = stream.getAudioTracks();
-      if (this.#undo !== undo) return track.stop();
-      undo.push(() => track.stop());
-      track.addEventListener("ended", () => end("The microphone was unplugged. Plug it in and turn it on again."));
+      const release = () => stream.getTracks().forEach((each) => each.stop());
+      if (this.#undo !== undo) return release();
+      undo.push(release);
+      if (!track) return end("No sound was shared. Pick a tab or the whole screen, and turn on its audio. Chrome and Edge can do this.");
+      track.addEventListener("ended", () => {
+        if (!shared) this.#awaitReturn();
+        end(shared ? "Sharing has ended." : UNPLUGGED);
+      });
       await context.audioWorklet.addModule("capture.js");
       if (this.#undo !== undo) return;
 
@@ -63,8 +76,15 @@ export class Microphone {
       };
       context.createMediaStreamSource(stream).connect(capture);
     } catch (error) {
-      end(REFUSALS[error.name] ?? `The microphone does not start: ${error.message}`);
+      if (!shared && error.name === "NotFoundError") this.#awaitReturn();
+      if (shared) end(error.name === "NotAllowedError" ? "" : `Sharing does not start: ${error.message}`);
+      else end(REFUSALS[error.name] ?? `The microphone does not start: ${error.message}`);
     }
+  }
+
+  #awaitReturn() {
+    this.missing = true;
+    navigator.mediaDevices.ondevicechange = () => this.missing && !this.on && this.start();
   }
 
   stop(why) {

@@ -29,6 +29,10 @@ export class Modes {
 
   showState(state) {
     for (const input of this.#inputs) if (input.disabled) input.parentElement.title = state.coming ? COMING : LACKING;
+    const lacking = this.#inputs.some((input) => input.disabled);
+    const help = this.#titles[this.#inputs.findIndex((input) => input.value === state.mode)];
+    const others = state.coming ? " The others are still being made." : " A full build adds the others.";
+    document.getElementById("mode-help").textContent = `${help}.${lacking ? others : ""}`;
     if (!this.#changes) for (const input of this.#inputs) input.checked = input.value === state.mode;
   }
 }

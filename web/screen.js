@@ -54,6 +54,7 @@ export class Screen {
     if (this.#still || !video.videoWidth) return;
     const still = (this.#still = document.createElement("canvas"));
     Object.assign(still, { id: "still", width: video.videoWidth, height: video.videoHeight });
+    still.style.cssText = video.style.cssText;
     still.getContext("2d").drawImage(video, 0, 0);
     video.after(still);
   }

@@ -1,4 +1,5 @@
 // Talking to the server, with the token of the link that opened the page.
+import { tell } from "./notice.js";
 
 const STORED = `neverloop-token ${location.pathname}`;
 const MAX_UPLOAD_BYTES = 4 * 2 ** 30;
@@ -41,6 +42,11 @@ export async function request(path, options = {}) {
 }
 
 export const getJson = async (path, options) => (await request(path, options)).json();
+
+/** Resolves to the answer, or to null if there is none. A refusal is shown. */
+export function post(path, method = "POST") {
+  return getJson(path, { method }).catch((error) => (error instanceof Refusal && tell(error.message), null));
+}
 
 /** Resolves to the new state, or to null if the change did not get through. */
 export function changeSettings(changes) {

@@ -26,8 +26,17 @@ export class Timeline {
   #visible = false;
   #request = 0;
 
-  constructor(canvas) {
+  /** `onPick` is given the frame that a click or an arrow key asks for. */
+  constructor(canvas, onPick) {
     this.#canvas = canvas;
+    const pick = (share) => onPick(Math.min(Math.max(Math.round(share * this.#frames), 0), this.#frames - 1));
+    canvas.addEventListener("click", ({ offsetX }) => pick((offsetX - MARGIN) / (canvas.clientWidth - 2 * MARGIN)));
+    canvas.addEventListener("keydown", (event) => {
+      const by = { ArrowLeft: -0.2, ArrowRight: 0.2, Home: -1, End: 1 }[event.key];
+      if (!by) return;
+      event.stopPropagation();
+      pick(canvas.ariaValueNow / 100 + by);
+    });
     new ResizeObserver(() => this.#drawBackdrop()).observe(canvas);
   }
 
@@ -62,6 +71,9 @@ export class Timeline {
     if (state.audio.match !== null) this.#matches.push({ frame: state.audio.match, time: now });
     this.#state = state;
     this.#stateTime = now;
+    // A screen reader would speak at every change.
+    const share = (this.#starts[state.clip] + state.source) / this.#frames;
+    this.#canvas.setAttribute("aria-valuenow", 20 * Math.round(5 * share) || 0);
     this.#schedule();
   }
 
@@ -132,7 +144,7 @@ export class Timeline {
     const { clientWidth, clientHeight } = this.#canvas;
     context.clearRect(0, 0, clientWidth, clientHeight);
     context.drawImage(this.#backdrop, 0, 0, clientWidth, clientHeight);
-    if (!this.#state?.jump) return;
+    if (!this.#state) return;
 
     for (const { frame, time } of this.#matches) {
       context.fillStyle = `rgb(${MATCH} / ${Math.max(0, 0.8 * (1 - (now - time) / MATCH_MS))})`;
@@ -147,7 +159,7 @@ export class Timeline {
     };
     for (const { jump, time } of this.#taken) stroke(jump, 0.8 * (1 - (now - time) / AFTERGLOW_MS));
     const { jump, clip, source, blend, audio } = this.#state;
-    stroke(jump, blend ? 1 : 0.75, blend ? [] : [3, 5]);
+    if (jump) stroke(jump, blend ? 1 : 0.75, blend ? [] : [3, 5]);
 
     const coasted = (Math.min(Math.max(now - this.#stateTime, 0), COAST_MS) / 1000) * this.#texture.fps * audio.speed;
     const head = blend

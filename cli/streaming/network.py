@@ -15,6 +15,7 @@ from ...player.errors import SettingError
 from ...server.access.rules import Access, machine_names
 from ...server.access.tls import Certificate, self_signed
 from ...server.control.osc import osc_socket
+from ...server.control.osc_output import destination
 from ...server.http.listener import Listener
 from ...server.publishing.targets import target
 from ...server.publishing.tls import client_context
@@ -48,6 +49,7 @@ def open_network(given: Streaming, owned: ExitStack) -> NetworkConfig:
         max_viewers=given.max_viewers,
         certificate=certificate,
         osc=owned.enter_context(osc_socket(given.osc_host, given.osc_port)) if given.osc_port else None,
+        osc_out=[destination(text) for text in given.osc_out or ()],
         targets=[target(text, given.publish_token, given.publish_ca) for text in dict.fromkeys(given.publish or ())],
     )
 

@@ -92,9 +92,25 @@ class Streaming:
     follow: options.Follow = options.FOLLOW
     sensitivity: options.Sensitivity = options.SENSITIVITY
     delay_ms: options.Delay = 0
+    punch: options.Punch = options.PUNCH
+    allow_flashing: options.AllowFlashing = False
     audio_model: options.AudioModel = None
     vggish_weights: options.VggishWeights = None
 
+    speed: Annotated[float, typer.Option(help="How fast the clip plays, from 0.1 to 3.")] = 1.0
+    freeze: Annotated[bool, typer.Option("--freeze", help="Start with the picture standing still.")] = False
+    brightness: Annotated[float, typer.Option(help="From 0 to 1.")] = 1.0
+    blackout: Annotated[bool, typer.Option("--blackout", help="Start with the picture black.")] = False
+    bpm: Annotated[float, typer.Option(help="Move to this many beats a minute; 0 listens for the beat.")] = 0.0
+    link: Annotated[bool, typer.Option("--link", help="Move to the beat of Ableton Link.")] = False
+    wait_for_bar: Annotated[bool, typer.Option(help="Jump and change texture when the next bar begins.")] = False
+    midi: Annotated[
+        list[str] | None,
+        typer.Option(metavar="BINDING", help="Such as 'speed = cc 1:74', which the page can learn. May be repeated."),
+    ] = None
+    osc_out: Annotated[
+        list[str] | None, typer.Option(metavar="HOST:PORT", help="Send beats, tempo and level here. May be repeated.")
+    ] = None
     osc_port: Annotated[int | None, typer.Option(min=1, max=65535, help="Take OSC on this UDP port.")] = None
     osc_host: Annotated[str, typer.Option(help="The address for OSC, which has no password.")] = "127.0.0.1"
 
@@ -121,7 +137,7 @@ class Streaming:
     publish: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="URL", help="Also send to rtp://, rtmp://, rtsp://, WHIP or an HLS folder. May be repeated."
+            metavar="URL", help="Also send to rtp://, rtmp://, rtsp://, ndi://, WHIP or an HLS folder. May be repeated."
         ),
     ] = None
     publish_token: Annotated[str | None, _secret("The bearer token for WHIP.", "PUBLISH_TOKEN")] = None

@@ -13,6 +13,7 @@ from ...player.progress import Progress
 from ...player.texture import Texture, contents
 from ...server.channel.playlist import Entry, Playlist
 from ...server.channel.settings import LiveSettings
+from ...server.control.midi import parse_bindings
 from ...server.service import ChannelConfig, serve
 from ..terminal import progress_bars, say
 from .network import announce, open_network
@@ -26,6 +27,7 @@ _log = logging.getLogger(__name__)
 def stream(given: Streaming, load: Callable[[Progress], list[Entry]], *, offline: bool = False) -> None:
     """If `offline`, VGGish is downloaded only when it is asked for by name."""
     settings = LiveSettings().changed({name: getattr(given, name) for name in LiveSettings.model_fields})
+    midi = parse_bindings(given.midi or ())
     choice = ModelChoice.of(given.audio_model, given.vggish_weights)
     if offline and choice == ModelChoice(AUTO, None) and not Weights.published().path.is_file():
         choice = ModelChoice(SPECTRAL, None)
@@ -48,6 +50,8 @@ def stream(given: Streaming, load: Callable[[Progress], list[Entry]], *, offline
             weights=weights,
             audio=given.audio,
             device=given.mic,
+            link=given.link,
+            midi=midi,
             keep=SettingsFile(given.config).save if given.config else None,
             builder=build_upload,
             finisher=None if given.quick else finish_texture,

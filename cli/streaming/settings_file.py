@@ -18,6 +18,7 @@ from ...player.errors import SettingError, reason
 from ...player.files import replacing
 from ...precompute.ingest.clip_options import is_rectangle
 from ...server.channel.settings import LiveSettings
+from ...server.control.midi import parse_bindings
 from ...server.publishing.targets import is_url
 
 _MAX_BYTES = 1 << 20
@@ -92,6 +93,8 @@ class SettingsFile:
                 found[name] = self._typed(known[name], value)
                 if name in LiveSettings.model_fields:
                     LiveSettings().changed({name: _unquoted(value)})
+                if name == "midi":
+                    parse_bindings(found[name])
                 known[name].process_value(context, found[name])
         return found
 

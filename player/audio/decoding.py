@@ -50,12 +50,12 @@ def stated_seconds(path: Path, name: str) -> float:
     return seconds
 
 
-def decode(path: Path, name: str, *, rate: int, channels: int) -> Generator[Floats, None, None]:
-    """The sound in pieces of shape (samples, channels), as far as it can be read. Raises `SoundError`."""
+def decode(path: Path, name: str, *, rate: int, channels: int, start: float = 0) -> Generator[Floats, None, None]:
+    """The sound in pieces of shape (samples, channels), from `start` seconds on. Raises `SoundError`."""
     layout = "mono" if channels == 1 else "stereo"
     with _opened(path, name) as container:
         resampler, kind, left = None, None, MAX_HOURS * 3600 * rate
-        for frame in _frames(container):
+        for frame in _frames(container, start):
             if frame and kind != (kind := (frame.format.name, frame.layout.name, frame.sample_rate)):
                 resampler = av.AudioResampler("flt", layout, rate, frame_size=rate // 10)
             if frame:
@@ -67,13 +67,18 @@ def decode(path: Path, name: str, *, rate: int, channels: int) -> Generator[Floa
                     return
 
 
-def _frames(container: InputContainer) -> Iterator[av.AudioFrame | None]:
+def _frames(container: InputContainer, start: float) -> Iterator[av.AudioFrame | None]:
     """Decoded frames, then None. As in a player, a bad packet is skipped and a broken end is the end."""
     stream = next(stream for stream in container.streams.audio if stream.codec_context)
+    first = start + (container.start_time or 0) / av.time_base
     try:
+        if start:
+            container.seek(round(first * av.time_base))
         for packet in container.demux(stream):
             try:
-                yield from packet.decode()
+                for frame in packet.decode():
+                    if not start or frame.pts is None or frame.time + frame.samples / frame.sample_rate / 2 >= first:
+                        yield frame
             except av.FFmpegError:
                 continue
     except av.FFmpegError:

@@ -23,6 +23,8 @@ TURNED = "turned"
 """The note of a clip that is stored forward and back."""
 LOOPS = "loops"
 """The note of a clip that already loops. Its last stored frame is its first again."""
+FLASHES = "flashes"
+"""The note of a clip that flashes more than three times a second."""
 UNUSED = "unused"
 """The note of a clip of which less than half is played."""
 
@@ -69,6 +71,8 @@ class SourceInfo(_Record):
     """Left out before the first that is stored."""
     kept_share: float = 1.0
     """Of the frames that were read, the share that was not trimmed."""
+    transitions: int | None = None
+    """The most in any second, two of which make a flash. None if it was not measured."""
     notes: dict[str, str] = {}
     """What was found in the footage and done about it, in words."""
 

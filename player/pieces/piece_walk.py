@@ -15,7 +15,8 @@ _MOST_VARIETY, _MOST_VARIANT_SHARE = 4 / 3 * DEFAULT_VARIETY, 0.4
 
 
 def can_meet(settings: Settings) -> bool:
-    return settings.variety <= _MOST_VARIETY and settings.variant_share <= _MOST_VARIANT_SHARE
+    as_filmed = settings.speed == 1 and not settings.freeze
+    return as_filmed and settings.variety <= _MOST_VARIETY and settings.variant_share <= _MOST_VARIANT_SHARE
 
 
 class PieceWalk:

@@ -7,8 +7,11 @@ import numpy as np
 
 from ..audio.analysis.models import SPECTRAL, VGGISH
 from ..format.contents import Contents
+from ..format.manifest import FLASHES
 from ..settings import DEFAULT_VARIETY, Mode
+from ..video.flashes import warning
 from ..walk.random_walk import unforced_variety
+from .flashing import own_transitions
 from .quality import rating
 from .simulation import MINUTES, Simulation, mode_diversity, simulate
 
@@ -23,11 +26,13 @@ def describe(texture: Contents) -> dict[str, Any]:
     # The ends of variants cost nothing, and would hide how good the other jumps are.
     mean_cost = float(np.mean([cost for cost in played if cost] or [0]))
     rated, preferred = rating(texture, simulation.jumps), graph.preferred()
-    usable = preferred.usable
+    usable, transitions = preferred.usable, own_transitions(texture)
+    flashing = {FLASHES: warned} if (warned := warning(transitions)) else {}
     return {
         "format_version": manifest.version,
         "source": manifest.source.name,
-        "notes": manifest.source.notes,
+        "notes": manifest.source.notes | flashing,
+        "flashes_a_second": transitions / 2,
         "trimmed_frames": manifest.source.trimmed_frames,
         "stages": [stage for stage in manifest.stages if stage not in texture.faults],
         "damaged_stages": texture.faults,

@@ -1,11 +1,21 @@
 """The features that an audio input gives the steering controller at each frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
+import numpy as np
+
 from ..arrays import Floats, Samples
-from ..audio.analysis.beats import Times
+from ..audio.analysis.loudness import PULSE_SECONDS
+from ..audio.analysis.spectral import DIMENSIONS
+from ..audio.beats.tempo import Tempo, Times
 from ..settings import Settings
+
+RUN_UP_SECONDS = 0.09
+"""Before a beat that is known to be coming, the picture gathers speed for this long, so that it peaks on the beat."""
+OFF_BEAT = 0.25
+"""Between beats, an onset counts for this much."""
+FORESEEN_BEATS_SECONDS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +34,25 @@ class AudioFeatures:
     beats: Times
     """Seconds from this frame to each coming beat."""
     live: bool
+    tempo: Tempo | None = None
+    """With this frame as its time 0."""
+
+
+def beat_pulse(tempo: Tempo, times: Times) -> Floats:
+    """At each of `times`: it rises to 1 on each beat, and then rings on."""
+    since = (times - tempo.beat) % tempo.period
+    return np.asarray(
+        np.maximum(np.exp(-since / PULSE_SECONDS), 1 - (tempo.period - since) / RUN_UP_SECONDS), np.float32
+    )
+
+
+def with_tempo(features: AudioFeatures | None, tempo: Tempo, fps: float) -> AudioFeatures:
+    """With a given beat in place of the one that is heard. With no sound at all, as for steady, loud music."""
+    if features is None:
+        loud = np.ones(1, np.float32)
+        features = AudioFeatures(loud, loud, loud, np.zeros((1, DIMENSIONS), np.float32), None, np.zeros(0), True)
+    pulse = beat_pulse(tempo, np.arange(len(features.pulse)) / fps)
+    return replace(features, pulse=pulse, beats=tempo.coming(FORESEEN_BEATS_SECONDS), tempo=tempo)
 
 
 class AudioInput(Protocol):

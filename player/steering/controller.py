@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..audio.analysis.loudness import PULSE_SECONDS
+from ..audio.beats.tempo import Tempo
 from ..format.sound_index import SoundIndex, VggishIndex
-from ..settings import DEFAULT_FOLLOW
+from ..settings import DEFAULT_FOLLOW, Settings
 from ..walk.random_walk import Walk
 from ..walk.step import Step
 from .audio_features import AudioFeatures
@@ -31,6 +32,7 @@ class SteeringState:
     pulse: float = 0.0
     speed: float = 1.0
     match: int | None = None
+    tempo: Tempo | None = None
 
 
 class SteeringController:
@@ -42,7 +44,7 @@ class SteeringController:
         self.steer(walk)
         self._pace = SpeedSmoother(fps)
         self._features: AudioFeatures | None = None
-        self._follow = 0.0
+        self._follow = self._punch = 0.0
         self._speeds = np.ones(1, np.float32)
         self.reading = SteeringState()
 
@@ -60,12 +62,13 @@ class SteeringController:
         return bool(self._features and self._features.live and self._matcher.alert and not self._walk.jumping)
 
     def speed(
-        self, features: AudioFeatures | None, follow: float, shown: Step | None, phase: float, most: float
+        self, features: AudioFeatures | None, settings: Settings, shown: Step | None, phase: float, most: float
     ) -> float:
         """Steps from the last picture to this one. The last was `phase` of the way from `shown` to the next step.
 
         A steered speed keeps under `most` as far as it can while changing smoothly.
         """
+        follow, self._punch = settings.follow, settings.punch
         steered, self._features, self._follow = self._features, features if follow else None, follow
         if features is None or not follow:
             if steered:
@@ -76,13 +79,14 @@ class SteeringController:
             self._since_plan += 1
             depth_asked = min(1.0, follow / DEFAULT_FOLLOW)
             depth = depth_asked * (1 - _NATURAL * self._matcher.grip)
-            self._speeds = wanted_speeds(features, depth, self._fps)
+            self._speeds = wanted_speeds(features, depth, self._punch, self._fps)
             wanted = float(self._speeds[0]) * self._bend(features, shown, phase, depth) ** depth
             if features.live and shown and self._matcher.astray(shown.heavier):
                 wanted = max(wanted, _HURRY**depth_asked)
-            speed = self._pace.toward(min(wanted, most))
+            speed = self._pace.toward(min(wanted, most), self._punch)
         level, pulse = (float(features.energy[0]), float(features.pulse[0])) if features else (0.0, 0.0)
-        self.reading = SteeringState(level, pulse, speed, self._matcher.best if self._features else None)
+        match = self._matcher.best if self._features else None
+        self.reading = SteeringState(level, pulse, speed, match, features.tempo if features else None)
         return speed
 
     def step(self, lead: float) -> Step:
@@ -114,6 +118,8 @@ class SteeringController:
         if features.live:
             # The pulses to come are not known, so each beat is taken for a typical one.
             since = (np.arange(len(ahead)) / self._fps - features.beats[0]) % np.diff(features.beats, append=9).min()
-            speeds = wanted_speeds(replace(features, pulse=0.8 * np.exp(-since / PULSE_SECONDS)), depth, self._fps)
+            speeds = wanted_speeds(
+                replace(features, pulse=0.8 * np.exp(-since / PULSE_SECONDS)), depth, self._punch, self._fps
+            )
         found = strengths > 0
         return bend(speeds, features.beats * self._fps + 1, (ahead - phase)[found].astype(np.float32), strengths[found])

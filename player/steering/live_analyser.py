@@ -2,19 +2,21 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Floats
-from ..audio.analysis.beats import Tempo
 from ..audio.analysis.gain_and_gate import HOPS_A_BLOCK, GainAndGate
 from ..audio.analysis.loudness import Loudness, ringing
 from ..audio.analysis.series import ramp, unit
-from ..audio.analysis.spectra import HOP, HOPS_A_SECOND, RATE, SEMITONES, SLICE, band_power, pitch_power
+from ..audio.analysis.spectra import HOP, RATE, SEMITONES, SLICE, band_power, pitch_power
 from ..audio.analysis.spectral import DIMENSIONS, Description
 from ..audio.analysis.vggish import EXAMPLE_SAMPLES
+from ..audio.beats.live_tracker import LiveTracker
+from ..audio.beats.tempo import Tempo
 from ..settings import MAX_DELAY_MS, Settings
-from .audio_features import AudioFeatures
+from .audio_features import FORESEEN_BEATS_SECONDS, OFF_BEAT, AudioFeatures, beat_pulse
 
 # Each frame looks afresh at the latest sound, so it never waits for a hop to fill.
 _WINDOW, _LEAD_IN = 20 * SLICE, 3 * HOP
@@ -23,8 +25,10 @@ _KEPT = RATE * (MAX_DELAY_MS // 1000 + 2)
 _BLOCK = HOPS_A_BLOCK * HOP
 # The gain follows an input that is turned down within this time. A quiet passage is shorter.
 _GAIN_MEMORY_SECONDS = 45
-_TEMPO_SECONDS = 6
-_FORESIGHT_SECONDS = 2.0
+# A frame is shown about this long after it is begun.
+_LEAD_SECONDS = 0.03
+# The sound card's clock may run slower than ours by this share.
+_DRIFT = 0.002
 # A microphone that has sent nothing for this long is heard as silence.
 _STALE_SECONDS = 0.3
 _VGGISH_STALE_SECONDS = 1.0
@@ -42,13 +46,13 @@ class LiveAnalyser:
         self._unblocked = 0
         self._started = False
         self._blocks: deque[Floats] = deque(maxlen=_GAIN_MEMORY_SECONDS * RATE // _BLOCK)
-        self._onsets: deque[Floats] = deque(maxlen=_TEMPO_SECONDS * RATE // _BLOCK)
+        self._tracker, self._tracked_seconds, self._origin = LiveTracker(), 0.0, clock()
         self._gain_gate = GainAndGate.unknown()
         self._tempo: Tempo | None = None
         self._vggish: tuple[Floats, Floats, float] | None = None
 
     def feed(self, samples: Floats) -> None:
-        """Take mono samples at 16 kHz. Costs about a millisecond in every 0.2 s."""
+        """Take mono samples at 16 kHz. Costs about 2% of a core."""
         samples = np.clip(np.nan_to_num(samples[-_KEPT // 2 :]), -4, 4)
         self._recent = recent, now = np.concatenate([self._recent[0][len(samples) :], samples]), self._clock()
         # Devices start with digital silence, which is not their background.
@@ -61,8 +65,23 @@ class LiveAnalyser:
             power = band_power(recent[end - 2 * _BLOCK : end])
             self._blocks.append(power[-HOPS_A_BLOCK:].mean(axis=0))
             self._gain_gate = GainAndGate.of(np.array(self._blocks))
-            self._onsets.append(Loudness.of(power[3:], self._gain_gate).onsets(0.5)[-HOPS_A_BLOCK:])
-            self._tempo = Tempo.of(np.concatenate(self._onsets), now - self._unblocked / RATE)
+        self._track(samples, now)
+
+    def _track(self, samples: Floats, now: float) -> None:
+        self._tracker.feed(samples)
+        self._tracked_seconds += (seconds := len(samples) / RATE)
+        # Samples are delayed unevenly on their way, and those that come soonest tell best when they were recorded.
+        origin = now - self._tracked_seconds
+        self._origin = (
+            origin if origin > self._origin + _STALE_SECONDS else min(origin, self._origin + _DRIFT * seconds)
+        )
+        tempo = self._tracker.tempo
+        self._tempo = tempo and replace(tempo, beat=tempo.beat + self._origin)
+
+    def tempo(self) -> Tempo | None:
+        """With now as its time 0."""
+        tempo, now = self._tempo, self._clock()
+        return tempo.since(now) if tempo and now - self._recent[1] <= _STALE_SECONDS else None
 
     def example(self, settings: Settings) -> tuple[Floats, Floats] | None:
         """The last second for VGGish, and a mark to give `recognise` with its answer. None in a rest."""
@@ -90,18 +109,20 @@ class LiveAnalyser:
         if (latest := self._vggish) and now - latest[2] < _VGGISH_STALE_SECONDS:
             # VGGish describes the last second, which is of no use once the sound has changed.
             vggish = latest[0] * ramp(described.vectors @ latest[1], 0.75, 0.9)[:, None]
-        tempo, delay = self._tempo, max(settings.delay_ms, 0) / 1000
-        onsets = loudness.onsets(sensitivity)
-        if tempo:
-            onsets = np.minimum(onsets * tempo.stress(now - delay - np.arange(len(onsets))[::-1] / HOPS_A_SECOND), 1)
+        pulse = ringing(loudness.onsets(sensitivity))[-1:]
+        # A beat is foreseen, so it can be shown early as well as late.
+        if tempo := self.tempo():
+            tempo = tempo.since(_LEAD_SECONDS - settings.delay_ms / 1000)
+            pulse = np.maximum(OFF_BEAT * pulse, gate * beat_pulse(tempo, np.zeros(1)))
         return AudioFeatures(
             energy=loudness.energy(sensitivity)[-1:],
-            pulse=ringing(onsets)[-1:],
+            pulse=pulse,
             sounding=described.sounding * gate,
             spectral=described.vectors,
             vggish=vggish,
-            beats=tempo.coming(now - delay + 3 / HOPS_A_SECOND, _FORESIGHT_SECONDS) if tempo and gate else np.zeros(0),
+            beats=tempo.coming(FORESEEN_BEATS_SECONDS) if tempo and gate else np.zeros(0),
             live=True,
+            tempo=tempo,
         )
 
     def _described(self, samples: Floats, power: Floats, gain_gate: GainAndGate) -> Description:

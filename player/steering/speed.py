@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from ..arrays import Floats
-from ..audio.analysis.beats import Times
 from ..audio.analysis.series import held
-from .audio_features import AudioFeatures
+from ..audio.beats.tempo import Times
+from ..settings import DEFAULT_PUNCH
+from .audio_features import AudioFeatures, beat_pulse
 
 SLOWEST, FASTEST = 0.3, 2.4
 # Between beats, in quiet and in loud passages. Water and fire hardly look livelier above 1,
@@ -15,20 +16,31 @@ SLOWEST, FASTEST = 0.3, 2.4
 _QUIET, _LOUD = 0.35, 0.78
 # A full pulse multiplies those by e to these powers.
 _QUIET_SURGE, _LOUD_SURGE = 0.7, 1.25
+# With no punch a surge is this share of the usual. A pulse is this high for much of a beat.
+_GENTLEST, _USUAL_PULSE = 0.3, 0.55
+_GATHERING_SECONDS = 0.2
 # The most that the speed changes in a second.
 _RISE, _FALL, _EASE = 12.0, 7.5, 1.5
 # How far the speed may be changed to align an accent with a beat.
 _MOST_BEND = 1.65
 
 
-def wanted_speeds(features: AudioFeatures, depth: float, fps: float) -> Floats:
+def hardness(punch: float) -> float:
+    """The factor on a surge: 1 at the default punch."""
+    return _GENTLEST + (1 - _GENTLEST) * punch / DEFAULT_PUNCH
+
+
+def wanted_speeds(features: AudioFeatures, depth: float, punch: float, fps: float) -> Floats:
     """For each row of `features`. At a `depth` of 0 they are all 1."""
-    energy = features.energy
-    base = math.log(_QUIET) + math.log(_LOUD / _QUIET) * energy
+    energy, pulse, hard = features.energy, features.pulse, hardness(punch)
+    if features.live and features.tempo and len(features.beats) and len(pulse) == 1:
+        pulse = np.append(pulse, beat_pulse(features.tempo, np.arange(1, _GATHERING_SECONDS * fps) / fps))
     surge = _QUIET_SURGE + (_LOUD_SURGE - _QUIET_SURGE) * energy
-    speeds = np.minimum(np.exp(depth * (base + surge * features.pulse)), FASTEST)
+    # The harder the hits, the slower it is between them.
+    base = math.log(_QUIET) + math.log(_LOUD / _QUIET) * energy - (hard - 1) * surge * _USUAL_PULSE
+    speeds = np.minimum(np.exp(depth * (base + hard * surge * pulse)), FASTEST)
     # Speed takes time to gather, so a surge that is known of starts early enough to peak on time.
-    return speeds if features.live else held(speeds[::-1], _RISE / fps)[::-1]
+    return held(speeds[::-1], _RISE * max(hard, 1) / fps)[::-1][: len(features.pulse)]
 
 
 def bend(speeds: Floats, beats: Times, distances: Floats, strengths: Floats) -> float:
@@ -56,9 +68,9 @@ class SpeedSmoother:
     def __init__(self, fps: float) -> None:
         self._fps, self.speed = fps, 1.0
 
-    def toward(self, wanted: float) -> float:
-        wanted = min(max(wanted, SLOWEST), FASTEST)
-        self.speed = min(max(wanted, self.speed - _FALL / self._fps), self.speed + _RISE / self._fps)
+    def toward(self, wanted: float, punch: float) -> float:
+        wanted, seconds = min(max(wanted, SLOWEST), FASTEST), max(hardness(punch), 1) / self._fps
+        self.speed = min(max(wanted, self.speed - _FALL * seconds), self.speed + _RISE * seconds)
         return self.speed
 
     def settle(self, phase: float) -> float:

@@ -2,11 +2,13 @@
 
 import threading
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Samples
+from ..audio.crossfade import joined
 from ..audio.decoding import decode
 from ..audio.soundtrack import SAMPLE_RATE
 from ..errors import SoundError
@@ -27,22 +29,34 @@ class Track:
     def __init__(self, path: Path, name: str, first: AnalysedPassage, fps: float) -> None:
         self.name, self.fps = name, fps
         self.analysis = TrackAnalysis(*first)
-        self._blocks = decode(path, name, rate=SAMPLE_RATE, channels=2)
+        self.paused = self.repeat = False
+        self._decode_from = partial(decode, path, name, rate=SAMPLE_RATE, channels=2)
+        self._blocks = self._decode_from()
+        self._sought: float | None = None
         self._decoded: Samples = np.zeros((0, 2), np.float32)
         self._played = 0
         self._decoding = threading.Lock()
-        self.ended = False
+        self.ended = self._closed = False
 
     @property
     def seconds(self) -> float:
         """How much has been played."""
-        return self._played / SAMPLE_RATE
+        return self._played / SAMPLE_RATE if self._sought is None else self._sought
+
+    def seek(self, seconds: float) -> None:
+        """It takes effect at the next frame. Past its end, the track ends."""
+        self._sought = seconds
 
     def add(self, part: AnalysisPart) -> None:
-        self.analysis = self.analysis.since(self.seconds - _BEHIND_SECONDS).with_part(part)
+        self.analysis = self.analysis.with_part(part)
 
     def next_features(self, settings: Settings) -> AudioFeatures | None:
+        if (sought := self._sought) is not None:
+            self._restart(sought)
+            self._sought = None if self._sought == sought else self._sought
         self._decode(1)
+        if self.repeat and not len(self._decoded):
+            self._restart(0)
         if not len(self._decoded):
             self.ended = True
             return None
@@ -53,6 +67,18 @@ class Track:
         samples, self._decoded = self._decoded[:count], self._decoded[count:]
         self._played += len(samples)
         return np.pad(np.clip(samples, -1, 1), ((0, count - len(samples)), (0, 0)))
+
+    def _restart(self, seconds: float) -> None:
+        leaving = self._decoded[:_FADE_SAMPLES]
+        with self._decoding:
+            if self._closed:
+                return
+            self._blocks.close()
+            self._blocks, self._decoded = self._decode_from(start=seconds), leaving[:0]
+        self._played = round(seconds * SAMPLE_RATE)
+        self._decode(_FADE_SAMPLES)
+        if len(self._decoded) >= len(leaving):
+            self._decoded = joined(leaving, self._decoded)
 
     def _decode(self, count: int) -> None:
         # If the file has disappeared since it was analysed, the track ends.
@@ -66,6 +92,7 @@ class Track:
 
     def close(self) -> None:
         with self._decoding:
+            self._closed = True
             self._blocks.close()
 
 
@@ -81,5 +108,5 @@ class OfflineTrack(Track):
     def next_features(self, settings: Settings) -> AudioFeatures | None:
         needed = self.seconds + _AHEAD_SECONDS
         while self.analysis.known_seconds(vggish=self._vggish) < needed and (part := next(self._parts, None)):
-            self.add(part)
+            self.analysis = self.analysis.since(self.seconds - _BEHIND_SECONDS).with_part(part)
         return super().next_features(settings)

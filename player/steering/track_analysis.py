@@ -8,28 +8,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..audio.analysis.beats import Times, tracked_beats
+from ..arrays import Floats, Ints
 from ..audio.analysis.loudness import Loudness, ringing
 from ..audio.analysis.models import EXAMPLES_A_SECOND
 from ..audio.analysis.passages import passages
 from ..audio.analysis.series import lagged, ramp
 from ..audio.analysis.spectra import HOPS_A_SECOND, SLICES_A_SECOND
 from ..audio.analysis.spectral import LAG_SECONDS, Description
+from ..audio.beats.file_tracker import file_beats
+from ..audio.beats.tempo import Tempo, Times
 from ..errors import SoundError
 from ..format.sound_index import Recogniser
 from ..settings import Settings
-from .audio_features import AudioFeatures
+from .audio_features import OFF_BEAT, RUN_UP_SECONDS, AudioFeatures
 
 # -72 dB. A file that never rises above this is silence.
 _AUDIBLE = 2.5e-4
 _PREVIEW_SECONDS = 20
 _FORESIGHT_SECONDS = 6.0
-# With the whole track known, the picture gathers speed over this many hops, so that it peaks on the beat.
-_RUN_UP_HOPS = 9
+_RUN_UP_HOPS = round(RUN_UP_SECONDS * HOPS_A_SECOND)
 _LEVEL_LAG_HOPS = 2
-# Between tracked beats, an onset counts for this much.
-_OFF_BEAT = 0.25
+# The tempo that is reported is that of so many beats either way.
+_TEMPO_BEATS = 6
 
 
 class AnalysedPassage(NamedTuple):
@@ -44,7 +44,22 @@ class Beats(NamedTuple):
     """The tracked beats up to the hop `stop`."""
 
     hops: Times
+    places: Ints
+    bars: Ints
     stop: int
+
+    @classmethod
+    def none(cls, stop: int) -> "Beats":
+        return cls(np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64), stop)
+
+    def tempo(self, now: float) -> Tempo | None:
+        """With `now` as its time 0."""
+        index = int(np.searchsorted(self.hops, now * HOPS_A_SECOND))
+        near = self.hops[max(0, index - _TEMPO_BEATS) : index + _TEMPO_BEATS]
+        if index == len(self.hops) or len(near) < 2:
+            return None
+        period, beat = float(np.diff(near).mean()) / HOPS_A_SECOND, float(self.hops[index]) / HOPS_A_SECOND - now
+        return Tempo(period, beat, int(self.places[index]), int(self.bars[index]))
 
 
 class Recognised(NamedTuple):
@@ -78,14 +93,15 @@ def analyse(path: Path, name: str, recogniser: Recogniser | None) -> Iterator[An
         if not audible:
             rows = -(-len(passage.loudness) * EXAMPLES_A_SECOND // HOPS_A_SECOND)
             nothing = [Recognised(np.zeros((rows, recogniser.dimensions), np.float32))] if recogniser else []
-            parts: list[AnalysisPart] = [heard, Beats(np.zeros(0), stop), *nothing]
+            parts: list[AnalysisPart] = [heard, Beats.none(stop), *nothing]
             if waiting is None:
                 yield from parts
             else:
                 waiting += parts
             continue
         yield heard
-        yield Beats(first + tracked_beats(passage.samples, passage.loudness.flux), stop)
+        seconds, places, bars = file_beats(passage.samples)
+        yield Beats(first + np.rint(seconds * HOPS_A_SECOND), places, bars, stop)
         if recogniser:
             yield from map(Recognised, recogniser.along(passage.samples))
     if waiting is not None:
@@ -99,7 +115,7 @@ class TrackAnalysis:
     loudness: Loudness
     description: Description
     start: int = 0
-    beats: Beats = Beats(np.zeros(0), 0)  # noqa: RUF009 (never written to)
+    beats: Beats = Beats.none(0)  # noqa: RUF009 (never written to)
     vggish: Floats | None = None
 
     @property
@@ -119,7 +135,8 @@ class TrackAnalysis:
                 self, loudness=self.loudness + part.loudness, description=self.description + part.description
             )
         if isinstance(part, Beats):
-            return replace(self, beats=Beats(np.concatenate([self.beats.hops, part.hops]), part.stop))
+            hops, places, bars = map(np.concatenate, zip(self.beats[:3], part[:3], strict=True))
+            return replace(self, beats=Beats(hops, places, bars, part.stop))
         return replace(self, vggish=part.vectors if self.vggish is None else np.vstack([self.vggish, part.vectors]))
 
     def since(self, seconds: float) -> "TrackAnalysis":
@@ -142,7 +159,7 @@ class TrackAnalysis:
         # A tracker counts on through a held note or a rest, where there is nothing to move to.
         lively = ramp(np.maximum.reduce(lagged(onsets, range(0, HOPS_A_SECOND, 2)))[on], 0.02, 0.15)
         strength = loudness.gate(settings.sensitivity)[on] * lively * (0.75 + 0.25 * onsets[on])
-        onsets[: max(0, self.beats.stop - offset)] *= _OFF_BEAT
+        onsets[: max(0, self.beats.stop - offset)] *= OFF_BEAT
         onsets[on] = np.maximum(onsets[on], strength)
         early = lagged(onsets[::-1], range(_RUN_UP_HOPS))
         run_up = np.maximum.reduce([row * (1 - lag / _RUN_UP_HOPS) for lag, row in enumerate(early)])[::-1]
@@ -162,4 +179,5 @@ class TrackAnalysis:
             vggish=vggish,
             beats=coming[coming > 0],
             live=False,
+            tempo=self.beats.tempo(now) if len(coming) else None,
         )

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 from types import TracebackType
-from typing import cast
+from typing import NamedTuple, cast
 
 import av
 import numpy as np
@@ -10,8 +10,8 @@ from av.video.reformatter import ColorRange
 
 from ..arrays import Samples
 from ..audio.soundtrack import SAMPLE_RATE, audio_frame, sample_at
-from ..errors import OutputError
-from .picture import Picture, VideoFormat
+from ..errors import OutputError, SettingError
+from .picture import Picture, VideoFormat, from_frame
 
 _CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska"}
 WEBM = "webm"
@@ -24,6 +24,33 @@ def container_for(path: Path) -> str:
     if path.suffix.lower() not in _CONTAINERS:
         raise OutputError(f"Cannot tell what kind of file {path} is to be. End its name in .mp4, .mov or .mkv.")
     return _CONTAINERS[path.suffix.lower()]
+
+
+class IntraCodec(NamedTuple):
+    """One in which every frame is a keyframe, as video mixers prefer."""
+
+    encoder: str
+    pixel_format: str
+    options: dict[str, str]
+    multiple: int = 2
+    """Of which each side must be one."""
+
+
+_INTRA_CODECS = {
+    "prores": IntraCodec("prores_ks", "yuv422p10le", {"profile": "standard", "vendor": "apl0"}),
+    "dxv": IntraCodec("dxv", "rgba", {}, 4),
+}
+
+
+def intra_codec(name: str | None, path: Path) -> IntraCodec | None:
+    """None for the file's usual codec. Raises `SettingError`."""
+    if name is None or (name.lower() == "h264" and path.suffix.lower() in _CONTAINERS):
+        return None
+    if name.lower() not in ("h264", *_INTRA_CODECS):
+        raise SettingError(f"There is no codec called {name!r}. Set --codec to h264, prores or dxv.")
+    if path.suffix.lower() != ".mov":
+        raise SettingError(f"{path} cannot hold --codec {name}. End its name in .mov.")
+    return _INTRA_CODECS[name.lower()]
 
 
 def steady_quality(video: VideoFormat, *, finer: int = 0) -> dict[str, str]:
@@ -40,7 +67,8 @@ def steady_quality(video: VideoFormat, *, finer: int = 0) -> dict[str, str]:
 class VideoWriter:
     """H.264 with the x264 `options`, and AAC if `sound`. The file is whole once the `with` block ends.
 
-    If `lossless` names a pixel format, it is FFV1 in that format, and FLAC. WebM is VP9 and Opus.
+    If `lossless` names a pixel format, it is FFV1 in that format, and FLAC. WebM is VP9 and Opus. An `intra`
+    codec has PCM.
     """
 
     def __init__(
@@ -52,19 +80,27 @@ class VideoWriter:
         sound: bool = False,
         kind: str = "mp4",
         lossless: str | None = None,
+        intra: IntraCodec | None = None,
     ) -> None:
         flags = {"movflags": "+faststart"} if kind in ("mp4", "mov") else {}
         pictures, sounds = (
             ("ffv1", "flac") if lossless else ("libvpx-vp9", "libopus") if kind == WEBM else ("libx264", "aac")
         )
+        if intra:
+            pictures, sounds, options = intra.encoder, "pcm_s16le", dict(intra.options)
         self._container = av.open(str(path.absolute()), "w", format=kind, options=flags)
         self._video = video
         self._pictures = cast(av.VideoStream, self._container.add_stream(pictures, rate=video.fps, options=options))
         video.configure(self._pictures.codec_context)
-        self._pictures.codec_context.thread_type = "SLICE" if lossless else "FRAME"
-        if lossless:
-            self._pictures.pix_fmt = lossless
-            if av.VideoFormat(lossless).is_rgb:
+        self._pictures.codec_context.thread_type = "SLICE" if lossless or intra else "FRAME"
+        self._intra = intra
+        if intra:
+            self._pictures.width, self._pictures.height = (
+                side - side % intra.multiple for side in (video.width, video.height)
+            )
+        if pixel_format := intra.pixel_format if intra else lossless:
+            self._pictures.pix_fmt = pixel_format
+            if av.VideoFormat(pixel_format).is_rgb:
                 self._pictures.codec_context.colorspace, self._pictures.codec_context.color_range = (
                     _RGB,
                     ColorRange.JPEG,
@@ -77,6 +113,8 @@ class VideoWriter:
 
     def write(self, picture: Picture | av.VideoFrame, sound: Samples | None = None) -> None:
         frame = picture if isinstance(picture, av.VideoFrame) else self._video.frame(picture)
+        if self._intra and av.VideoFormat(self._intra.pixel_format).is_rgb:
+            frame = av.VideoFrame.from_ndarray(self._video.rgb(from_frame(frame)), format="rgb24")
         frame.pts, frame.time_base = self.frames, 1 / self._video.fps
         self._container.mux(self._pictures.encode(frame))
         self.frames += 1

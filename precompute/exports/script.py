@@ -1,11 +1,12 @@
 """The export's one script. A page that is opened from the disk cannot import modules, so they are joined."""
 
+import posixpath
 import re
 from importlib.resources import files
 
-from ...web import export
+from ... import web
 
-_IMPORT = re.compile(r'^import .* from "\./(.+)";$', re.MULTILINE)
+_IMPORT = re.compile(r'^import .* from "(.+)";$', re.MULTILINE)
 _EXPORT = re.compile(r"^export (?=\w+ (\w+))", re.MULTILINE)
 
 # This is enough for the way these modules are written. The minifiers on PyPI lack wheels for some of our platforms.
@@ -18,12 +19,12 @@ def script() -> str:
 
     def add(name: str) -> None:
         if name not in modules:
-            text = (files(export) / name).read_text("utf-8")
+            text = (files(web) / name).read_text("utf-8")
             for imported in _IMPORT.findall(text):
-                add(imported)
+                add(posixpath.normpath(posixpath.join(posixpath.dirname(name), imported)))
             names, body = ", ".join(_EXPORT.findall(text)), _EXPORT.sub("", _IMPORT.sub("", text))
             modules[name] = f"const {{ {names} }} = (() => {{\n{body}\nreturn {{ {names} }};\n}})();\n"
 
-    add("element.js")
+    add("export/element.js")
     whole = _COMMENT.sub("", f'(() => {{\n"use strict";\n{"".join(modules.values())}}})();')
     return _SPACE.sub(lambda found: found[1] or found[2] or "", whole) + "\n"

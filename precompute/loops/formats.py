@@ -7,7 +7,7 @@ from ...player.errors import OutputError, SettingError
 from ...player.format.contents import Contents
 from ...player.format.frame_store import Prefetcher
 from ...player.video.picture import VideoFormat
-from ...player.video.writer import WEBM, VideoWriter, container_for, steady_quality
+from ...player.video.writer import WEBM, VideoWriter, container_for, intra_codec, steady_quality
 from ...player.walk.step import Step
 from .gif import GifWriter
 
@@ -30,7 +30,7 @@ _VP9 = {
 class LoopFile:
     """How `path` is to be written, going by its name. Raises `OutputError` or `SettingError`."""
 
-    def __init__(self, path: Path, video: VideoFormat, height: int | None) -> None:
+    def __init__(self, path: Path, video: VideoFormat, height: int | None, codec: str | None = None) -> None:
         try:
             self._kind = {".gif": _GIF, ".webm": WEBM}.get(path.suffix.lower()) or container_for(path)
         except OutputError:
@@ -39,6 +39,7 @@ class LoopFile:
             ) from None
         if height is not None and height < 16:
             raise SettingError(f"--height must be 16 or more, not {height}.")
+        self._intra = intra_codec(codec, path)
         self.has_sound = self._kind != _GIF
         if height is None and self._kind == _GIF:
             height = round(video.height * (_GIF_PIXELS / (video.on_screen().width * video.height)) ** 0.5)
@@ -50,4 +51,4 @@ class LoopFile:
                 some = steps[:: max(1, len(steps) // _PALETTE_FRAMES)]
                 return GifWriter(draft, self.video, [store.prepare(step.heavier).result() for step in some])
         options = _VP9 if self._kind == WEBM else steady_quality(self.video, finer=3) | {"preset": "veryfast"}
-        return VideoWriter(draft, self.video, options, sound=sound, kind=self._kind)
+        return VideoWriter(draft, self.video, options, sound=sound, kind=self._kind, intra=self._intra)

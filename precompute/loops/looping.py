@@ -40,7 +40,10 @@ def loop(
     texture: Texture | AnyPath,
     output: AnyPath,
     *,
-    seconds: float,
+    seconds: float | None = None,
+    beats: int | None = None,
+    bpm: float | None = None,
+    codec: str | None = None,
     method: str = OPTIMAL,
     height: int | None = None,
     seed: int = 0,
@@ -52,6 +55,9 @@ def loop(
         texture: A `Texture`, or the path of one.
         output: The file to write: .mp4, .mov, .mkv, .webm or .gif. It appears only when it is complete.
         seconds: The length, up to 600. It is met to the nearest frame.
+        beats: In place of `seconds`, the length as a number of beats.
+        bpm: How many of those there are in a minute.
+        codec: For a .mov file, "prores" or "dxv", which have PCM sound.
         method: "optimal" has the fewest and cheapest jumps. "genetic" shows more of the clip, and its variants.
         height: Shrink the picture to this many lines.
         seed: The same seed gives the same loop.
@@ -65,6 +71,7 @@ def loop(
         loop("waterfall.loop", "loop.gif", seconds=10)
     """
     check_seed(seed)
+    seconds = _length(seconds, beats, bpm)
     if method not in (OPTIMAL, GENETIC):
         raise SettingError(f"There is no method called {method!r}. Set --method to optimal or genetic.")
     if not (math.isfinite(seconds) and 0 < seconds <= _MAX_SECONDS):
@@ -74,12 +81,22 @@ def loop(
         )
     opened, output = contents(texture), Path(output)
     keep_out_of(opened.folder, output)
-    file = LoopFile(output, opened.video, height)
+    file = LoopFile(output, opened.video, height, codec)
     with replacing(output) as draft:
         progress("Finding the loop", 0)
         graph, jumps = chosen_loop(opened, seconds, method, seed)
         progress("Finding the loop", 1)
         _write(opened, loop_steps(graph, jumps), file, draft, progress)
+
+
+def _length(seconds: float | None, beats: int | None, bpm: float | None) -> float:
+    if seconds is not None and beats is None and bpm is None:
+        return seconds
+    if seconds is not None or beats is None or bpm is None:
+        raise SettingError("Give the loop's length either with --seconds, or with both --beats and --bpm.")
+    if not (beats >= 1 and beats == int(beats) and 0 < bpm <= 1000):
+        raise SettingError("--beats must be a whole number from 1, and --bpm more than 0 and at most 1000.")
+    return beats * 60 / bpm
 
 
 def chosen_loop(texture: Contents, seconds: float, method: str, seed: int) -> tuple[Graph, Ints]:

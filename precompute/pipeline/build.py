@@ -244,7 +244,7 @@ def _with_frames(
     source = SourceInfo(
         name=name, sha256=sha256, choices=clip_options.made, trimmed_frames=read.first, notes=read.notes
     )
-    source.kept_share = round(read.kept_share, 4)
+    source.kept_share, source.transitions = round(read.kept_share, 4), read.transitions
     manifest = Manifest(source=source, seed=seed, video=read.video, clips=[Clip(frames=len(thumbnails))])
     directory.commit(FRAMES, manifest)
     return manifest, thumbnails

@@ -15,8 +15,9 @@ import numpy as np
 from ...player.audio.soundtrack import SAMPLE_RATE, sample_at
 from ...player.errors import ClipError, OutputError
 from ...player.format.frame_store import KEYFRAME_INTERVAL, FrameReader
-from ...player.format.manifest import MEAN_FILE, SOUND_FILE, TURNED, VIDEO_FILE, clip_file
+from ...player.format.manifest import FLASHES, MEAN_FILE, SOUND_FILE, TURNED, VIDEO_FILE, clip_file
 from ...player.progress import Progress
+from ...player.video import flashes
 from ...player.video.picture import Image, Picture, VideoFormat, planes
 from ...player.video.writer import VideoWriter, steady_quality
 from ..audio.soundtrack import SoundtrackWriter, fit, overlap
@@ -49,6 +50,7 @@ class Ingested(NamedTuple):
     kept_share: float
     """Of the frames that were read, the share that was not trimmed."""
     notes: dict[str, str]
+    transitions: int
 
 
 def store_writer(path: Path, video: VideoFormat) -> VideoWriter:
@@ -130,9 +132,12 @@ def ingest(clip: Path, clip_options: ClipOptions, folder: Path, scratch: Path, p
             "The clip never returns to an earlier look, so it plays forward and back (--no-reverse dissolves instead)."
         )
     np.savez_compressed(folder / MEAN_FILE, luma=stored.mean)
+    transitions = flashes.most_transitions(map(flashes.levels, stored.thumbnails), fps)
+    if warning := flashes.warning(transitions):
+        notes[FLASHES] = warning
     for note in notes.values():
         _log.warning("%s: %s", clip.name, note)
-    return Ingested(video, stored.thumbnails, kept.start, len(kept) / read, notes)
+    return Ingested(video, stored.thumbnails, kept.start, len(kept) / read, notes, transitions)
 
 
 class _Stored(NamedTuple):

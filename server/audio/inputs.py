@@ -10,6 +10,7 @@ from ...player.audio.analysis.models import EXAMPLES_A_SECOND
 from ...player.audio.decoding import stated_seconds
 from ...player.errors import SoundError
 from ...player.format.sound_index import Recogniser
+from ...player.steering.controller import SteeringState
 from ...player.steering.track import Track
 from ...player.steering.track_analysis import AnalysedPassage, AnalysisPart, analyse, preview
 from ..channel.channel import Channel
@@ -18,7 +19,7 @@ from ..jobs.worker import Job, worker
 from .devices import record
 from .microphone import Microphone
 
-# A file is analysed no further ahead than this, which bounds the memory that a long one takes.
+# A file is analysed no further ahead than this, so that a long one does not keep a core busy at its start.
 _ANALYSED_AHEAD_SECONDS = 400
 # An unplugged device may leave PortAudio waiting for ever. It gets longer to start than to go on.
 _DEVICE_START_SECONDS, _DEVICE_STALL_SECONDS = 20, 3
@@ -46,7 +47,28 @@ class Inputs:
     @property
     def microphone(self) -> Microphone | None:
         """The one that steers, if one does."""
-        return None if self.track else self._browser or self._device
+        return None if self.track and not self.track.paused else self._browser or self._device
+
+    def reading(self) -> SteeringState:
+        """What steers the picture now."""
+        channel, microphone = self._channel, self.microphone
+        shown = channel.played and channel.played.shown
+        if channel.watched.is_set() and shown and shown.audio_input is channel.audio_input:
+            return shown.reading
+        if microphone:  # Nothing is drawn, but whoever sets up the microphone wants its meter.
+            return SteeringState(level=float(microphone.analyser.next_features(channel.settings).energy[0]))
+        return SteeringState()
+
+    def change_track(self, *, paused: bool | None, repeat: bool | None, seconds: float | None) -> None:
+        """Change those that are not None. Raises `RequestError` if no file is playing."""
+        if not (track := self.track):
+            raise RequestError(409, "No sound file is playing. Send one first.")
+        track.paused = track.paused if paused is None else paused
+        track.repeat = track.repeat if repeat is None else repeat
+        if seconds is not None:
+            track.seek(seconds)
+        self._channel.attend()
+        self._choose()
 
     @property
     def _describe(self) -> bool:
@@ -54,7 +76,9 @@ class Inputs:
 
     def _choose(self) -> None:
         microphone = self.microphone
-        self._channel.audio_input = microphone.analyser if microphone else self.track
+        self._channel.audio_input = (
+            microphone.analyser if microphone else None if self.track and self.track.paused else self.track
+        )
         if microphone and self.recogniser and not self._recognising:
             self._recognising = True
             self._start(self._recognise(self.recogniser))

@@ -3,10 +3,12 @@
 import asyncio
 import logging
 import math
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+from ...player.audio.beats.tempo import Tempo
 from ...player.steering.audio_features import AudioInput
 from ...player.steering.live_analyser import LiveAnalyser
 from .clock import Clock
@@ -16,6 +18,7 @@ from .overload_control import OverloadControl
 from .playlist import Playlist
 from .settings import LiveSettings
 from .statistics import Statistics
+from .tempo_sources import TempoSources
 
 # Frames are drawn this far ahead, to carry the clock through the slower frames of a jump. It is also how long a
 # control takes to show, so for a while after one is used it is less.
@@ -28,6 +31,8 @@ _PREPARED_AHEAD = 2
 _SOUND_EARLY_SECONDS = 0.02
 # When it is further behind than this, the clock skips the lost time instead of rushing to catch up.
 _MAX_LAG_SECONDS = 0.25
+# A change shows about this long after it is made. Of the changes that wait for a bar, the oldest are dropped.
+_BAR_NOTICE_SECONDS, _MOST_WAITING = 0.15, 32
 _log = logging.getLogger(__name__)
 
 
@@ -71,6 +76,9 @@ class Channel:
         """Set once the first frame is drawn."""
         self.audio_input: AudioInput | None = None
         """What steers the frames that are drawn from now on."""
+        self.tempo_sources = TempoSources()
+        self._shown_at, self._on_bar = 0.0, True
+        self._waiting: deque[Callable[[], None]] = deque(maxlen=_MOST_WAITING)
         self.watched = asyncio.Event()
         self._attended_until = -math.inf
         self._slip = Fraction(0)
@@ -93,6 +101,26 @@ class Channel:
         """Whether stored pictures are being sent."""
         return bool(self.played and self.played.stored and self.watched.is_set())
 
+    def tempo(self) -> tuple[str, Tempo] | None:
+        """Where the beat comes from, and the beat with now as its time 0. A file has one only while it plays."""
+        now, shown = self.clock.seconds(), self.played and self.played.shown
+        if given := self.tempo_sources.at(now, self.settings.bpm):
+            return given
+        if isinstance(self.audio_input, LiveAnalyser):
+            heard = self.audio_input.tempo()
+        elif shown and shown.reading.tempo and self.audio_input and self.watched.is_set():
+            heard = shown.reading.tempo.since(now - self._shown_at)
+        else:
+            heard = None
+        return heard and ("sound", heard)
+
+    def on_next_bar(self, change: Callable[[], None]) -> None:
+        """Make `change` now, unless the settings say to wait and there is a beat to wait for."""
+        if self.settings.wait_for_bar and self.watched.is_set() and self.tempo():
+            self._waiting.append(change)
+        else:
+            change()
+
     def attend(self, seconds: float = _ATTENTION_SECONDS) -> None:
         """Someone is at the controls."""
         self._attended_until = max(self._attended_until, self.clock.seconds() + seconds)
@@ -114,9 +142,29 @@ class Channel:
             await asyncio.wait(tasks)
             await asyncio.to_thread(self.producer.close)
 
+    @property
+    def _attended(self) -> bool:
+        return self.clock.seconds() < self._attended_until
+
     def _parameters(self, *, due: bool = False) -> RenderParameters:
-        attended = self.clock.seconds() < self._attended_until
-        return RenderParameters(self.settings, self.audio_input, self.overload.level.canvas, due, attended)
+        given = self.tempo_sources.at(float(self._drawn_until + self._slip), self.settings.bpm)
+        return RenderParameters(
+            self.settings,
+            self.audio_input,
+            self.overload.level.canvas,
+            due,
+            self._attended,
+            tempo=given and given[1],
+            on_bar=self._on_bar,
+            raw=any(output.raw and output.active for output in self.outputs),
+        )
+
+    def _count_bars(self, played: ChannelFrame) -> None:
+        """Make the changes that wait, if a bar begins about when they would show."""
+        tempo = played.shown.reading.tempo if played.shown and self.settings.wait_for_bar else None
+        self._on_bar = tempo is None or tempo.next_bar < _BAR_NOTICE_SECONDS
+        while self._on_bar and self._waiting:
+            self._waiting.popleft()()
 
     async def _draw(self) -> None:
         await self.producer.start(self._parameters())
@@ -129,12 +177,13 @@ class Channel:
                 begin = due - self._lead.seconds(period)
                 await self.clock.sleep_until(begin)
             else:
-                ahead = _ATTENDED_AHEAD_SECONDS if self._parameters().attended else _AHEAD_SECONDS
+                ahead = _ATTENDED_AHEAD_SECONDS if self._attended else _AHEAD_SECONDS
                 await self.clock.sleep_until(due - max(ahead, (_PREPARED_AHEAD + 2) * period))
             began = self.clock.seconds()
             played = await self.producer.draw(self._parameters(due=begin is not None))
             start, period = self._drawn_until, float(1 / played.video.fps)
             spliced = played.stored is not None
+            self._count_bars(played)
             self._drawn_until += 1 / played.video.fps
             await self._drawn.put(_Drawn(played, start, begin, self.clock.seconds() - began))
             self.ready.set()
@@ -186,7 +235,7 @@ class Channel:
             for delivery in deliveries:
                 await delivery.send_picture()
             now, period = self.clock.seconds(), float(1 / played.video.fps)
-            self.played = played
+            self.played, self._shown_at = played, due
             self.counts.frames += 1
             self.counts.late_frames += now > due + period
             if shown := played.shown:

@@ -13,6 +13,7 @@ from ...player.steering.audio_features import AudioFeatures, AudioInput
 from ...player.steering.track import Track
 from ...player.video.letterbox import Letterboxer, drawing_format
 from ...player.video.picture import Picture, VideoFormat
+from ...player.walk.destination import Destination
 from .interfaces import RenderParameters
 from .playlist import Entry, available
 
@@ -58,8 +59,11 @@ class ClipPlayer:
     def _own(self, settings: Settings) -> Settings:
         return settings.model_copy(update={"mode": available(self.texture, settings.mode)})
 
-    def jump(self) -> None:
-        self.playback.jump_wanted = True
+    def jump(self, to: int | None) -> None:
+        if to is None:
+            self.playback.jump_wanted = True
+        else:
+            self.playback.destination = Destination(to, float(self._video.fps))
 
     def draw(self, parameters: RenderParameters, *, leads: bool = True) -> PlaybackFrame:
         """The next frame, at the size that it is drawn at."""
@@ -82,6 +86,7 @@ class ClipPlayer:
             self._audio_input,
             parameters.attended,
         )
+        playback.tempo = parameters.tempo
         shown = playback.draw(due=parameters.due)
         self._pictures = [*self._pictures[-1:], shown.frame.yuv]
         return shown._replace(audio_input=shown.audio_input and parameters.audio_input)

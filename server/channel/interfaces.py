@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 from ...player.arrays import Samples
+from ...player.audio.beats.tempo import Tempo
 from ...player.playback import PlaybackFrame
 from ...player.steering.audio_features import AudioInput
 from ...player.video.picture import Picture, VideoFormat
@@ -22,6 +23,12 @@ class RenderParameters(NamedTuple):
     """Whether it follows a live sound, and so is wanted at once."""
     attended: bool = False
     """Whether someone is at the controls, so that little should be made ahead."""
+    tempo: Tempo | None = None
+    """A beat that is given and not heard. Its time 0 is that of the frame."""
+    on_bar: bool = True
+    """Whether changes that wait for a bar may be made now."""
+    raw: bool = False
+    """Whether an output needs the picture itself, and cannot take a stored one."""
 
 
 class StoredPicture(NamedTuple):
@@ -73,8 +80,8 @@ class Producer(Protocol):
 
     async def draw(self, parameters: RenderParameters) -> ChannelFrame: ...
 
-    def jump(self) -> None:
-        """Take a jump as soon as there is one."""
+    def jump(self, to: int | None = None) -> None:
+        """Take a jump as soon as there is one, or whichever lead soonest `to` a frame."""
 
     def close(self) -> None: ...
 
@@ -94,6 +101,10 @@ class Output(Protocol):
     @property
     def active(self) -> bool:
         """Whether it wants frames. A channel idles while none of its outputs does."""
+
+    @property
+    def raw(self) -> bool:
+        """Whether it has no use for stored pictures."""
 
     @property
     def viewers(self) -> int:

@@ -18,6 +18,7 @@ from ...player.steering.dynamic_program import load_kernels
 from ...player.walk.step import Step
 from . import handover
 from .clip_player import ClipPlayer
+from .dimmer import Dimmer, dimmed
 from .fade import Fade
 from .interfaces import ChannelFrame, RenderParameters
 from .playlist import Entry, Playlist
@@ -59,6 +60,7 @@ class PlaylistPlayer:
         self._state: _State = _Steady()
         self._current: ClipPlayer | None = None
         self._last: ChannelFrame | None = None
+        self._dimmer = Dimmer()
         self._handover = handover.Handover()
         self._seconds = self._turn_began = self._failed_at = 0.0
         self._tries = self.failures = 0
@@ -69,8 +71,8 @@ class PlaylistPlayer:
 
     @property
     def steady(self) -> ClipPlayer | None:
-        """The current player, if no change of texture is due or under way."""
-        player = self._current
+        """The current player, if no change of texture is due or under way and the picture is not dimmed."""
+        player = self._current if self._dimmer.light in (None, 1) else None
         return (
             player if player and player.entry is self._playlist.current and isinstance(self._state, _Steady) else None
         )
@@ -85,9 +87,9 @@ class PlaylistPlayer:
         if self._current:
             self._current.playback.resume(step)
 
-    def jump(self) -> None:
+    def jump(self, to: int | None = None) -> None:
         if self._current:
-            self._current.jump()
+            self._current.jump(to)
 
     async def start(self, parameters: RenderParameters) -> None:
         """Raises `TextureError` if no texture can be opened."""
@@ -122,6 +124,8 @@ class PlaylistPlayer:
         self._seconds += period
         outdated = self._current and self._current.texture is not self._current.entry.texture
         self._handover.waited = self._handover.waited + period if outdated else 0.0
+        if (light := self._dimmer.next(parameters.settings.light, period)) < 1:
+            return frame._replace(picture=await asyncio.wrap_future(self._thread.submit(dimmed, frame.picture, light)))
         return frame
 
     def _next_state(self, last: ChannelFrame, parameters: RenderParameters) -> _State:
@@ -138,7 +142,12 @@ class PlaylistPlayer:
 
     def _end_turn_if_due(self, parameters: RenderParameters) -> None:
         plays = self._current and self._current.entry is self._playlist.current
-        if plays and 0 < parameters.settings.dwell <= self._seconds - self._turn_began:
+        if (
+            plays
+            and parameters.on_bar
+            and not parameters.settings.freeze
+            and 0 < parameters.settings.dwell <= self._seconds - self._turn_began
+        ):
             self._playlist.next(shuffle=parameters.settings.shuffle)
             self._turn_began = self._seconds
 

@@ -36,8 +36,8 @@ class Splicer:
     def stuck(self) -> bool:
         return self._live.stuck
 
-    def jump(self) -> None:
-        self._live.jump()
+    def jump(self, to: int | None = None) -> None:
+        self._live.jump(to)
 
     async def start(self, parameters: RenderParameters) -> None:
         await self._live.start(parameters)
@@ -56,7 +56,8 @@ class Splicer:
     def _usable(self, player: ClipPlayer, parameters: RenderParameters) -> Pieces | None:
         pieces = player.entry.pieces_for(parameters.settings.mode)
         # A jump that is asked for is taken live, as no piece may be able to begin one for seconds.
-        free = parameters.audio_input is None and not player.playback.hurried and can_meet(parameters.settings)
+        free = not (parameters.audio_input or parameters.tempo or parameters.raw or player.playback.hurried)
+        free = free and parameters.settings.light == 1 and can_meet(parameters.settings)
         same = pieces and pieces.texture is player.texture and pieces.encoding.mode == player.playback.mode
         return pieces if free and same else None
 

@@ -3,11 +3,14 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ...player.errors import NeverloopError, SettingError
 from ..channel.channel import Channel
+from ..channel.settings import MIN_BPM
 from .controls import CONTROLS
+from .midi import with_binding
 
 # A fader sends many values a second; they are saved this often.
 _KEEP_SECONDS = 0.3
@@ -17,8 +20,8 @@ _log = logging.getLogger(__name__)
 class Controller:
     """Whatever changes something raises `SettingError`, and then changes nothing."""
 
-    def __init__(self, channel: Channel) -> None:
-        self._channel = channel
+    def __init__(self, channel: Channel, midi: dict[str, str] | None = None) -> None:
+        self._channel, self.midi = channel, midi or {}
         self._unkept: dict[str, Any] = {}
         self._changed = asyncio.Event()
 
@@ -34,7 +37,7 @@ class Controller:
         """Move a setting by so many of its steps, as far as it goes. A choice wraps around."""
         control, channel = CONTROLS.get(name), self._channel
         if control is None or control.kind in ("action", "texture"):
-            known = ", ".join(type(channel.settings).model_fields)
+            known = ", ".join(each for each in CONTROLS if each in type(channel.settings).model_fields)
             raise SettingError(f"There is no setting called {name[:80]!r}. The settings are: {known}.")
         value = getattr(channel.settings, name)
         if control.kind == "choice":
@@ -46,24 +49,48 @@ class Controller:
         else:
             assert control.step and control.minimum is not None and control.maximum is not None
             value = min(max(round(value + by * control.step, 6), control.minimum), control.maximum)
+            value = 0.0 if name == "bpm" and by < 0 and value < MIN_BPM else value
         self.change({name: value})
 
     def act(self, name: str) -> None:
-        playlist = self._channel.playlist
-        if name == "jump":
-            self._channel.producer.jump()
-            return self._used({})
-        {"next": playlist.next, "previous": playlist.previous}[name](shuffle=self._channel.settings.shuffle)
-        self._used({"first": playlist.current.name})
+        channel = self._channel
+        channel.attend()
+        if name == "tap":
+            if bpm := channel.tempo_sources.tap(channel.clock.seconds()):
+                self.change({"bpm": bpm})
+        elif name == "jump":
+            channel.on_next_bar(channel.producer.jump)
+        else:
+            move = {"next": channel.playlist.next, "previous": channel.playlist.previous}[name]
+            self._change_texture(lambda: move(shuffle=channel.settings.shuffle))
+
+    def go_to(self, frame: int) -> None:
+        channel = self._channel
+        if not 0 <= frame < (frames := len(channel.playlist.current.texture.graph.activity)):
+            raise SettingError(f"This texture has no frame {frame}. Give one from 0 to {frames - 1}.")
+        channel.attend()
+        channel.on_next_bar(partial(channel.producer.jump, frame))
 
     def play(self, wanted: object) -> None:
         playlist = self._channel.playlist
-        playlist.play(playlist.find(wanted))
-        self._used({"first": playlist.current.name})
+        self._change_texture(partial(playlist.play, playlist.find(wanted)))
+
+    def _change_texture(self, move: Callable[[], None]) -> None:
+        def change() -> None:
+            move()
+            self._used({"first": self._channel.playlist.current.name})
+
+        self._channel.on_next_bar(change)
+
+    def learn(self, control: str, message: str | None) -> None:
+        """Give a control a MIDI message, or none."""
+        self.midi = with_binding(self.midi, control, message)
+        self._used({"midi": [f"{name} = {each}" for name, each in self.midi.items()] or None})
 
     def _used(self, changes: dict[str, Any]) -> None:
         self._channel.attend()
-        if changes:
+        # A display that started frozen or black would look broken.
+        if changes := {name: value for name, value in changes.items() if name not in ("freeze", "blackout")}:
             self._unkept |= changes
             self._changed.set()
 

@@ -30,6 +30,7 @@ _ACTIONS = {
     "next": ("Go to the next texture.", ["n", "ArrowRight"]),
     "previous": ("Go back to the texture before.", ["p", "ArrowLeft"]),
     "jump": ("Jump now.", ["j", " "]),
+    "tap": ("Tap the tempo, beginning on the first beat of a bar.", ["k"]),
 }
 # A setting's key, which steps up, and down with Shift; its step; and the top of its fader, if not its maximum.
 _SETTINGS: dict[str, tuple[str, float | None, float | None]] = {
@@ -41,7 +42,15 @@ _SETTINGS: dict[str, tuple[str, float | None, float | None]] = {
     "delay_ms": ("d", 10, None),
     "dwell": ("t", 30, 600),
     "shuffle": ("s", None, None),
+    "punch": ("u", 0.1, None),
+    "speed": ("x", 0.1, None),
+    "freeze": ("z", None, None),
+    "brightness": ("l", 0.1, None),
+    "blackout": ("b", None, None),
+    "bpm": ("r", 1, None),
+    "wait_for_bar": ("q", None, None),
 }
+_SCHEMAS = LiveSettings.model_json_schema()["properties"]
 
 
 def _control(name: str, kind: Any, meaning: str, keys: dict[str, str], **rest: Any) -> Control:
@@ -66,6 +75,6 @@ CONTROLS = {
     for control in (
         *(_control(name, "action", meaning, dict.fromkeys(keys, name)) for name, (meaning, keys) in _ACTIONS.items()),
         _control("play", "texture", "Go to a texture.", {str(n): f"play?texture={n}" for n in range(1, 10)}),
-        *(_setting(name, schema) for name, schema in LiveSettings.model_json_schema()["properties"].items()),
+        *(_setting(name, _SCHEMAS[name]) for name in _SETTINGS),
     )
 }

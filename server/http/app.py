@@ -17,6 +17,7 @@ from ..channel.channel import Channel
 from ..control.controller import Controller
 from ..errors import RequestError
 from ..jobs.upload_builds import Builds
+from ..publishing.ndi import NdiOutput
 from ..publishing.publisher import Publisher
 from ..stream.renditions import EncodedStreams
 from ..webrtc.sessions import Sessions
@@ -26,6 +27,7 @@ from .build_routes import builds_routes
 from .control_routes import control_routes
 from .error_responses import refusal
 from .metrics_routes import metrics_routes
+from .midi_routes import midi_routes
 from .page_routes import page_routes
 from .state import state_of
 from .state_routes import api_routes
@@ -44,7 +46,7 @@ def make_app(
     controller: Controller,
     sessions: Sessions,
     inputs: Inputs,
-    publishers: Sequence[Publisher],
+    publishers: Sequence[Publisher | NdiOutput],
     access: Access,
 ) -> ASGIApp:
     # FastAPI's documentation pages load their scripts from a CDN; /openapi.json stays.
@@ -57,6 +59,7 @@ def make_app(
             channel, state, access, sessions.ice, ConnectionLimit(sessions.connection_limit.count + _MORE_FOLLOWERS)
         ),
         control_routes(controller, state),
+        midi_routes(channel, controller),
         texture_routes(channel),
         sound_routes(channel, inputs, state),
         builds_routes(builds),

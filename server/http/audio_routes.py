@@ -3,10 +3,12 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import AsyncExitStack, closing, suppress
+from typing import Annotated
 
 import numpy as np
-from fastapi import APIRouter, Request, WebSocket, WebSocketDisconnect
+from fastapi import APIRouter, Query, Request, WebSocket, WebSocketDisconnect
 
+from ...player.audio.decoding import MAX_HOURS
 from ..audio.inputs import Inputs
 from ..audio.microphone import Microphone
 from ..channel.channel import Channel
@@ -36,6 +38,16 @@ def sound_routes(channel: Channel, inputs: Inputs, state: Callable[[], State]) -
                 path = owned.enter_context(closing(Scratch())).path / "upload"
                 await save(request, path)
             await inputs.play(path, name[:200] or "The upload", owned)
+        return state()
+
+    @router.patch("/audio")
+    async def change(
+        paused: bool | None = None,
+        repeat: bool | None = None,
+        seconds: Annotated[float | None, Query(ge=0, le=MAX_HOURS * 3600)] = None,
+    ) -> State:
+        """Pause the file that plays, have it repeat, or go to a time in it."""
+        inputs.change_track(paused=paused, repeat=repeat, seconds=seconds)
         return state()
 
     @router.delete("/audio")

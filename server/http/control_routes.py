@@ -49,6 +49,12 @@ def control_routes(controller: Controller, state: Callable[[], State]) -> APIRou
         controller.play(texture)
         return state()
 
+    @router.post("/go")
+    async def go(frame: int) -> State:
+        """Go to a frame by jumps. Frames are counted through the source and then its variants."""
+        controller.go_to(frame)
+        return state()
+
     def action(name: str) -> Callable[[], Awaitable[State]]:
         async def act() -> State:
             controller.act(name)

@@ -8,6 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from ..channel.channel import Channel
+from ..publishing.ndi import NdiOutput
 from ..publishing.publisher import Publisher
 from ..stream.renditions import EncodedStreams
 
@@ -15,7 +16,7 @@ _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class _Collector(Collector):
-    def __init__(self, channel: Channel, streams: EncodedStreams, publishers: Sequence[Publisher]) -> None:
+    def __init__(self, channel: Channel, streams: EncodedStreams, publishers: Sequence[Publisher | NdiOutput]) -> None:
         self._channel, self._streams, self._publishers = channel, streams, publishers
 
     def collect(self) -> Iterator[Metric]:
@@ -54,7 +55,7 @@ class _Collector(Collector):
             yield from timer.collect()
 
 
-def metrics_routes(channel: Channel, streams: EncodedStreams, publishers: Sequence[Publisher]) -> APIRouter:
+def metrics_routes(channel: Channel, streams: EncodedStreams, publishers: Sequence[Publisher | NdiOutput]) -> APIRouter:
     router, registry = APIRouter(), CollectorRegistry()
     registry.register(_Collector(channel, streams, publishers))
     ProcessCollector(registry=registry)

@@ -6,7 +6,6 @@ from pydantic import BaseModel, Field
 
 from ...player.audio.analysis.models import SPECTRAL, VGGISH
 from ...player.pieces.plan import NO_JUMP
-from ...player.steering.controller import SteeringState
 from ..audio.inputs import Inputs
 from ..channel.channel import Channel
 from ..channel.settings import LiveSettings
@@ -21,11 +20,23 @@ class Audio(BaseModel):
     name: str = Field(description="Of the file or the device.")
     seconds: float | None = Field(description="How much of the file has been played.")
     duration: float | None = Field(description="The file's length in seconds, if it states one.")
+    paused: bool
+    repeat: bool = Field(description="Whether the file starts again at its end.")
     model: str = Field(description="What sound is matched with: vggish or spectral.")
     level: float = Field(description="From 0 for quiet to 1 for loud, after the automatic gain and the gate.")
     speed: float = Field(description="How fast the clip plays; 1 is as filmed.")
     match: int | None = Field(description="The frame of the clip that sounds most like it.")
     problem: str | None = Field(description="Why the server's device is not heard.")
+
+
+class Beat(BaseModel):
+    """The beat that the picture moves to."""
+
+    source: str = Field(description="sound, bpm, midi or link.")
+    bpm: float
+    place: int = Field(description="Of the beat under way, in its bar, from 1.")
+    bar: int = Field(description="How many beats a bar has.")
+    confidence: float = Field(description="From 0 to 1.")
 
 
 class State(LiveSettings):
@@ -45,6 +56,7 @@ class State(LiveSettings):
     blend: float = Field(description="How far a jump has come, from 0 to 1; 0 outside a jump.")
     jump: tuple[int, int, int] | None = Field(description="Source, target and length of this or the next jump.")
     audio: Audio
+    tempo: Beat | None
     counts: dict[str, int]
 
 
@@ -67,23 +79,31 @@ def state_of(channel: Channel, streams: EncodedStreams, inputs: Inputs, builds: 
         source=round(shown.frame.source, 3) if shown else entry.texture.graph.usable.start,
         blend=shown.frame.blend if shown else 0.0,
         jump=(*shown.step.jump,) if shown and shown.step.jump != NO_JUMP else None,
-        audio=_audio(channel, inputs),
+        audio=_audio(inputs),
+        tempo=_beat(channel),
         counts=vars(channel.counts) | {"keyframes": streams.keyframes},
     )
 
 
-def _audio(channel: Channel, inputs: Inputs) -> Audio:
-    track, microphone, shown = inputs.track, inputs.microphone, channel.played and channel.played.shown
-    reading = SteeringState()
-    if channel.watched.is_set() and shown and shown.audio_input is channel.audio_input:
-        reading = shown.reading
-    elif microphone:  # Nothing is drawn, but whoever sets up the microphone wants its meter.
-        reading = SteeringState(level=float(microphone.analyser.next_features(channel.settings).energy[0]))
+def _beat(channel: Channel) -> Beat | None:
+    if not (found := channel.tempo()):
+        return None
+    source, tempo = found
+    place = (tempo.place - 1) % tempo.bar + 1
+    return Beat(
+        source=source, bpm=round(tempo.bpm, 1), place=place, bar=tempo.bar, confidence=round(tempo.confidence, 2)
+    )
+
+
+def _audio(inputs: Inputs) -> Audio:
+    track, microphone, reading = inputs.track, inputs.microphone, inputs.reading()
     return Audio(
         source="file" if track else microphone.kind if microphone else None,
         name=track.name if track else microphone.name if microphone else "",
         seconds=round(track.seconds, 1) if track else None,
         duration=round(inputs.track_seconds, 1) or None if track else None,
+        paused=bool(track and track.paused),
+        repeat=bool(track and track.repeat),
         model=VGGISH if inputs.recogniser else SPECTRAL,
         level=round(reading.level, 2),
         speed=round(reading.speed, 2),

@@ -14,7 +14,7 @@ from ...player.errors import TextureError
 from ...player.format.contents import Contents
 from ...player.format.frame_store import FrameReader
 from ...player.format.graph import Graph
-from ...player.format.manifest import VIDEO_FILE
+from ...player.format.manifest import FLASHES, VIDEO_FILE
 from ...player.settings import Mode
 from ..channel.channel import Channel
 from ..errors import RequestError
@@ -39,6 +39,7 @@ class TextureInfo(BaseModel):
     frames: int = Field(description="Of the source.")
     variants: list[int] = Field(description="The frames of each. Jumps and activity go on through them, end to end.")
     sound: bool
+    flashes: bool = Field(description="Whether it flashes more than three times a second by itself.")
     usable: tuple[int, int] = Field(description="The first frame that is played, and the one after the last.")
     least_variety: float = Field(description="The fewest jumps a minute that this clip allows.")
     jumps: list[tuple[int, int, int]] = Field(description="Source, target and length of a sample of the jumps.")
@@ -81,6 +82,7 @@ def _texture_info(texture: Contents, name: str, number: int, size: tuple[int, in
         frames=texture.frames,
         variants=[clip.frames for clip in texture.manifest.clips[1:]],
         sound=texture.has_sound,
+        flashes=FLASHES in texture.manifest.source.notes,
         **modes["classic"].model_dump(),
         modes=modes,
         activity=[round(float(level), 2) for level in levels / (levels.max() or 1)],

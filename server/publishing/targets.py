@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from ...player.errors import SettingError, reason
 
-Kind = Literal["rtp", "rtmp", "rtsp", "whip", "hls"]
+Kind = Literal["rtp", "rtmp", "rtsp", "whip", "hls", "ndi"]
 _KINDS: dict[str, Kind] = {
     "rtp": "rtp",
     "rtmp": "rtmp",
@@ -18,7 +18,10 @@ _KINDS: dict[str, Kind] = {
     "http": "whip",
     "https": "whip",
 }
-_FORMS = "Give rtp://HOST:PORT, rtmp://HOST/APP/KEY, rtsp://HOST:PORT/PATH, the http address of WHIP, or a folder."
+_FORMS = (
+    "Give rtp://HOST:PORT, rtmp://HOST/APP/KEY, rtsp://HOST:PORT/PATH, ndi://NAME, "
+    "the http address of WHIP, or a folder."
+)
 _PLAYLIST = "index.m3u8"
 
 
@@ -30,7 +33,7 @@ def is_url(text: str) -> bool:
 class Target:
     kind: Kind
     address: str
-    """A URL, or the path of an HLS playlist."""
+    """A URL, the path of an HLS playlist, or the name of an NDI source."""
     name: str
     """For messages. It has no password or stream key."""
     token: str | None = None
@@ -46,6 +49,10 @@ def target(text: str, token: str | None, ca: Path | None = None) -> Target:
         if not text or re.match(r"(localhost|[\w-]+(\.[\w-]+)+):\d+(/|$)", text):
             raise SettingError(f"--publish needs to know the protocol. {_FORMS}")
         return _folder(Path(text))
+    if text.lower().startswith("ndi://"):
+        if not ((name := text.partition("://")[2].strip()) and name.isprintable() and len(name.encode()) <= 200):
+            raise SettingError("--publish ndi:// needs a name of up to 200 letters, as in ndi://neverloop.")
+        return Target("ndi", name, text)
     try:
         parts = urlsplit(text)
         kind, port = _KINDS.get(parts.scheme), parts.port

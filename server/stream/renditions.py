@@ -46,6 +46,8 @@ class EncodedStreams:
     `h264_level` gives the level that holds the stream at its full size, whichever texture plays.
     """
 
+    raw = False
+
     def __init__(self, bitrate: int, h264_level: Callable[[], int], clock: Clock, statistics: Statistics) -> None:
         self.h264_level, self.clock, self.statistics = h264_level, clock, statistics
         self.on_change: Callable[[], None] = lambda: None

@@ -24,7 +24,9 @@ def firefox(folder, url):
 
         def call(method, **params):
             remote.send(json.dumps({"id": 1, "method": method, "params": params}))
-            return json.loads(remote.recv(60))["result"]
+            answer = json.loads(remote.recv(60))
+            assert "result" in answer, answer
+            return answer["result"]
 
         call("session.new", capabilities={})
         context = call("browsingContext.getTree")["contexts"][0]["context"]

@@ -1,4 +1,5 @@
 // <never-loop>: an export in any page. docs/export.md lists its attributes.
+import { LAYOUT_OPTIONS, screenStyle } from "../screen-layout.js";
 import { Downloads } from "./downloads.js";
 import { EmbeddedFiles, HostedFiles, sleep } from "./files.js";
 import { Sound } from "./sound.js";
@@ -7,14 +8,14 @@ import { Source, Splicer } from "./splicer.js";
 const TICK_MS = 200;
 const RETRY_MS = 3000;
 const HINT_MS = 6000;
-const STYLE = `:host{display:block;position:relative}:host([hidden]){display:none}
+const STYLE = `:host{display:block;position:relative;overflow:hidden}:host([hidden]){display:none}
 video{display:block;width:100%;height:100%}
 button{position:absolute;left:50%;bottom:2em;translate:-50%;padding:.7em 1.2em;border:0;border-radius:2em;
 background:#000a;color:#fff;font:1rem system-ui,sans-serif;cursor:pointer}`;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 
 class NeverLoop extends HTMLElement {
-  static observedAttributes = ["src", "seed", "sync", "muted", "variety", "fit"];
+  static observedAttributes = ["src", "seed", "sync", "muted", "variety", ...LAYOUT_OPTIONS];
   #video = Object.assign(document.createElement("video"), { muted: true, playsInline: true });
   #button = Object.assign(document.createElement("button"), { hidden: true });
   #session = null;
@@ -25,6 +26,7 @@ class NeverLoop extends HTMLElement {
   #inView = true;
   #asked = false;
   #began = 0;
+  #problem = "";
 
   constructor() {
     super();
@@ -58,7 +60,20 @@ class NeverLoop extends HTMLElement {
     document.addEventListener("visibilitychange", () => this.#tick(), { signal });
     for (const type of ["click", "keydown"]) addEventListener(type, () => this.#sound?.allow(), { signal });
     this.#began = performance.now();
+    this.#layOut();
     this.#open(signal);
+  }
+
+  #layOut() {
+    const { style } = this.#video;
+    style.cssText = `aspect-ratio:${style.aspectRatio}`;
+    this.#problem = "";
+    try {
+      Object.assign(style, screenStyle((name) => this.#option(name), "100cqw", "100cqh"));
+    } catch ({ message }) {
+      console.warn(`never-loop: ${(this.#problem = message)}`);
+    }
+    this.style.containerType = style.transform ? "size" : "";
   }
 
   disconnectedCallback() {
@@ -72,7 +87,8 @@ class NeverLoop extends HTMLElement {
 
   attributeChangedCallback(name, before, now) {
     if (!this.#session || before === now) return;
-    if (["muted", "variety", "fit"].includes(name)) return this.#tick();
+    if (LAYOUT_OPTIONS.includes(name)) return this.#layOut();
+    if (["muted", "variety"].includes(name)) return this.#tick();
     this.disconnectedCallback();
     this.connectedCallback();
   }
@@ -105,7 +121,6 @@ class NeverLoop extends HTMLElement {
   #tick() {
     const video = this.#video;
     const held = calm.matches && !this.#asked;
-    video.style.objectFit = this.#option("fit") ?? "";
     if (held || document.hidden || !this.#inView) {
       this.#splicer?.rest();
       video.pause();
@@ -114,7 +129,7 @@ class NeverLoop extends HTMLElement {
       if (video.paused && video.src) video.play().catch(() => {});
     }
     const age = performance.now() - this.#began;
-    const hint = held ? "Play" : this.#sound?.blocked && age > 1000 && age < HINT_MS ? "Tap for sound" : "";
+    const hint = this.#problem ? this.#problem : held ? "Play" : this.#sound?.blocked && age > 1000 && age < HINT_MS ? "Tap for sound" : "";
     if (this.#button.textContent !== hint) this.#button.textContent = hint;
     this.#button.hidden = !(hint && this.hasAttribute("page"));
   }

@@ -40,7 +40,7 @@ def bin_hertz(fft: int) -> NDArray[np.float64]:
     return np.linspace(0, RATE / 2, fft // 2 + 1)
 
 
-class _Bank:
+class Bank:
     def __init__(self, window: int, fft: int, hop: int, weights: Floats) -> None:
         self._window, self._fft, self._hop = hann(window), fft, hop
         # Scaled so that a row adds up to the sound's mean square, in which full scale is 1.
@@ -57,12 +57,12 @@ class _Bank:
         return power
 
 
-band_power = _Bank(
+band_power = Bank(
     _BAND_WINDOW, _BAND_FFT, HOP, triangles(mel(bin_hertz(_BAND_FFT)), np.linspace(mel(30), mel(7900), BANDS + 2))
 )
 """Power in mel bands from the kick drum up, shape (hops, BANDS)."""
 
-pitch_power = _Bank(
+pitch_power = Bank(
     _PITCH_FFT, _PITCH_FFT, SLICE, triangles(bin_hertz(_PITCH_FFT), 110 * 2 ** (np.arange(-1, SEMITONES + 1) / 12))
 )
 """Power at each semitone of five octaves from 110 Hz, shape (slices, SEMITONES)."""

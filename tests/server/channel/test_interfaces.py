@@ -34,7 +34,7 @@ class SteppedClock:
 
 
 class TimedOutput:
-    viewers = 0
+    viewers, raw = 0, False
 
     def __init__(self, clock, active):
         self.clock, self.active, self.sent = clock, active, []

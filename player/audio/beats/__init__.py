@@ -1,0 +1,1 @@
+"""Beat tracking, for live sound and for files. docs/methods/beats.md explains the method."""

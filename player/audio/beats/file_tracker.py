@@ -1,0 +1,69 @@
+"""The beats of a sound that is known whole: the likeliest path through the same model, by the Viterbi algorithm."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ..analysis.spectra import HOP, HOPS_A_SECOND
+from .metre import Metre
+from .model import HALF_WAY, ON_BEAT, PERIODS, TRANSITIONS, Regularity, Weights, tempo_scores
+from .onset_strength import BLOCK_HOPS, LAG_HOPS, Onsets, OnsetStrength
+from .tempo import Times
+
+# Regularity looks back, so that of a moment is best known this much later.
+_HINDSIGHT_BLOCKS = 4 * HOPS_A_SECOND // BLOCK_HOPS
+# And the place in the bar this many beats later.
+_HINDSIGHT_BEATS = 16
+
+
+class FileBeats(NamedTuple):
+    seconds: Times
+    places: Ints
+    """In the bar, from 0."""
+    bars: Ints
+    """How many beats each one's bar has."""
+
+
+def file_beats(samples: Floats) -> FileBeats:
+    """Of mono samples at 16 kHz. It finds beats in any sound, even one that has none."""
+    size, strength = BLOCK_HOPS * HOP, OnsetStrength()
+    blocks = [strength.next(block) for block in np.pad(samples, (0, size - len(samples) % size)).reshape(-1, size)]
+    hops = _likeliest([block.strength for block in blocks])
+    hops = hops[(hops >= LAG_HOPS) & (hops - LAG_HOPS < len(samples) / HOP)]
+    places, bars = _places(Onsets(*map(np.concatenate, zip(*blocks, strict=True))), hops)
+    return FileBeats((hops - LAG_HOPS) / HOPS_A_SECOND, places, bars)
+
+
+def _likeliest(blocks: list[Floats]) -> Ints:
+    regularity, tempi, half_ways = Regularity(), [], []
+    for block in blocks:
+        tempi.append(tempo_scores(regularity.next(block)))
+        half_ways.append(regularity.half_way().astype(np.float32))
+    count, each, changes = len(blocks) * BLOCK_HOPS, np.arange(len(PERIODS)), np.log(TRANSITIONS.T)
+    # The score of the best path to a beat at each hop that ends each period, and the period before that.
+    scores: Weights = np.zeros((count + PERIODS[-1], len(PERIODS)))
+    before = np.zeros((count, len(PERIODS)), np.uint8)
+    for number, block in enumerate(blocks):
+        rows = number * BLOCK_HOPS + np.arange(BLOCK_HOPS)
+        ended = scores[rows] + tempi[min(number + _HINDSIGHT_BLOCKS, len(blocks) - 1)] + HALF_WAY * half_ways[number]
+        options = ended[:, None] + changes
+        before[rows] = options.argmax(axis=2)
+        scores[rows[:, None] + PERIODS, each] = options.max(axis=2) + ON_BEAT * block[:, None]
+    last = np.where(np.arange(PERIODS[-1])[:, None] < PERIODS, scores[count:], -np.inf)
+    beyond, period = divmod(int(last.argmax()), len(PERIODS))
+    hop, hops = count + beyond, []
+    while (hop := hop - PERIODS[period]) >= 0:
+        hops.append(hop)
+        period = before[hop, period]
+    return np.array(hops[::-1], np.int64)
+
+
+def _places(heard: Onsets, hops: Ints) -> tuple[Ints, Ints]:
+    metre, after = Metre(), []
+    for hop, following in zip(hops, [*hops[1:], len(heard.bass)][: len(hops)], strict=True):
+        metre.note(float(heard.bass[max(0, hop - 3) : hop + 4].max()), heard.notes[hop:following].mean(axis=0))
+        after.append(metre.next_place())
+    judged = np.minimum(np.arange(len(hops)) + _HINDSIGHT_BEATS, len(hops) - 1)
+    places, bars = np.array(after, np.int64).reshape(-1, 2)[judged].T
+    return (places - (judged + 1 - np.arange(len(hops)))) % bars, bars

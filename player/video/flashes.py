@@ -1,0 +1,107 @@
+"""Counting flashes as WCAG 2.3.1 defines them, on a coarse grid.
+
+A flash is two opposite transitions: of a tenth in relative luminance, or to and from a saturated red. They count where
+they cover a quarter of some part of the picture that is a third of its width and height.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+
+import cv2
+import numpy as np
+
+from ..arrays import Floats
+from .picture import Image, Picture, planes
+
+SAFE_TRANSITIONS = 6
+"""In any one second: three flashes."""
+
+_GRID, _FIELD = (36, 24), (12, 8)
+# A little under WCAG's quarter, tenth and 20, as cells blur the edges of what flashes.
+_AREA, _LUMINANCE, _RED = 0.22, 0.09, 18 / 320
+# Changes among the brightest do not count.
+_BRIGHTEST, _SATURATED = 0.8 + _LUMINANCE, 0.8
+_CONCURRENT_SECONDS = 0.1
+_TO_RGB = np.array([[1.164, 0, 1.793, -248.1], [1.164, -0.213, -0.533, 76.9], [1.164, 2.112, 0, -289.0]])
+_SHADES = np.arange(256) / 255
+_LINEAR = np.where(_SHADES <= 0.04045, _SHADES / 12.92, ((_SHADES + 0.055) / 1.055) ** 2.4).astype(np.float32)
+_SUMS = np.array([[0.2126, 0.7152, 0.0722], [1, -1, -1], [1 - _SATURATED, -_SATURATED, -_SATURATED]], np.float32)
+
+
+def picture_levels(picture: Picture) -> Floats:
+    sampled = (plane[:: max(1, len(plane) // 96), :: max(1, plane.shape[1] // 144)] for plane in planes(picture))
+    return levels(cv2.merge([cv2.resize(plane, _GRID, interpolation=cv2.INTER_AREA) for plane in sampled]))
+
+
+def levels(yuv: Image) -> Floats:
+    """From an image with Y, U and V as its channels: luminance and red, each in units of one transition."""
+    rgb = cv2.transform(cv2.resize(yuv, _GRID, interpolation=cv2.INTER_AREA), _TO_RGB)
+    luminance, red, saturation = cv2.split(cv2.transform(_LINEAR[rgb], _SUMS))
+    return np.stack([np.minimum(luminance, _BRIGHTEST) / _LUMINANCE, red * (saturation >= 0) / _RED])
+
+
+class FlashCounter:
+    def __init__(self, fps: float) -> None:
+        self._second, self._concurrent, self._frame = math.ceil(fps), max(1, round(_CONCURRENT_SECONDS * fps)), 0
+        shape = 2, *_GRID[::-1]
+        self._low, self._high = np.full(shape, np.inf, np.float32), np.full(shape, -np.inf, np.float32)
+        # Each cell's last transition: up or down, when, and whether it has counted.
+        self._direction, self._at = np.zeros(shape, np.int8), np.full(shape, -np.inf)
+        self._counted = np.ones(shape, bool)
+        self._history: deque[tuple[int, Image]] = deque()
+
+    def next(self, now: Floats, most: float = math.inf) -> int:
+        """The transitions in the second that ends with these levels.
+
+        If that is over `most` because of them, the picture before is taken to be shown again.
+        """
+        self._frame += 1
+        while self._history and self._history[0][0] < self._frame - self._second:
+            self._history.popleft()
+        up, down = (now - self._low >= 1) & (self._direction <= 0), (self._high - now >= 1) & (self._direction >= 0)
+        if (changed := up | down).any():
+            direction = np.where(changed, np.where(up, 1, -1), self._direction).astype(np.int8)
+            at, counted = np.where(changed, self._frame, self._at), self._counted & ~changed
+            recent = at > self._frame - self._concurrent
+            counting = ~counted & (_large(recent & (direction > 0)) | _large(recent & (direction < 0)))
+            if counting.any():
+                if (count := _transitions([*(cells for _, cells in self._history), counting])) > most:
+                    return count
+                self._history.append((self._frame, counting))
+            self._direction, self._at, self._counted = direction, at, counted | counting
+        self._low = np.where(changed, now, np.minimum(self._low, now))
+        self._high = np.where(changed, now, np.maximum(self._high, now))
+        return min(_transitions([cells for _, cells in self._history]), int(min(most, self._second)))
+
+
+def _large(cells: Image) -> Image:
+    """Those of `cells`, shape (2, rows, columns), that together cover enough of some field of view."""
+    large = np.zeros_like(cells)
+    for kind, some in enumerate(cells):
+        if np.count_nonzero(some) >= _AREA * math.prod(_FIELD):
+            shares = cv2.blur(some.astype(np.float32), _FIELD, borderType=cv2.BORDER_CONSTANT)
+            large[kind] = some & (cv2.dilate(shares, np.ones((_FIELD[1] + 1, _FIELD[0] + 1), np.uint8)) >= _AREA)
+    return large
+
+
+def _transitions(history: list[Image]) -> int:
+    """The most that enough cells have had."""
+    counts, most = np.sum(history, axis=0), 0
+    while history and _large(counts > most).any():
+        most += 1
+    return most
+
+
+def most_transitions(frames: Iterable[Floats], fps: float) -> int:
+    """In any one second of a clip, given the levels of its frames."""
+    return max(map(FlashCounter(fps).next, frames), default=0)
+
+
+def warning(transitions: int) -> str | None:
+    if transitions <= SAFE_TRANSITIONS:
+        return None
+    return (
+        f"It flashes up to {transitions / 2:g} times a second by itself. More than 3 can cause seizures (WCAG 2.3.1). "
+        "Warn viewers, or leave that part out with --start, --end, --crop or --still."
+    )

@@ -1,0 +1,26 @@
+// The beat of a MIDI clock, which ticks 24 times in each.
+
+const [TICK, START, SONG_POSITION] = [0xf8, 0xfa, 0xf2];
+const TICKS = 24;
+const STOPPED_MS = 250;
+
+export class MidiClock {
+  #onBeat;
+  #count = 0;
+  #times = [];
+
+  /** `onBeat` is given the beats a minute, and the beat's place in a bar of four, from 1. */
+  constructor(onBeat) {
+    this.#onBeat = onBeat;
+  }
+
+  receive([status, low, high], time) {
+    if (status === START) this.#count = 0;
+    if (status === SONG_POSITION) this.#count = (low + 128 * high) * (TICKS / 4);
+    if (status !== TICK) return;
+    const times = (this.#times = time - this.#times.at(-1) < STOPPED_MS ? [...this.#times.slice(-4 * TICKS), time] : [time]);
+    const bpm = (60_000 * (times.length - 1)) / TICKS / (time - times[0]);
+    if (this.#count % TICKS === 0 && bpm >= 30 && bpm <= 300) this.#onBeat(bpm, ((this.#count / TICKS) % 4) + 1);
+    this.#count++;
+  }
+}

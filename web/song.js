@@ -1,0 +1,27 @@
+// Pausing, repeating and seeking the sound file that plays.
+import { post } from "./server.js";
+
+const element = (id) => document.getElementById(id);
+const change = (changes) => post(`api/audio?${new URLSearchParams(changes)}`, "PATCH");
+export const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
+
+export class Song {
+  #seeking = false;
+
+  constructor() {
+    for (const name of ["paused", "repeat"]) {
+      element(name).addEventListener("click", () => change({ [name]: element(name).ariaPressed !== "true" }));
+    }
+    const position = element("position");
+    position.addEventListener("input", () => (this.#seeking = true));
+    position.addEventListener("change", () => change({ seconds: position.value }).then(() => (this.#seeking = false)));
+  }
+
+  showState({ audio }) {
+    element("song").hidden = audio.source !== "file";
+    for (const name of ["paused", "repeat"]) element(name).setAttribute("aria-pressed", audio[name]);
+    const position = Object.assign(element("position"), { max: audio.duration ?? 0, disabled: !audio.duration });
+    if (!this.#seeking) position.value = audio.seconds ?? 0;
+    position.setAttribute("aria-valuetext", clock(position.value));
+  }
+}
