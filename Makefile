@@ -14,7 +14,7 @@ demo: .venv/.installed
 	$(BIN)/neverloop demo --open $(ARGS)
 
 # The tests have no network, so the backbone is fetched first. Without it, those that need it are skipped.
-test: .venv/.dev
+test: .venv/.dev node_modules/.package-lock.json
 	-$(BIN)/python -m tests.support.backbone
 	$(PYTEST) -n 3 $(ARGS)
 

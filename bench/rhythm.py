@@ -1,7 +1,7 @@
 """How motion follows loudness and the beat, beside the same walk with `follow` at 0.
 
-Every second passage of the music is turned down by 26 dB. The beats are those that librosa finds
-at its defaults in the untouched music.
+Every second passage of the music is turned down by 26 dB. The beats are those of NAME.beats beside the music, or
+else those that librosa finds at its defaults in the untouched music.
 """
 
 import argparse
@@ -27,14 +27,16 @@ def main() -> None:
     parser.add_argument("music", nargs="+", type=Path)
     parser.add_argument("--ways", nargs="+", choices=_WAYS, default=_WAYS)
     options = parser.parse_args()
-    print("targets: loud over quiet 1.5; over the beat at most 0.9 and at least 1.1")
+    print("targets: loud over quiet 1.5; over a clear beat at most 0.8 and at least 1.2")
     with tempfile.TemporaryDirectory() as scratch:
         texture = build(options.clip, Path(scratch) / "clip.loop", audio_model="spectral", quick=True)
-        fps, source = float(texture.fps), grey_frames(options.clip)
+        fps, source = float(texture.fps), grey_frames(texture.path / "clip0.mp4")
         for music in options.music:
             samples = mono(music)[: 5 * rhythm.PASSAGE_SECONDS * RATE]
             resampled = librosa.resample(samples, orig_sr=RATE, target_sr=22050)
             beats = librosa.beat.beat_track(y=resampled, units="time")[1]
+            if music.with_suffix(".beats").exists():
+                beats = np.loadtxt(music.with_suffix(".beats"), ndmin=2)[:, 0]
             audio = write_wav(Path(scratch) / "music.wav", rhythm.loud_and_quiet(samples, RATE), RATE)
             for way in options.ways:
                 greys, speeds, jumps = [], [], 0

@@ -10,11 +10,15 @@ _CAUTION_SECONDS = 3.0
 
 
 class FlashLimiter:
-    """A clip that has more transitions a second by itself, `own`, is kept to those."""
+    """For a clip that has `own` transitions a second by itself, if that is known.
+
+    One that is unsafe by itself, as a fire can be, is only kept from being played faster. Holding its pictures would
+    make it stutter, and still not make it safe.
+    """
 
     def __init__(self, fps: float, own: int | None) -> None:
         self._fps, self._counter = fps, FlashCounter(fps)
-        self._most, self._learns = max(SAFE_TRANSITIONS, own or 0), own is None
+        self._most = max(SAFE_TRANSITIONS, own or 0)
         self._cautious = self._as_filmed = 0
 
     @property
@@ -25,9 +29,9 @@ class FlashLimiter:
     def admits(self, picture: Picture, *, as_filmed: bool) -> bool:
         """If not, show the picture before again. A frame is `as_filmed` outside a jump, at a speed of up to 1."""
         self._as_filmed = self._as_filmed + 1 if as_filmed else 0
-        # A texture that was never measured shows what it does by itself as it plays.
-        free = self._learns and self._as_filmed > self._fps
-        count = self._counter.next(picture_levels(picture), math.inf if free else self._most)
-        self._cautious = round(_CAUTION_SECONDS * self._fps) if count >= self._most - 1 else self._cautious - 1
-        self._most = max(self._most, count) if free else self._most
-        return count <= self._most
+        natural, safe = self._as_filmed > self._fps, self._most == SAFE_TRANSITIONS
+        count = self._counter.next(picture_levels(picture), self._most if safe and not natural else math.inf)
+        if natural:
+            self._most = max(self._most, count)
+        self._cautious = round(_CAUTION_SECONDS * self._fps) if count >= self._most - safe else self._cautious - 1
+        return count <= self._most or not safe

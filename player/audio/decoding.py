@@ -77,7 +77,7 @@ def _frames(container: InputContainer, start: float) -> Iterator[av.AudioFrame |
         for packet in container.demux(stream):
             try:
                 for frame in packet.decode():
-                    if not start or frame.pts is None or frame.time + frame.samples / frame.sample_rate / 2 >= first:
+                    if not start or frame.time is None or frame.time + frame.samples / frame.sample_rate / 2 >= first:
                         yield frame
             except av.FFmpegError:
                 continue

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..format.graph import Graph, Jump
 
-_SECONDS = 0.27
+_SECONDS = 0.2
 # Comparing the frames before and after as well tells the direction of a motion.
 _AROUND = (-2, 0, 2)
 

@@ -22,6 +22,8 @@ _ACCENT_SECONDS = 2.5
 _NATURAL = 0.9
 # A performer whose action does not match the sound is played at this speed, to leave that action sooner.
 _HURRY = 1.7
+# One who follows a live sound note for note makes up a small lag within this time, and jumps over a greater one.
+_CATCH_UP_SECONDS = 0.7
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,10 @@ class SteeringController:
             wanted = float(self._speeds[0]) * self._bend(features, shown, phase, depth) ** depth
             if features.live and shown and self._matcher.astray(shown.heavier):
                 wanted = max(wanted, _HURRY**depth_asked)
+            if shown and (following := self._matcher.following):
+                behind = self._matcher.behind(shown.heavier + phase + 1)
+                in_step = 1 + behind / _CATCH_UP_SECONDS * (abs(behind) < _CATCH_UP_SECONDS / 2)
+                wanted *= (in_step / wanted) ** (following * depth_asked)
             speed = self._pace.toward(min(wanted, most), self._punch)
         level, pulse = (float(features.energy[0]), float(features.pulse[0])) if features else (0.0, 0.0)
         match = self._matcher.best if self._features else None

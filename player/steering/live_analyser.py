@@ -27,6 +27,8 @@ _BLOCK = HOPS_A_BLOCK * HOP
 _GAIN_MEMORY_SECONDS = 45
 # A frame is shown about this long after it is begun.
 _LEAD_SECONDS = 0.03
+# While there is a beat, the energy takes this long to fall from 1 to 0.
+_FADING_SECONDS = 2.5
 # The sound card's clock may run slower than ours by this share.
 _DRIFT = 0.002
 # A microphone that has sent nothing for this long is heard as silence.
@@ -49,6 +51,8 @@ class LiveAnalyser:
         self._tracker, self._tracked_seconds, self._origin = LiveTracker(), 0.0, clock()
         self._gain_gate = GainAndGate.unknown()
         self._tempo: Tempo | None = None
+        self._lately = 0.0, clock()
+        """The energy, and when it was that."""
         self._vggish: tuple[Floats, Floats, float] | None = None
 
     def feed(self, samples: Floats) -> None:
@@ -110,17 +114,22 @@ class LiveAnalyser:
             # VGGish describes the last second, which is of no use once the sound has changed.
             vggish = latest[0] * ramp(described.vectors @ latest[1], 0.75, 0.9)[:, None]
         pulse = ringing(loudness.onsets(sensitivity))[-1:]
-        # A beat is foreseen, so it can be shown early as well as late.
+        energy = loudness.energy(sensitivity)[-1:]
+        # Between sparse drums the sound dies away, but the picture has to gather speed before the next.
+        (lately, then), self._lately = self._lately, (float(energy[0]), now)
         if tempo := self.tempo():
+            self._lately = max(float(energy[0]), lately - (now - then) / _FADING_SECONDS), now
+            energy = np.full(1, self._lately[0], np.float32)
+            # A beat is foreseen, so it can be shown early as well as late.
             tempo = tempo.since(_LEAD_SECONDS - settings.delay_ms / 1000)
-            pulse = np.maximum(OFF_BEAT * pulse, gate * beat_pulse(tempo, np.zeros(1)))
+            pulse = np.maximum(OFF_BEAT * pulse, ramp(energy + gate, 0, 0.5) * beat_pulse(tempo, np.zeros(1)))
         return AudioFeatures(
-            energy=loudness.energy(sensitivity)[-1:],
+            energy=energy,
             pulse=pulse,
             sounding=described.sounding * gate,
             spectral=described.vectors,
             vggish=vggish,
-            beats=tempo.coming(FORESEEN_BEATS_SECONDS) if tempo and gate else np.zeros(0),
+            beats=tempo.coming(FORESEEN_BEATS_SECONDS) if tempo and (gate or energy) else np.zeros(0),
             live=True,
             tempo=tempo,
         )

@@ -12,6 +12,7 @@ from ..format.graph import Graph
 from ..format.sound_index import SoundIndex, VggishIndex
 from .audio_features import AudioFeatures
 from .hangover import Hangover
+from .score_follower import ScoreFollower
 
 # This share of what all the clip's sounds have in common is taken away before they are compared.
 _CENTRING = 0.75
@@ -26,6 +27,8 @@ _VGGISH_SHARE, _VGGISH_DOUBT = 0.5, 0.15
 # Beside a matching sound, which scores 1: for being as lively as the sound is loud, and for a frame outside the graph.
 _LIVELY, _OUTSIDE = 0.22, -0.12
 _GRIP_SECONDS, _EVIDENCE_SECONDS, _PAUSE_SECONDS = 0.5, 0.5, 1.5
+# A live sound is this old when its frame is shown, and a picture that is this near to it is in step.
+_HEARD_SECONDS, _NEAR_SECONDS = LAG_SECONDS + 0.04, 0.12
 # Music that only now and then resembles the clip's sounds has a `grip` below this.
 _GRIPPED = 0.35, 0.75
 
@@ -62,6 +65,7 @@ class Matcher:
         self._performs = self._rests * float(ramp(stir, 1.15, 1.6))
         self._now = self._moving = self._staying = np.zeros(len(activity), np.float32)
         self._lingering = self._heard_frames = 0.0
+        self._follower, self._odds = ScoreFollower(len(activity), fps), 0.0
         self._hangover = Hangover(index.gaps > 0, rests, fps)
 
     def keep_to(self, graph: Graph) -> None:
@@ -72,16 +76,20 @@ class Matcher:
     def listen(self, features: AudioFeatures) -> None:
         if self._sounding is None:
             return
-        sounding = float(features.sounding[0])
+        sounding, self._odds = float(features.sounding[0]), 0.0
         self._lingering = max(sounding, self._lingering - 1 / (_PAUSE_SECONDS * self._fps))
         scores, sure = self._match(features, np.zeros(1, np.int64), slice(None))
         self._now = self._hangover.through(scores[0], sounding) if features.live else scores[0]
+        if features.live:
+            self._follower.listen(self._spectral @ unit(features.spectral[0] - self._centre), sounding)
         # How well the sound has agreed with the clip playing up to each frame, and with that frame alone.
         renewal = 1 - math.exp(-1 / (_EVIDENCE_SECONDS * self._fps))
         self._moving = (1 - renewal) * np.roll(self._moving, 1) + renewal * self._now
         self._staying = (1 - renewal) * self._staying + renewal * self._now
         # A steady sound agrees with the playing clip too, for a moment after each change that the clip shares.
         self._leads.append(float(ramp(self._moving.max() - self._staying.max(), 0.03, 0.12)))
+        if features.live:
+            self._odds = max(float(np.quantile(self._leads, 0.4)), self._follower.pinned * self._follower.sureness)
         # A sound that matches every frame equally, as a waterfall's own does, has no influence.
         distinct = float(ramp(self._now.max() - self._now.mean(), 0.15, 0.35))
         # The first sound is judged at once, and later ones along with those before.
@@ -103,12 +111,21 @@ class Matcher:
         """Whether another frame suits the sound far better."""
         return self.alert and self._now[frame] < self._now.max() - 0.4
 
+    @property
+    def following(self) -> float:
+        """From 0 to 1, how surely a live sound goes on as it does in the clip, and does not stay as it is."""
+        return 0.0 if self._sounding is None else self._odds * self._follower.sureness
+
+    def behind(self, frame: float) -> float:
+        """By how many seconds `frame` trails the place that a live sound has come to."""
+        return (self._follower.position - frame) / self._fps + _HEARD_SECONDS
+
     def promise(self, features: AudioFeatures) -> Floats:
         """For each frame of the clip, roughly how good it is to be there now."""
         promise: Floats = self._standing + _LIVELY * (2 * features.energy.mean() - 1) * self._liveliness
         return promise if self._sounding is None else promise + self._now
 
-    def scores(self, features: AudioFeatures, rows: Ints, frames: Ints) -> tuple[Floats, float]:
+    def scores(self, features: AudioFeatures, rows: Ints, frames: Ints, lead: float) -> tuple[Floats, float]:
         """For each step of a plan, whose sound is that row of `features`, the score of each of `frames`.
 
         And the urgency: from 0 to 1, how far they are worth a jump that can be seen. Only a sound
@@ -126,9 +143,15 @@ class Matcher:
             held = recent_mean(coming[steps], round(self._fps * 0.8))
             return scores + match[steps], max(urgency, float(ramp(held.max(), *_GRIPPED)))
         # A live sound may stay as it is, or go on as it does in the clip. The odds are how each has done so far.
-        begun = frames - np.arange(len(rows))[:, None] - round(2 * LAG_SECONDS * self._fps)
-        going_on = np.minimum(self._moving, self._now)[np.maximum(begun, 0)] * (begun >= 0)
-        odds = 0.05 + 0.9 * float(np.quantile(self._leads, 0.4))
+        begun = frames - np.arange(len(rows))[:, None] - round(_HEARD_SECONDS * self._fps + lead)
+        belief, reach = self._follower.belief(), max(1, round(_NEAR_SECONDS * self._fps))
+        belief = np.maximum.reduce(
+            [np.roll(belief, by) * (1 - 0.3 * abs(by) / reach) for by in range(-reach, reach + 1)]
+        )
+        going_on = belief[np.maximum(begun, 0)] * (begun >= 0)
+        odds = 0.05 + 0.9 * self._odds
+        # Chasing each note of a tune that the clip does not have, the picture would jump often and always be too late.
+        urgency *= 1 - self._follower.pinned * (1 - self._follower.sureness)
         return np.asarray(scores + (1 - odds) * self._now[frames] + odds * going_on, np.float32), urgency
 
     def _heard(self, features: AudioFeatures, rows: Ints) -> Floats:

@@ -93,7 +93,7 @@ class Planner:
             self._jumps, self._whim = walk.jumps, _WHIM * self._rng.random(len(self._seen), np.float32)
         # The paper's (1 - follow) * video + follow * audio, divided through by follow. Even at 1 a jump is not free.
         video = 2 * (1.05 - follow) / follow
-        plan = self._plan(walk, features, np.cumsum(speeds) - speeds[0] - lead, speeds, video)
+        plan = self._plan(walk, features, lead, speeds, video)
         if not walk.started and not features.live:
             starts = plan.window.frames[plan.window.frames < self._graph.last_exits[0]]
             walk.start_at(int(starts[plan.values[0, : len(starts)].argmax()]))
@@ -104,7 +104,7 @@ class Planner:
             options.append(self._best_bridge(plan, plan.tolls, self._bridges, here))
         return max(options, key=lambda option: option[0])[1]
 
-    def _plan(self, walk: Walk, features: AudioFeatures, arrivals: Floats, speeds: Floats, video: float) -> _Plan:
+    def _plan(self, walk: Walk, features: AudioFeatures, lead: float, speeds: Floats, video: float) -> _Plan:
         graph = self._graph
         seconds, patience = (_LIVE_SECONDS, _LIVE_PATIENCE) if features.live else (_FILE_SECONDS, _FILE_PATIENCE)
         steps = min(math.ceil(seconds * self._fps), _MOST_STEPS)
@@ -115,8 +115,8 @@ class Planner:
         keenness = _VARIANT * walk.share.wish - _OUT_OF_STEP * self._matcher.grip if walk.share.wanted else _SHUNNED
         boredom[graph.stops[0] :] -= keenness
         window = SearchWindow(graph, walk.position, self._matcher.promise(features) - boredom, self._rng)
-        rows = np.minimum(np.searchsorted(arrivals, np.arange(steps)), len(speeds) - 1)
-        scores, urgency = self._matcher.scores(features, rows, window.frames)
+        rows = np.minimum(np.searchsorted(np.cumsum(speeds) - speeds[0] - lead, np.arange(steps)), len(speeds) - 1)
+        scores, urgency = self._matcher.scores(features, rows, window.frames, lead)
         scores -= boredom[window.frames]
         # A step is on screen for longer where the clip plays slowly.
         scores /= np.float32(self._fps) * np.clip(speeds[rows, None], 0.5, 1)

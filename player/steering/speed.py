@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays import Floats
 from ..audio.analysis.series import held
 from ..audio.beats.tempo import Times
-from ..settings import DEFAULT_PUNCH
 from .audio_features import AudioFeatures, beat_pulse
 
 SLOWEST, FASTEST = 0.3, 2.4
@@ -16,8 +15,8 @@ SLOWEST, FASTEST = 0.3, 2.4
 _QUIET, _LOUD = 0.35, 0.78
 # A full pulse multiplies those by e to these powers.
 _QUIET_SURGE, _LOUD_SURGE = 0.7, 1.25
-# With no punch a surge is this share of the usual. A pulse is this high for much of a beat.
-_GENTLEST, _USUAL_PULSE = 0.3, 0.55
+# The factors on those with the least and the most punch. A pulse that is this high keeps its speed at any.
+_GENTLEST, _HARDEST, _USUAL_PULSE = 0.4, 2.6, 0.75
 _GATHERING_SECONDS = 0.2
 # The most that the speed changes in a second.
 _RISE, _FALL, _EASE = 12.0, 7.5, 1.5
@@ -26,8 +25,8 @@ _MOST_BEND = 1.65
 
 
 def hardness(punch: float) -> float:
-    """The factor on a surge: 1 at the default punch."""
-    return _GENTLEST + (1 - _GENTLEST) * punch / DEFAULT_PUNCH
+    """The factor on a surge."""
+    return _GENTLEST + (_HARDEST - _GENTLEST) * punch
 
 
 def wanted_speeds(features: AudioFeatures, depth: float, punch: float, fps: float) -> Floats:
@@ -36,9 +35,12 @@ def wanted_speeds(features: AudioFeatures, depth: float, punch: float, fps: floa
     if features.live and features.tempo and len(features.beats) and len(pulse) == 1:
         pulse = np.append(pulse, beat_pulse(features.tempo, np.arange(1, _GATHERING_SECONDS * fps) / fps))
     surge = _QUIET_SURGE + (_LOUD_SURGE - _QUIET_SURGE) * energy
-    # The harder the hits, the slower it is between them.
-    base = math.log(_QUIET) + math.log(_LOUD / _QUIET) * energy - (hard - 1) * surge * _USUAL_PULSE
-    speeds = np.minimum(np.exp(depth * (base + hard * surge * pulse)), FASTEST)
+    base = math.log(_QUIET) + math.log(_LOUD / _QUIET) * energy
+    if features.tempo:  # The harder the beats, the slower it is between them.
+        base = base - (hard - 1) * surge * _USUAL_PULSE * (0.5 + 0.5 * energy)
+    # A surge that reached the top speed early would stay there, and peak late.
+    surge = np.minimum(hard * surge, math.log(FASTEST) - base) if features.tempo else hard * surge
+    speeds = np.minimum(np.exp(depth * (base + surge * pulse)), FASTEST)
     # Speed takes time to gather, so a surge that is known of starts early enough to peak on time.
     return held(speeds[::-1], _RISE * max(hard, 1) / fps)[::-1][: len(features.pulse)]
 

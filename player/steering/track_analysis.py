@@ -52,6 +52,10 @@ class Beats(NamedTuple):
     def none(cls, stop: int) -> "Beats":
         return cls(np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64), stop)
 
+    def followed_by(self, later: "Beats") -> "Beats":
+        hops, places = np.append(self.hops, later.hops), np.append(self.places, later.places)
+        return Beats(hops, places, np.append(self.bars, later.bars), later.stop)
+
     def tempo(self, now: float) -> Tempo | None:
         """With `now` as its time 0."""
         index = int(np.searchsorted(self.hops, now * HOPS_A_SECOND))
@@ -135,8 +139,7 @@ class TrackAnalysis:
                 self, loudness=self.loudness + part.loudness, description=self.description + part.description
             )
         if isinstance(part, Beats):
-            hops, places, bars = map(np.concatenate, zip(self.beats[:3], part[:3], strict=True))
-            return replace(self, beats=Beats(hops, places, bars, part.stop))
+            return replace(self, beats=self.beats.followed_by(part))
         return replace(self, vggish=part.vectors if self.vggish is None else np.vstack([self.vggish, part.vectors]))
 
     def since(self, seconds: float) -> "TrackAnalysis":

@@ -18,11 +18,12 @@ SAFE_TRANSITIONS = 6
 """In any one second: three flashes."""
 
 _GRID, _FIELD = (36, 24), (12, 8)
-# A little under WCAG's quarter, tenth and 20, as cells blur the edges of what flashes.
-_AREA, _LUMINANCE, _RED = 0.22, 0.09, 18 / 320
+# The area is a little under a quarter, as cells blur the edges of what flashes.
+_AREA, _LUMINANCE, _RED = 0.235, 0.1, 20 / 320
 # Changes among the brightest do not count.
 _BRIGHTEST, _SATURATED = 0.8 + _LUMINANCE, 0.8
-_CONCURRENT_SECONDS = 0.1
+# Over a longer time, the edge of something that only moves would cover enough.
+_CONCURRENT_SECONDS = 0.055
 _TO_RGB = np.array([[1.164, 0, 1.793, -248.1], [1.164, -0.213, -0.533, 76.9], [1.164, 2.112, 0, -289.0]])
 _SHADES = np.arange(256) / 255
 _LINEAR = np.where(_SHADES <= 0.04045, _SHADES / 12.92, ((_SHADES + 0.055) / 1.055) ** 2.4).astype(np.float32)
@@ -37,7 +38,7 @@ def picture_levels(picture: Picture) -> Floats:
 def levels(yuv: Image) -> Floats:
     """From an image with Y, U and V as its channels: luminance and red, each in units of one transition."""
     rgb = cv2.transform(cv2.resize(yuv, _GRID, interpolation=cv2.INTER_AREA), _TO_RGB)
-    luminance, red, saturation = cv2.split(cv2.transform(_LINEAR[rgb], _SUMS))
+    luminance, red, saturation = cv2.split(cv2.transform(cv2.LUT(rgb, _LINEAR), _SUMS))
     return np.stack([np.minimum(luminance, _BRIGHTEST) / _LUMINANCE, red * (saturation >= 0) / _RED])
 
 
@@ -57,7 +58,7 @@ class FlashCounter:
         If that is over `most` because of them, the picture before is taken to be shown again.
         """
         self._frame += 1
-        while self._history and self._history[0][0] < self._frame - self._second:
+        while self._history and self._history[0][0] <= self._frame - self._second:
             self._history.popleft()
         up, down = (now - self._low >= 1) & (self._direction <= 0), (self._high - now >= 1) & (self._direction >= 0)
         if (changed := up | down).any():

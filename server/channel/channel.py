@@ -112,7 +112,7 @@ class Channel:
             heard = shown.reading.tempo.since(now - self._shown_at)
         else:
             heard = None
-        return heard and ("sound", heard)
+        return ("sound", heard) if heard else None
 
     def on_next_bar(self, change: Callable[[], None]) -> None:
         """Make `change` now, unless the settings say to wait and there is a beat to wait for."""

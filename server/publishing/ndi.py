@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...player.arrays import Samples
 from ...player.audio.soundtrack import SAMPLE_RATE
 from ...player.video.letterbox import Letterboxer
 from ...player.video.picture import BT601, BT709, VideoFormat, scaled
@@ -15,6 +16,8 @@ from ..channel.interfaces import RawFrame
 from .targets import Target
 
 _POLL_SECONDS = 0.2
+# cyndilib sends the second channel rightly only in blocks of the size that it was set up with.
+_SOUND_BLOCK = SAMPLE_RATE // 100
 _log = logging.getLogger(__name__)
 
 
@@ -40,6 +43,7 @@ class NdiOutput:
         self._sender: Any = None
         self._video: VideoFormat | None = None
         self._letterboxer = Letterboxer()
+        self._sound: Samples = np.zeros((0, 2), np.float32)
         self._sending: Future[None] | None = None
 
     async def run(self, video: VideoFormat) -> None:
@@ -74,7 +78,7 @@ class NdiOutput:
 
         # NDI has no colour tags. Receivers go by the size.
         self._video = video.model_copy(update={"matrix": BT709 if video.width > 720 or video.height > 576 else BT601})
-        pictures, sound = VideoSendFrame(), AudioSendFrame(SAMPLE_RATE)
+        pictures, sound = VideoSendFrame(), AudioSendFrame(_SOUND_BLOCK)
         pictures.set_resolution(video.width, video.height)
         pictures.set_frame_rate(video.fps)
         pictures.set_fourcc(FourCC.I420)
@@ -102,5 +106,8 @@ class NdiOutput:
         full = frame.video.model_copy(update={"width": size[0], "height": size[1]})
         picture = self._letterboxer.place(scaled(frame.picture, size), full, self._video)
         if frame.sound is not None:
-            self._sender.write_audio(np.ascontiguousarray(frame.sound.T))
+            self._sound = np.vstack([self._sound, frame.sound])
+        while len(self._sound) >= _SOUND_BLOCK:
+            self._sender.write_audio(np.ascontiguousarray(self._sound[:_SOUND_BLOCK].T))
+            self._sound = self._sound[_SOUND_BLOCK:]
         self._sender.write_video(np.require(picture, requirements=["C", "W"]).reshape(-1))

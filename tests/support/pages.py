@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from . import browser
+from . import TESTS, browser
 from .serving import until
 
 
@@ -62,3 +62,12 @@ def shows(page, frames=20, seconds=20):
 
 def screenshot(page):
     return cv2.imdecode(np.frombuffer(page.screenshot(), np.uint8), cv2.IMREAD_COLOR)[..., ::-1].astype(int)
+
+
+def accessibility_faults(page):
+    """As axe-core finds them."""
+    axe = TESTS.parent / "node_modules" / "axe-core" / "axe.min.js"
+    if not axe.exists():
+        pytest.skip("axe-core is not installed; `make test` installs it")
+    page.evaluate(axe.read_text("utf-8") + ";0")
+    return page.evaluate("async () => (await axe.run()).violations.map((v) => [v.id, v.nodes.map((n) => n.html)])")

@@ -51,7 +51,7 @@ def test_the_microphone_steers_and_the_page_shows_it(server, visit):
     page, shown = visit(server.url, SPY_ON_MICROPHONE), sounds.actions(sounds.FILMED)
     press(page, "Microphone")
     expect(page.locator("#heard")).to_have_text("Your microphone")
-    expect(page.locator("#how")).to_have_text("spectral matching")
+    expect(page.locator("#how")).to_have_text("matches the clip's own sounds (spectral)")
     settings = page.evaluate("recording.getAudioTracks()[0].getSettings()")
     assert [settings[name] for name in ("echoCancellation", "noiseSuppression", "autoGainControl")] == [False] * 3
 

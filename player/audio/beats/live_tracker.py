@@ -16,11 +16,12 @@ _BLOCK = BLOCK_HOPS * HOP
 _TOLERANCE = np.exp(-((np.arange(-9, 10) / 4) ** 2) / 2)
 # A beat is settled when it is due within this many hops, and this share of a period after the last.
 _NOTICE_HOPS, _APART = 8, 0.6
-# The evidence for a beat is how regular the sound is, and a little how strong its onsets are on the predicted beats.
-_HITS_WEIGHT, _LEAST_HIT, _SETTLING_SECONDS, _CERTAIN = 0.05, 0.5, 3.5, 0.8
+# The evidence for a beat is how much better its period fits than this share of the others, and a little how strong
+# the onsets are on the predicted beats.
+_RIVALS, _HITS_WEIGHT, _LEAST_HIT, _SETTLING_SECONDS, _CERTAIN = 0.8, 0.05, 0.5, 3.5, 0.7
 # A beat is claimed from this much evidence, which speech and rain do not reach. It is given up after so many beats
 # below the second amount: two bars and a bit.
-_LOCKS, _HOLDS, _BREAK_BEATS = 0.38, 0.17, 10
+_LOCKS, _HOLDS, _BREAK_BEATS = 0.3, 0.13, 10
 _KEPT_BLOCKS = 2 * int(PERIODS[-1]) // BLOCK_HOPS
 
 
@@ -63,7 +64,7 @@ class LiveTracker:
         apart = hop - self._last > _APART * period
         settles = apart and hop - LAG_HOPS < self._hops + _NOTICE_HOPS
         if settles:
-            self._settle(hop, float(regularity[best] - np.median(regularity)))
+            self._settle(hop, float(regularity[best] - np.quantile(regularity, _RIVALS)))
         place = (self._place + (apart and not settles)) % self._bar
         tempo = Tempo(period / HOPS_A_SECOND, float(hop - LAG_HOPS) / HOPS_A_SECOND, place, self._bar, self._confidence)
         self.tempo = tempo if self._doubts < _BREAK_BEATS else None
@@ -91,5 +92,6 @@ class LiveTracker:
         settled = min(1, self._hops / (_SETTLING_SECONDS * HOPS_A_SECOND))
         evidence = (regularity + _HITS_WEIGHT * (float(np.mean(self._hits)) - 1)) * settled
         self._confidence = min(max(evidence / _CERTAIN, 0), 1)
-        enough = hit > _LEAST_HIT and evidence >= (_HOLDS if self._doubts < _BREAK_BEATS else _LOCKS)
+        heard_beat = hit > _LEAST_HIT and not self._regularity.ripples
+        enough = heard_beat and evidence >= (_HOLDS if self._doubts < _BREAK_BEATS else _LOCKS)
         self._doubts = 0 if enough else self._doubts + 1

@@ -21,6 +21,7 @@ ON_BEAT, HALF_WAY = 0.7, 0.1
 _PRIOR = -0.6 * np.log2(PERIODS / 58) ** 2
 _REGULARITY_WEIGHT = 1.4
 _LAGS, _MEMORY_HOPS = 4 * PERIODS[-1] + 3, 6 * HOPS_A_SECOND
+_RIPPLE_LAGS, _RIPPLE = slice(4, 11), 0.6
 # A beat's period recurs in the music, and so do two and four of them and half of one, give or take a little.
 _MULTIPLES = (
     (1.0, PERIODS[:, None]),
@@ -44,6 +45,11 @@ class Regularity:
         self._products += np.correlate(self.strengths, self.strengths[-BLOCK_HOPS:])[::-1]
         total = sum(weight * self._products[lags].max(axis=1) for weight, lags in _MULTIPLES)
         return np.asarray(total / (self._products[0] + 1e-6))
+
+    @property
+    def ripples(self) -> bool:
+        """Whether the sound repeats many times a second, as a buzz does. It would fit many periods."""
+        return bool(self._products[_RIPPLE_LAGS].max() > _RIPPLE * self._products[0])
 
     def half_way(self) -> Weights:
         """For each hop of the last block and each period, the strength half a period before."""

@@ -18,6 +18,9 @@ _LEAD_IN, _PAST_HOPS = 7 * HOP, 10
 _RANGES = np.array([0, 2, 6, 16, 28])
 # Of the flux in each of those ranges of bands, of the flux in amplitude, and of that of notes.
 _WEIGHTS = np.array([1, 1, 1, 0.7, 0.4, 1, 1])
+# A steady tone ripples against the hops, very regularly. Less variation than this, in each flux and in their sum, is
+# not magnified.
+_RIPPLES, _RIPPLE = np.array([0.05] * 5 + [0.002, 0.005], np.float32), 1.0
 _MEMORY_HOPS = 3 * HOPS_A_SECOND
 _LEAST, _MOST = -1, 3.3
 
@@ -44,12 +47,14 @@ class _RunningMean:
 
 
 class _Standardiser:
-    def __init__(self) -> None:
-        self._mean, self._square = _RunningMean(), _RunningMean()
+    def __init__(self, least: Floats | float) -> None:
+        self._mean, self._square, self._least = _RunningMean(), _RunningMean(), least
 
     def __call__(self, rows: Floats) -> Floats:
         mean = self._mean(rows)
-        return np.asarray((rows - mean) / np.sqrt(np.maximum(self._square(rows * rows) - mean * mean, 0) + 1e-6))
+        return np.asarray(
+            (rows - mean) / np.sqrt(np.maximum(self._square(rows * rows) - mean * mean, 0) + self._least**2)
+        )
 
 
 class OnsetStrength:
@@ -59,7 +64,7 @@ class OnsetStrength:
         self._samples: Floats = np.zeros(_LEAD_IN, np.float32)
         self._past: Floats | None = None
         self._recent: Floats = np.zeros(2, np.float32)
-        self._level, self._each, self._all = _RunningMean(), _Standardiser(), _Standardiser()
+        self._level, self._each, self._all = _RunningMean(), _Standardiser(_RIPPLES), _Standardiser(_RIPPLE)
 
     def next(self, block: Floats) -> Onsets:
         """For `BLOCK_HOPS` hops of samples."""
@@ -82,7 +87,7 @@ class OnsetStrength:
             )
         )
         self._recent = np.concatenate([self._recent[-2:], fluxes @ _WEIGHTS])
-        strength = self._all(np.convolve(self._recent, [0.25, 0.5, 0.25], "valid"))
+        strength = self._all(np.convolve(self._recent, [0.25, 0.5, 0.25], "valid").astype(np.float32))
         return Onsets(np.clip(strength, _LEAST, _MOST), fluxes[:, 0], np.sqrt(notes[-BLOCK_HOPS:]))
 
 

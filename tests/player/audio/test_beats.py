@@ -46,12 +46,14 @@ def test_it_carries_on_through_two_bars_follows_another_song_and_then_stops():
     assert len(after) >= 14 and misses(after, 0.62, 20.25).max() < 0.04 and times[-1] < 43
 
 
-def test_rain_and_syllables_have_no_beat():
+def test_rain_syllables_and_a_buzz_have_no_beat():
     rng = np.random.default_rng(0)
     noise, t = sounds.pink_noise(30 * sounds.RATE, rng), np.arange(30 * sounds.RATE) / sounds.RATE
     drops = np.convolve((rng.random(len(t)) < 8 / sounds.RATE) * rng.exponential(0.3, len(t)), np.hanning(40), "same")
-    syllables = np.interp(t, edges := np.cumsum(rng.uniform(0.06, 0.22, 300)), np.arange(len(edges)) % 2)
-    for sound in (0.1 * noise, 0.01 * noise + drops, 0.2 * syllables * np.sign(np.sin(800 * t)), 0 * noise):
+    syllables = np.interp(t, edges := np.cumsum(rng.lognormal(-2, 0.55, 300)), np.arange(len(edges)) % 2)
+    buzz = sum(0.1 * np.sin(377 * n * t) / n for n in range(1, 12))
+    voice = np.sign(np.sin(np.cumsum(np.interp(t, edges, rng.uniform(600, 1100, len(edges)))) / sounds.RATE))
+    for sound in (0.1 * noise, 0.01 * noise + drops, 0.2 * syllables * voice, buzz, 0 * noise):
         assert predicted(heard(sound)) == []
 
 

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from neverloop.player import OutputError, SettingError
+from neverloop.player import OutputError, SettingError, render
 from neverloop.player.format.orders import is_path
 from neverloop.player.texture import contents
 from neverloop.precompute import build, loop
@@ -126,3 +126,17 @@ def test_a_mistake_is_explained(steady, tmp_path, name, options, error, message)
     with pytest.raises(error, match=message):
         loop(steady, tmp_path / name, **{"seconds": 5} | options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("codec", ["prores", "dxv"])
+def test_a_loop_of_whole_beats_and_a_render_can_be_made_for_a_video_mixer(steady, tmp_path, codec):
+    loop(steady, tmp_path / "a.mov", beats=8, bpm=128, codec=codec, height=70)
+    render(steady, tmp_path / "b.mov", seconds=0.5, seed=0, codec=codec)
+    for name, frames in (("a.mov", 112), ("b.mov", 15)):
+        with av.open(tmp_path / name) as file:
+            assert [each.codec_context.name for each in file.streams] == [codec, "pcm_s16le"]
+            assert len(pictures := [frame.to_ndarray(format="rgb24") for frame in file.decode(video=0)]) == frames
+    assert np.abs(pictures[0].astype(int) - next(steady.frames(seed=0)).rgb()).mean() < 4
+    for wrong in ({"codec": codec, "seconds": 4}, {"beats": 8}, {"beats": 8, "bpm": 120, "seconds": 4}, {}):
+        with pytest.raises(SettingError):
+            loop(steady, tmp_path / "a.mp4", **wrong)

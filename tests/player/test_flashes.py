@@ -1,0 +1,63 @@
+"""The limit on flashing."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from neverloop.player.report.summary import describe
+from neverloop.player.texture import contents
+from neverloop.player.video.flashes import levels, most_transitions
+from neverloop.precompute import build
+from tests.support import clips, sounds
+from tests.support.steering import steered
+
+BLACK, GREY, WHITE, RED = (16, 128, 128), (81, 128, 128), (235, 128, 128), (63, 102, 240)
+
+
+def lamp(frames, period):
+    y, x = np.mgrid[:72, :128]
+    for frame in range(frames):
+        lit = (np.hypot(x - 64, y - 36) < 24) & (frame % period < period / 2)
+        yield np.uint8(np.where(lit, 235, 40 + 20 * np.sin(x / 5)))[..., None].repeat(3, axis=2)
+
+
+def most_flashes(shown):
+    """Counted apart from the product: how often the lamp comes on within any 30 frames."""
+    lit = np.array([each.frame.yuv[36, 64] > 128 for each in shown])
+    return np.convolve(np.diff(lit.astype(int)) > 0, np.ones(29)).max()
+
+
+@pytest.mark.parametrize(
+    ("off", "on", "side", "count"),
+    [(BLACK, WHITE, 30, 10), (BLACK, WHITE, 8, 0), ((225, 128, 128), WHITE, 72, 0), ((124, 128, 128), RED, 30, 10)],
+    ids=["general", "too small", "too bright", "red"],
+)
+def test_what_counts_as_a_flash(off, on, side, count):
+    frames = np.full((60, 72, 128, 3), off, np.uint8)
+    frames[np.arange(60) % 6 < 3, :side, :side] = on
+    assert most_transitions(map(levels, frames), 30) == count
+
+
+@pytest.fixture(scope="module")
+def blinking(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("lamp")
+    return build(clips.write_clip(folder / "a.mp4", lamp(240, 12)), folder / "a.loop", quick=True)
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_neither_sound_nor_speed_nor_jumps_take_a_lamp_past_three_flashes(blinking, tmp_path, live):
+    drums = sounds.write_wav(tmp_path / "a.wav", sounds.groove(8, period=0.2))
+    hard = {"live": live, "speed": 2.0, "variety": 100.0, "follow": 1.0}
+    assert most_flashes(steered(blinking, drums, **hard)) == 3
+    assert most_flashes(steered(blinking, drums, allow_flashing=True, **hard)) > 3
+    assert "flashes" not in describe(contents(blinking))["notes"]
+
+
+def test_a_clip_that_flashes_by_itself_is_warned_of_and_not_held(tmp_path):
+    texture = build(clips.write_clip(tmp_path / "a.mp4", lamp(120, 6)), tmp_path / "a.loop", quick=True)
+    assert "5 times a second" in describe(contents(texture))["notes"]["flashes"]
+    assert np.diff([frame.source for frame in islice(texture.frames(seed=0), 200)]).all()
+    older = contents(texture)
+    older.manifest.source.transitions, older.manifest.source.notes = None, {}
+    assert describe(older)["flashes_a_second"] == 5

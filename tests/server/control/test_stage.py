@@ -1,0 +1,152 @@
+"""The rig: given tempi, waiting for the bar, the stage's controls, OSC for lights, Link and NDI."""
+
+import asyncio
+import json
+import os
+import socket
+import time
+from contextlib import closing
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from pythonosc.osc_message import OscMessage
+
+from neverloop.player.audio.beats.tempo import Tempo
+from neverloop.player.playback import Playback
+from neverloop.player.settings import Settings
+from neverloop.player.texture import contents
+from neverloop.player.walk.destination import Destination
+from neverloop.server.channel.tempo_sources import TempoSources
+from neverloop.server.control.controller import Controller
+from tests.support import clips, network, sounds
+from tests.support.channels import Recorder, eventually, playing
+from tests.support.serving import serving, until
+from tests.support.viewer import audience
+
+
+def test_taps_set_the_tempo_and_the_bar_and_a_clock_comes_before_them():
+    sources = TempoSources()
+    assert sources.at(0, 0) is None
+    assert [sources.tap(time) for time in (10, 10.6, 10.62, 11.2)] == [None, 100, None, 100]
+    assert sources.at(11.5, 100)[1].next_bar == pytest.approx(0.9)
+    assert sources.at(11.5, 200)[1].beat == pytest.approx(0.15)
+    sources.midi(Tempo(0.4, 12))
+    assert [sources.at(time, 100)[0] for time in (12.5, 14)] == ["midi", "bpm"]
+
+
+def test_speed_freeze_a_given_beat_and_a_destination(silent):
+    with closing(Playback(texture := contents(silent), texture.video, Settings(), seed=0)) as playback:
+
+        def advances(count, **settings):
+            playback.settings = Settings(**settings)
+            return np.diff([playback.draw().frame.source for _ in range(count)])
+
+        assert np.median(advances(20, speed=0.5)) == pytest.approx(0.5, abs=0.01) and not advances(5, freeze=True).any()
+        assert advances(60)[-1] == 1
+        for frame in (200, 40):
+            playback.destination = Destination(frame, 30)
+            assert min(abs(playback.draw().frame.source - frame) for _ in range(120)) <= 12
+        speeds = []
+        for frame in range(60):
+            playback.tempo = Tempo(0.5, 0.0).since(frame / 30)
+            speeds.append(playback.draw().reading.speed)
+        assert np.argmax(speeds[23:38]) in (6, 7, 8) and max(speeds) > 3 * min(speeds[20:])
+
+
+def test_a_change_waits_for_the_bar_and_blackout_fades_to_black(silent, steady):
+    async def watch():
+        async with playing(silent, steady, bpm=100.0, wait_for_bar=True) as channel:
+            viewer, controller, first = Recorder(channel), Controller(channel), channel.playlist.current
+            await viewer.more(2)
+            await eventually(lambda: 1.4 < channel.tempo()[1].next_bar < 2.2)
+            controller.act("next")
+            await viewer.more(3)
+            assert channel.playlist.current is first
+            await eventually(lambda: channel.playlist.current is not first)
+            controller.change({"blackout": True})
+            await viewer.more(45)
+        return [picture.mean() for picture in viewer.pictures()]
+
+    light = asyncio.run(watch())
+    assert light[-1] < 1 and min(np.diff(light)) > -0.2 * light[0]
+
+
+def test_beats_go_out_by_osc_midi_is_kept_and_a_song_is_paused_sought_and_repeated(silent, tmp_path):
+    (config := tmp_path / "a.toml").write_text('bpm = 240\nmidi = ["jump = note 1:36"]\n')
+    song = sounds.write_wav(tmp_path / "a.wav", sounds.groove(20)[::3], 16000).read_bytes()
+    with socket.socket(type=socket.SOCK_DGRAM) as lights:
+        lights.bind(("127.0.0.1", 0))
+        lights.settimeout(30)
+        with serving(
+            "serve", silent.path, "--config", config, "--osc-out", f"127.0.0.1:{lights.getsockname()[1]}"
+        ) as server:
+            heard = {"beat": [], "tempo": [], "level": []}
+            while len(heard["tempo"]) < 8:
+                message = OscMessage(lights.recv(200))
+                heard[message.address.removeprefix("/neverloop/")] += message.params
+            assert set(heard["tempo"]) == {240} and heard["level"]
+            assert np.median([(b - a) % 4 for a, b in pairwise(heard["beat"])]) == 1
+
+            def post(path, **query):
+                return server.http.post(f"/api/{path}", params=query)
+
+            assert post("midi", control="speed", message="cc 1:74").json() == {"jump": "note 1:36", "speed": "cc 1:74"}
+            assert "cc 1:74" in post("midi", control="speed", message="knob").json()["detail"]
+            until(lambda: "speed = cc 1:74" in config.read_text())
+            until(lambda: post("midi/clock", bpm=90, place=1) and server.state()["tempo"]["source"] == "midi")
+
+            def change(**query):
+                return server.http.patch("/api/audio", params=query)
+
+            assert change(paused=True).status_code == 409
+            with audience(server):
+                server.http.post("/api/audio", content=song)
+                assert change(seconds=19.5, repeat=True).json()["audio"]["seconds"] == 19.5
+                until(lambda: 0 < server.state()["audio"]["seconds"] < 10)
+                change(paused=True)
+                time.sleep(0.3)
+                paused_at, frames = server.state()["audio"]["seconds"], server.state()["counts"]["frames"]
+                until(lambda: server.state()["counts"]["frames"] > frames + 20)
+                assert server.state()["audio"]["seconds"] == paused_at
+                change(paused=False, repeat=False, seconds=19.8)
+                until(lambda: server.state()["audio"]["source"] is None)
+
+
+@pytest.mark.namespace
+def test_link_and_ndi_meet_a_real_peer_and_a_real_receiver(steady, tmp_path, monkeypatch):
+    if not network.isolate():
+        pytest.skip("needs root, so that nothing is announced to a real network")
+    (tmp_path / "ndi-config.v1.json").write_text(json.dumps({"ndi": {"networks": {"ips": "127.0.0.1"}}}))
+    monkeypatch.setenv("NDI_CONFIG_DIR", str(tmp_path))
+    aalink, _ = pytest.importorskip("aalink"), pytest.importorskip("cyndilib")
+    from tests.support.ndi import received
+
+    async def peer():
+        link = aalink.Link(120)
+        link.enabled = True
+        try:
+            await eventually(lambda: link.num_peers)
+            link.tempo = 60
+            await eventually(lambda: (server.state()["tempo"] or {}).get("bpm") == 60)
+            await link.sync(4, offset=2.3)
+            return server.state()["tempo"]
+        finally:
+            link.enabled = False
+
+    with serving("serve", steady.path, "--link", "--publish", "ndi://Our stage") as server:
+        picture, sound = received("Our stage")
+        stored = np.array(clips.read_clip(steady.path / "clip0.mp4"))
+        assert picture.shape == stored.shape[1:] and np.abs(stored - picture.astype(int)).mean(axis=(1, 2, 3)).min() < 6
+        assert clips.pitch(sound[1]) == pytest.approx(1000, abs=20)
+        until(lambda: "Link has no peer" in server.stderr())
+        tempo = asyncio.run(asyncio.wait_for(peer(), 60))
+        assert (tempo["source"], tempo["place"]) == ("link", 3)
+
+
+def test_missing_extras_are_named_and_the_picture_plays_on(silent, tmp_path):
+    for name in ("aalink", "cyndilib"):
+        (tmp_path / f"{name}.py").write_text("raise ImportError")
+    hiding = os.environ | {"PYTHONPATH": str(tmp_path)}
+    with serving("serve", silent.path, "--link", "--publish", "ndi://a", env=hiding) as server, audience(server):
+        until(lambda: server.state()["counts"]["frames"] > 3 and server.stderr().count("pip install") == 2)

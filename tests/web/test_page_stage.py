@@ -1,0 +1,76 @@
+"""The page on stage and on a phone, in real Chromium. MIDI devices and shared sound are stand-ins."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.pages import accessibility_faults
+from tests.support.serving import until
+
+DEVICES = """
+window.knobs = { name: "Knobs", state: "connected" };
+navigator.requestMIDIAccess = async () => ({ inputs: new Map([[1, knobs]]) });
+window.send = (...data) => knobs.onmidimessage({ data, timeStamp: performance.now() });
+window.tone = async () => {
+  const context = new AudioContext(), output = context.createMediaStreamDestination();
+  const oscillator = context.createOscillator();
+  oscillator.connect(output);
+  oscillator.start();
+  return output.stream;
+};
+navigator.mediaDevices.getDisplayMedia = tone;
+navigator.mediaDevices.getUserMedia = () => Promise.reject(new DOMException("", "NotFoundError"));
+"""
+CLOCK = """() => {
+  for (let tick = 0; tick <= 48; tick++) knobs.onmidimessage({ data: [0xf8], timeStamp: (tick * 1000) / 24 });
+}"""
+
+
+def press(page, name):
+    page.mouse.move(5, 5)
+    page.mouse.move(9, 9)
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def test_midi_is_learnt_a_clock_is_followed_and_a_missing_microphone_stays_marked(server, visit):
+    page = visit(server.url, DEVICES)
+    for name in ("More settings", "MIDI", "Learn brightness"):
+        press(page, name)
+    expect(page.locator("#midi-devices")).to_contain_text("Knobs")
+    page.evaluate("send(0xb2, 7, 0)")
+    expect(page.locator("#learn-brightness")).to_have_text("cc 3:7")
+    press(page, "Learn freeze")
+    page.evaluate("send(0x90, 36, 100), send(0x80, 36, 0)")
+    expect(page.locator("#learn-freeze")).to_have_text("note 1:36")
+    assert accessibility_faults(page) == []
+    page.evaluate("send(0x90, 36, 100); for (let value = 0; value <= 100; value++) send(0xb2, 7, value)")
+    until(lambda: (state := server.state())["brightness"] == 0.787 and state["freeze"])
+    press(page, "Close")
+    press(page, "Freeze")
+    until(lambda: not server.state()["freeze"])
+    until(lambda: page.evaluate(CLOCK) or page.locator("#tempo").text_content() == "60 BPM, from MIDI clock")
+
+    press(page, "Listen to a tab")
+    expect(page.locator("#heard")).to_have_text("The sound that you share")
+    press(page, "Microphone")
+    expect(page.locator("#missing")).to_contain_text("microphone is missing")
+    page.evaluate("navigator.mediaDevices.getUserMedia = tone, navigator.mediaDevices.ondevicechange(), 0")
+    expect(page.locator("#heard")).to_have_text("Your microphone")
+    expect(page.locator("#missing")).to_be_empty()
+
+
+@pytest.mark.parametrize(("width", "height"), [(390, 844), (844, 390), (1280, 800)])
+def test_a_phone_s_controls_are_below_the_picture_and_all_are_accessible(server, visit, width, height):
+    page = visit(server.url, viewport={"width": width, "height": height})
+    press(page, "More settings")
+    picture, controls = (page.locator(name).bounding_box() for name in ("#picture", "#controls"))
+    assert width == 1280 or (picture["y"] == 0 and 200 < picture["height"] <= controls["y"] + 1)
+    page.keyboard.press("Tab")
+    assert accessibility_faults(page) == []
+
+
+def test_the_address_turns_the_picture_and_picks_a_tile_of_a_wall(server, visit):
+    page = visit(f"{server.url}?kiosk&rotate=90&wall=2x1&tile=2&bezel=10", viewport={"width": 800, "height": 500})
+    # Turned, each screen is 500 wide. The second tile ends at this screen's far edge.
+    assert page.locator("#picture").bounding_box() == pytest.approx({"x": 0, "y": -550, "width": 800, "height": 1050})
+    page.goto(f"{server.url}?kiosk&wall=2x2&tile=5")
+    expect(page.locator("#notice")).to_contain_text("A wall of 2x2 has no tile=5")
