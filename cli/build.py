@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from . import options
+from .build_options import BuildOptions
 from .clip_options import PreprocessingOptions
 from .groups import grouped
 from .terminal import progress_bars, say
@@ -14,25 +14,10 @@ from .terminal import progress_bars, say
 
 @grouped
 def build(
+    making: BuildOptions,
     reading: PreprocessingOptions,
     clip: Annotated[Path, typer.Argument(metavar="CLIP", help="A video, or a folder of images.", readable=False)],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="NAME.loop", help="The texture's folder.")],
-    quick: Annotated[bool, typer.Option("--quick", help="Make only what playing needs: the classic mode.")] = False,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same texture.")] = 0,
-    variants: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="How many clips of new footage to add.  [default: 2, or 0 if --quick]"),
-    ] = None,
-    device: options.Device = "auto",
-    backbone: Annotated[
-        str | None,
-        typer.Option(
-            metavar="auto|resnet18|pixels|FILE",
-            help="What the contrastive model is trained on.  [default: NEVERLOOP_BACKBONE, or auto]",
-        ),
-    ] = None,
-    audio_model: options.AudioModel = None,
-    vggish_weights: options.VggishWeights = None,
 ) -> None:
     """Turn a clip into a texture, or add what a texture lacks."""
     from .. import precompute
@@ -42,19 +27,7 @@ def build(
     from .inspect import summary
 
     with progress_bars() as progress:
-        texture = precompute.build(
-            clip,
-            output,
-            quick=quick,
-            seed=seed,
-            variants=variants,
-            device=device,
-            backbone=backbone,
-            audio_model=audio_model,
-            vggish_weights=vggish_weights,
-            progress=progress,
-            **vars(reading),
-        )
+        texture = precompute.build(clip, output, progress=progress, **vars(making), **vars(reading))
         progress("Preparing the player", 0)
         from ..player.kernels import compile_kernels
 

@@ -1,11 +1,15 @@
 """`neverloop demo`."""
 
+from typing import Any
+
+import typer
+
 from .groups import grouped
 from .streaming.options import Streaming
 
 
 @grouped
-def demo(given: Streaming) -> None:
+def demo(context: typer.Context, given: Streaming) -> None:
     """Stream a built-in texture: rain on a pond. Needs no file and no network."""
     from .tuning import compiling_kernels
 
@@ -17,9 +21,9 @@ def demo(given: Streaming) -> None:
         from .streaming.run import stream
         from .streaming.sources import finishable
 
-        def load(progress: Progress) -> list[Entry]:
+        def load(_own: dict[str, Any], progress: Progress) -> list[Entry]:
             texture = contents(demo_texture(given.mode, progress))
             wait()
-            return [finishable(Entry(texture, texture.manifest.source.name))]
+            return [finishable(Entry(texture, texture.manifest.source.name, path=texture.folder))]
 
-        stream(given, load, offline=True)
+        stream(context, given, load, offline=True)

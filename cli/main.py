@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from .batch import batch
 from .beats import beats
 from .build import build
 from .demo import demo
@@ -28,7 +29,7 @@ from .terminal import say
 from .tuning import tune_process
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, serve, export, build, render, loop, inspect, beats, devices):
+for command in (demo, serve, export, build, batch, render, loop, inspect, beats, devices):
     app.command()(command)
 app.add_typer(synth, name="synth")
 

@@ -1,8 +1,7 @@
 """`neverloop serve`."""
 
-from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,6 +12,7 @@ from .streaming.options import Streaming
 
 @grouped
 def serve(
+    context: typer.Context,
     given: Streaming,
     reading: PreprocessingOptions,
     sources: Annotated[
@@ -21,10 +21,17 @@ def serve(
     ] = None,
 ) -> None:
     """Stream a texture to browsers, or several in turn. A video file is built once, into your cache folder."""
-    if not sources:
+    if not (sources or given.config):
         raise typer.BadParameter("Name a texture, a video or a folder, here or as `sources` in --config.")
+    from ..player.progress import Progress
     from ..precompute.ingest.clip_options import ClipOptions
+    from ..server.channel.playlist import Entry
     from .streaming.run import stream
     from .streaming.sources import entries
 
-    stream(given, partial(entries, sources, ClipOptions(**vars(reading)), given.mode))
+    def load(own: dict[str, Any], progress: Progress) -> list[Entry]:
+        options = ClipOptions(**{name: own.get(name, value) for name, value in vars(reading).items()})
+        return entries(own.get("sources", sources or []), options, own.get("mode", given.mode), progress)
+
+    ClipOptions(**vars(reading))
+    stream(context, given, load)

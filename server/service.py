@@ -4,166 +4,73 @@ import asyncio
 import gc
 import logging
 import signal
-import socket
 import sys
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import cv2
 import uvicorn
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Receive, Scope, Send
 
-from ..player.audio.analysis.models import Weights
-from ..player.format.sound_index import Recogniser
+from ..player.errors import TextureError
 from ..player.priority import short_switch_interval
 from .access.connection_limit import ConnectionLimit
 from .access.request_timeout import MAX_IDLE, limited_protocol
-from .access.rules import Access
-from .access.tls import Certificate
-from .assembly import streamed_channel
-from .audio.inputs import Inputs
-from .channel.playlist import Playlist
-from .channel.settings import LiveSettings
-from .control.ableton_link import follow_link
-from .control.controller import Controller
 from .control.osc import Osc
-from .control.osc_output import Destination, send_osc
-from .http.app import make_app
-from .http.listener import Listener
+from .http.app import App
 from .http.request_bodies import MAX_BODY_BYTES
-from .jobs.background_pieces import PieceMaker, PieceSupply
-from .jobs.background_stages import Finisher, finish_textures
-from .jobs.upload_builds import Builder, Builds
 from .jobs.upload_folders import remove_abandoned
-from .publishing.ndi import NdiOutput
-from .publishing.publisher import Publisher
-from .publishing.targets import Target
-from .webrtc.ice import Ice
-from .webrtc.sessions import Sessions
+from .jobs.verdicts import Verdicts
+from .venue.config import ChannelConfig, NetworkConfig, Store, Tools
+from .venue.registry import Registry
+from .venue.running_channel import Shared
 
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class NetworkConfig:
-    """The network configuration: listeners, access rules and publishers."""
-
-    listener: Listener
-    access: Access
-    ice: Ice
-    max_viewers: int
-    certificate: Certificate | None
-    osc: socket.socket | None
-    osc_out: Sequence[Destination]
-    targets: Sequence[Target]
-
-
-@dataclass(frozen=True)
-class ChannelConfig:
-    """What is played, and how."""
-
-    playlist: Playlist
-    settings: LiveSettings
-    height: int | None
-    bitrate: int
-    adapt: bool
-    weights: Weights | None
-    audio: Path | None
-    """To be played from the start."""
-    device: str | None
-    """To be recorded from; "" for the default one."""
-    link: bool
-    """Whether to follow Ableton Link."""
-    midi: dict[str, str]
-    keep: Callable[[dict[str, Any]], None] | None
-    """Saves settings that have changed."""
-    builder: Builder
-    finisher: Finisher | None
-    piece_maker: PieceMaker | None
-    """None to play live always."""
-    uploads: Path | None
-
-
-async def serve(config: ChannelConfig, network: NetworkConfig, on_ready: Callable[[], None]) -> None:
+async def serve(
+    channels: dict[str, ChannelConfig | str],
+    network: NetworkConfig,
+    tools: Tools,
+    store: Store,
+    on_ready: Callable[[], None],
+) -> None:
     """Serve until SIGINT or SIGTERM, then close every connection. Call it on the main thread."""
     _prepare_process(network.max_viewers)
-    for folder in {None, config.uploads}:
-        remove_abandoned(folder)
-    indexes = tuple(entry.vggish for entry in config.playlist.entries if entry.vggish)
-    recogniser = Recogniser(config.weights, indexes) if config.weights and indexes else None
-    ndi = {each.name: NdiOutput(each) for each in network.targets if each.kind == "ndi"}
-    channel, streams = streamed_channel(
-        config.playlist,
-        config.settings,
-        height=config.height,
-        bitrate=config.bitrate,
-        adapt=config.adapt,
-        recogniser=recogniser,
-        more_outputs=list(ndi.values()),
-    )
-    builds = Builds(config.playlist, config.builder, config.uploads)
-    controller, inputs = Controller(channel, config.midi), Inputs(channel, recogniser)
-    sessions = Sessions(streams, network.ice, ConnectionLimit(network.max_viewers))
-    publishers = [ndi.get(target.name) or Publisher(streams, target) for target in network.targets]
-    server = _http_server(
-        make_app(channel, streams, builds, controller, sessions, inputs, publishers, network.access), network
-    )
+    remove_abandoned()
+    registry, verdicts = Registry(Shared(network, tools, store, ConnectionLimit(network.max_viewers))), Verdicts()
 
+    async def answer(scope: Scope, receive: Receive, send: Send) -> None:
+        await app(scope, receive, send)
+
+    def end_with_the_last(_: object) -> None:
+        server.should_exit = server.should_exit or not registry.running
+
+    server = _http_server(answer, network)
     async with AsyncExitStack() as owned:
-
-        def start(work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
-            owned.push_async_callback(_end, task := asyncio.create_task(work))
-            return task
-
-        owned.push_async_callback(builds.close)
-        if config.piece_maker:
-            supply = PieceSupply(channel, config.bitrate, config.piece_maker)
-            await supply.look_in_cache()
-            start(supply.run())
-        playing = start(channel.run())
-        playing.add_done_callback(lambda _: setattr(server, "should_exit", True))
-        owned.push_async_callback(inputs.close)
-        owned.push_async_callback(sessions.close_all)
-        if config.device is not None:
-            inputs.listen_to(config.device)
-        if config.audio:
-            await inputs.play(config.audio, config.audio.name, AsyncExitStack())
-        await asyncio.wait([playing, start(channel.ready.wait())], return_when=asyncio.FIRST_COMPLETED)
-        if server.should_exit or playing.done():
+        owned.push_async_callback(registry.close)
+        owned.push_async_callback(verdicts.close)
+        await registry.open(channels)
+        if server.should_exit:
             return
-        if config.keep:
-            start(controller.keep(config.keep))
+        app = App(registry, verdicts)
+        for running in registry.running:
+            running.playing.add_done_callback(end_with_the_last)
         if network.certificate:
-            start(network.certificate.follow())
+            owned.callback(asyncio.create_task(network.certificate.follow()).cancel)
         if network.osc:
             osc, _ = await asyncio.get_running_loop().create_datagram_endpoint(
-                lambda: Osc(controller), sock=network.osc
+                lambda: Osc(lambda name: registry.find(name).controller), sock=network.osc
             )
             owned.callback(osc.close)
-            channel.attend(float("inf"))  # On stage, the first OSC message must be as prompt as the rest.
-        if config.finisher:
-            start(finish_textures(config.playlist, config.finisher))
-        for publisher in publishers:
-            start(publisher.run(channel.overload.canvas) if isinstance(publisher, NdiOutput) else publisher.run())
-        if config.link:
-            start(follow_link(channel))
-        if network.osc_out:
-            start(send_osc(channel, lambda: inputs.reading().level, network.osc_out, "/neverloop/"))
         # Start-up's objects last for good; a full collection through them would cost a frame or two.
         gc.freeze()
         network.listener.listen()
         _log.debug("Listening on %s, port %d.", ", ".join(network.listener.hosts), network.listener.port)
         on_ready()
         await server.serve([network.listener.socket])
-
-
-async def _end(task: asyncio.Task[Any]) -> None:
-    task.cancel()
-    with suppress(asyncio.CancelledError):
-        await task
+        if not registry.running:
+            raise TextureError("No channel plays any more. See above for why.")
 
 
 def _http_server(app: ASGIApp, network: NetworkConfig) -> uvicorn.Server:

@@ -1,8 +1,8 @@
 // Sending a video to be built, and showing how far each build has come.
+import { element } from "./dom.js";
 import { tell } from "./notice.js";
 import { request, upload } from "./server.js";
 
-const element = (id) => document.getElementById(id);
 const VIDEO_NAME = /\.(mp4|m4v|mov|mkv|webm|avi|gif|apng|png|webp|mts|m2ts|ts|mpe?g|wmv|flv|dv|mxf|3gp|ogv)$/i;
 
 // Browsers call Ogg video whatever it holds.

@@ -1,4 +1,5 @@
 // The title, buttons and sliders over the picture. They fade away when left alone.
+import { element } from "./dom.js";
 import { Builds, isVideo } from "./builds.js";
 import { takeDrops } from "./drop.js";
 import { Listening } from "./listening.js";
@@ -11,7 +12,6 @@ import { Stage } from "./stage.js";
 import { Timeline } from "./timeline.js";
 
 const REST_AFTER_MS = 3500;
-const element = (id) => document.getElementById(id);
 const percent = (share) => `${Math.round(share * 100)}%`;
 
 export class Controls {

@@ -1,11 +1,11 @@
 // The row of the panel about sound: the microphone, a file, what steers now, and the meter.
+import { element } from "./dom.js";
 import { Microphone, unavailable } from "./microphone.js";
 import { tell } from "./notice.js";
 import { request, upload } from "./server.js";
 import { Song, clock } from "./song.js";
 
 const MODELS = { vggish: "VGGish", spectral: "spectral" };
-const element = (id) => document.getElementById(id);
 
 export class Listening {
   #microphone = new Microphone((why) => {

@@ -2,7 +2,7 @@
 import { getJson, socketAddress } from "./server.js";
 
 const RETRY_MS = 3000;
-const edition = ({ texture, textures, stages }) => `${texture}/${textures}/${stages}`;
+const edition = ({ texture, textures, stages, edition }) => `${texture}/${textures}/${stages}/${edition}`;
 
 export class Live {
   #listeners;
@@ -26,10 +26,11 @@ export class Live {
       if (asking || socket !== this.#socket) return;
       if (known === edition(newest)) return this.#listeners.onState(newest);
       asking = true;
+      const asked = newest.edition;
       const [texture, playlist] = await Promise.all(["api/texture", "api/playlist"].map((path) => getJson(path).catch(() => null)));
       if (!texture || !playlist) return socket.close();
       asking = false;
-      known = edition({ texture: texture.number, textures: playlist.length, stages: texture.stages });
+      known = edition({ texture: texture.number, textures: playlist.length, stages: texture.stages, edition: asked });
       if (socket === this.#socket) this.#listeners.onTexture(texture, playlist);
       if (known === edition(newest)) show();
       else setTimeout(show, 200);

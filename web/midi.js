@@ -1,4 +1,5 @@
 // MIDI controllers that are plugged into this computer, and learning which knob or pad works which control.
+import { element, make } from "./dom.js";
 import { MidiClock } from "./midi-clock.js";
 import { changeSettings, getJson, post } from "./server.js";
 
@@ -7,8 +8,6 @@ const KINDS = { 0x80: "note", 0x90: "note", 0xb0: "cc" };
 const UNSUPPORTED = "This page can have no MIDI. Use Chrome, Edge or Firefox, on localhost or with the server's --tls.";
 const REFUSED = "MIDI is not allowed. Allow it in this site's settings, beside the address, and press MIDI again.";
 const NO_DEVICE = "No MIDI device is found. Plug one in; it is used as soon as it is there.";
-const element = (id) => document.getElementById(id);
-const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
 
 export class Midi {
   #controls = [];

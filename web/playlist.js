@@ -1,7 +1,7 @@
 // The playlist as thumbnails to pick from.
+import { element } from "./dom.js";
 import { addressWithToken, changeSettings, request } from "./server.js";
 
-const element = (id) => document.getElementById(id);
 export const title = (name) => name.replace(/\.[a-z]\w{1,3}$/i, "");
 
 export class Playlist {

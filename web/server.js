@@ -1,14 +1,17 @@
 // Talking to the server, with the token of the link that opened the page.
 import { tell } from "./notice.js";
 
-const STORED = `neverloop-token ${location.pathname}`;
+const HERE = new URL(".", location).pathname;
+/** The server's own address, which is above that of a channel. */
+export const ROOT = HERE.replace(/\/c\/[^/]+\/$/, "/");
+const STORED = `neverloop-token ${HERE}`;
 const MAX_UPLOAD_BYTES = 4 * 2 ** 30;
 
 function takeToken() {
   const address = new URL(location);
   const given = address.searchParams.get("token");
   try {
-    if (given === null) return localStorage.getItem(STORED) ?? "";
+    if (given === null) return localStorage.getItem(STORED) ?? localStorage.getItem(`neverloop-token ${ROOT}`) ?? "";
     localStorage.setItem(STORED, given);
     // Out of sight, as the address bar may be on a projector, or be copied to share the stream.
     address.searchParams.delete("token");

@@ -1,7 +1,7 @@
 // Pausing, repeating and seeking the sound file that plays.
+import { element } from "./dom.js";
 import { post } from "./server.js";
 
-const element = (id) => document.getElementById(id);
 const change = (changes) => post(`api/audio?${new URLSearchParams(changes)}`, "PATCH");
 export const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
 

@@ -1,9 +1,9 @@
 // The controls for a show: jump, tap, freeze, blackout and waiting for the bar; and the tempo.
+import { element } from "./dom.js";
 import { changeSettings, post } from "./server.js";
 
 const SOURCES = { sound: "heard", bpm: "set", midi: "from MIDI clock", link: "from Ableton Link" };
 const SWITCHES = ["freeze", "blackout", "wait_for_bar"];
-const element = (id) => document.getElementById(id);
 
 export class Stage {
   constructor() {

@@ -12,25 +12,22 @@ from urllib.parse import urlencode
 import segno
 
 from ...player.errors import SettingError
+from ...server.access.listener import Listener
 from ...server.access.rules import Access, machine_names
 from ...server.access.tls import Certificate, self_signed
 from ...server.control.osc import osc_socket
-from ...server.control.osc_output import destination
-from ...server.http.listener import Listener
-from ...server.publishing.targets import target
-from ...server.publishing.tls import client_context
-from ...server.service import NetworkConfig
+from ...server.venue.config import NetworkConfig
 from ...server.webrtc.ice import Ice, IceServer
 from ..terminal import say
 from .options import Streaming
 
 
-def open_network(given: Streaming, owned: ExitStack) -> NetworkConfig:
+def open_network(given: Streaming, owned: ExitStack, *, channel_tokens: bool) -> NetworkConfig:
     """Raises `NeverloopError`. What has to be closed is added to `owned`."""
     listener = owned.enter_context(closing(Listener(given.host, given.port)))
     names = [*(given.allow_host or ()), *([given.public_ip] if given.public_ip else [])]
     # A name or a public address means that a proxy or a tunnel lets others in, even to loopback.
-    shared = not listener.local or names or given.view_token
+    shared = not listener.local or names or given.view_token or channel_tokens
     token = given.token or (secrets.token_urlsafe(16) if shared else None)
     if token and token == given.view_token:
         raise SettingError("--token and --view-token are the same, so every viewer could steer. Change one.")
@@ -39,8 +36,6 @@ def open_network(given: Streaming, owned: ExitStack) -> NetworkConfig:
     certificate = Certificate(given.tls_cert, given.tls_key) if given.tls_cert else None
     if given.tls and not certificate:
         certificate = self_signed([*listener.hosts, *machine_names(), *names])
-    if given.publish_ca:
-        client_context(given.publish_ca)
     servers = tuple(map(IceServer.parse, given.ice_server or ()))
     return NetworkConfig(
         listener=listener,
@@ -49,16 +44,14 @@ def open_network(given: Streaming, owned: ExitStack) -> NetworkConfig:
         max_viewers=given.max_viewers,
         certificate=certificate,
         osc=owned.enter_context(osc_socket(given.osc_host, given.osc_port)) if given.osc_port else None,
-        osc_out=[destination(text) for text in given.osc_out or ()],
-        targets=[target(text, given.publish_token, given.publish_ca) for text in dict.fromkeys(given.publish or ())],
     )
 
 
-def announce(playing: str, network: NetworkConfig, given: Streaming) -> None:
-    def link(host: str, token: str | None) -> str:
+def announce(playing: str, channels: list[str], network: NetworkConfig, given: Streaming) -> None:
+    def link(host: str, token: str | None, path: str = "") -> str:
         place = f"[{host}]" if ":" in host else host
         query = f"?{urlencode({'token': token})}" if token else ""
-        return f"http{'s' if network.certificate else ''}://{place}:{network.listener.port}/{query}"
+        return f"http{'s' if network.certificate else ''}://{place}:{network.listener.port}/{path}{query}"
 
     access, (here, *others) = network.access, network.listener.hosts
     if not network.listener.local:
@@ -67,6 +60,8 @@ def announce(playing: str, network: NetworkConfig, given: Streaming) -> None:
     say(f"Playing {playing} at {link(here, access.view_token)} (Ctrl-C stops it)")
     for host in others:
         say(f"On the network: {link(host, access.view_token)}")
+    for name in channels:
+        say(f"Channel {name}: {link(here, access.view_token, f'c/{name}/')}")
     if network.osc:
         say(f"OSC: {given.osc_host} port {given.osc_port}, addresses under /neverloop/")
     if given.tls and not given.tls_cert:

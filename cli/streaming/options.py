@@ -10,6 +10,12 @@ import typer
 
 from .. import options
 
+SERVER_KEYS = {
+    *("host", "port", "open", "osc_port", "osc_host", "view_token", "allow_host", "max_viewers", "verbose", "log_file"),
+    *("tls", "tls_cert", "tls_key", "ice_server", "ice_ports", "public_ip"),
+}
+"""The options that no channel has of its own."""
+
 _UNITS = {"": 1, "k": 1000, "m": 1_000_000}
 
 

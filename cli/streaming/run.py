@@ -4,63 +4,119 @@ import asyncio
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import fields, replace
+from typing import Any
+
+import typer
 
 from ...player.audio.analysis.models import AUTO, SPECTRAL, ModelChoice, Weights
 from ...player.audio.decoding import stated_seconds
-from ...player.errors import SettingError
+from ...player.errors import NeverloopError, SettingError
 from ...player.files import cache_folder
 from ...player.progress import Progress
 from ...player.texture import Texture, contents
 from ...server.channel.playlist import Entry, Playlist
 from ...server.channel.settings import LiveSettings
 from ...server.control.midi import parse_bindings
-from ...server.service import ChannelConfig, serve
+from ...server.control.osc_output import destination
+from ...server.publishing.targets import target
+from ...server.publishing.tls import client_context
+from ...server.service import serve
+from ...server.venue.config import ONLY_CHANNEL, ChannelConfig
 from ..terminal import progress_bars, say
 from .network import announce, open_network
 from .options import Streaming
 from .settings_file import SettingsFile
-from .sources import build_upload, finish_texture, make_pieces, uploaded
+from .sources import as_listed, uploaded
+from .store import SettingsStore, typed_options
+from .tools import TOOLS
+
+Loader = Callable[[dict[str, Any], Progress], list[Entry]]
+"""Gives a channel's entries, from the keys of its own section."""
 
 _log = logging.getLogger(__name__)
 
 
-def stream(given: Streaming, load: Callable[[Progress], list[Entry]], *, offline: bool = False) -> None:
+def stream(context: typer.Context, given: Streaming, load: Loader, *, offline: bool = False) -> None:
     """If `offline`, VGGish is downloaded only when it is asked for by name."""
+    top, sections = SettingsFile(given.config).channels(context) if given.config else ({}, {})
+    owns = {name: top | own for name, own in (sections or {ONLY_CHANNEL: {}}).items()}
+    checked = [
+        _checked(given, own, name if sections else None, first=not number, offline=offline)
+        for number, (name, own) in enumerate(owns.items())
+    ]
+    with ExitStack() as owned:
+        # The ports first: a build can take minutes, and should not end in "already in use".
+        network = open_network(given, owned, channel_tokens=any("token" in own for own in owns.values()))
+        channels: dict[str, ChannelConfig | str] = {}
+        with progress_bars() as progress:
+            for name, finish in zip(owns, checked, strict=True):
+                try:
+                    channels[name] = finish(load, progress)
+                except NeverloopError as error:
+                    if len(owns) == 1:
+                        raise
+                    channels[name] = str(error)
+
+        def ready() -> None:
+            playlist = next(each for each in channels.values() if isinstance(each, ChannelConfig)).playlist
+            more = f" and {len(playlist.entries) - 1} more" if playlist.entries[1:] else ""
+            announce(playlist.current.name + more, list(sections), network, given)
+
+        store = SettingsStore(given.config, typed_options(context), context.info_name or "serve")
+        asyncio.run(serve(channels, network, TOOLS, store, ready))
+    say("Stopped.")
+
+
+def _checked(
+    given: Streaming, own: dict[str, Any], section: str | None, *, first: bool, offline: bool
+) -> Callable[[Loader, Progress], ChannelConfig]:
+    """Check one channel's options now, and return the slow rest of the work."""
+    if section and given.uploads:
+        given = replace(given, uploads=given.uploads / section)
+    # Two streams to one address would ruin both.
+    given = given if first else replace(given, publish=None, osc_out=None)
+    given = replace(given, **{field.name: own[field.name] for field in fields(given) if field.name in own})
     settings = LiveSettings().changed({name: getattr(given, name) for name in LiveSettings.model_fields})
-    midi = parse_bindings(given.midi or ())
-    choice = ModelChoice.of(given.audio_model, given.vggish_weights)
+    midi, choice = parse_bindings(given.midi or ()), ModelChoice.of(given.audio_model, given.vggish_weights)
     if offline and choice == ModelChoice(AUTO, None) and not Weights.published().path.is_file():
         choice = ModelChoice(SPECTRAL, None)
     if given.audio:
         stated_seconds(given.audio, str(given.audio))
-    with ExitStack() as owned:
-        # The ports first: a build can take minutes, and should not end in "already in use".
-        network = open_network(given, owned)
-        with progress_bars() as progress:
-            loaded = load(progress)
-            playlist = Playlist(loaded + uploaded(given.uploads, loaded))
-            weights = _add_vggish(playlist.entries, choice, progress)
-        _begin(playlist, settings, given)
-        config = ChannelConfig(
+    if given.publish_ca:
+        client_context(given.publish_ca)
+    if own.get("token") and own["token"] == given.view_token:
+        raise SettingError(f"The channel {section} has the view token as its token, so every viewer could steer.")
+    targets = [target(text, given.publish_token, given.publish_ca) for text in dict.fromkeys(given.publish or ())]
+    osc_out = [destination(text) for text in given.osc_out or ()]
+
+    def finish(load: Loader, progress: Progress) -> ChannelConfig:
+        loaded = load(own, progress)
+        entries, removed = as_listed(loaded + uploaded(given.uploads, loaded), own.get("clips", []), progress)
+        weights = _add_vggish(entries, choice, progress)
+        _begin(playlist := Playlist(entries), settings, given)
+        return ChannelConfig(
             playlist=playlist,
             settings=settings,
             height=given.height,
             bitrate=given.bitrate,
             adapt=given.adapt,
+            quick=given.quick,
+            live=given.live,
             weights=weights,
             audio=given.audio,
             device=given.mic,
             link=given.link,
             midi=midi,
-            keep=SettingsFile(given.config).save if given.config else None,
-            builder=build_upload,
-            finisher=None if given.quick else finish_texture,
-            piece_maker=None if given.live else make_pieces,
             uploads=given.uploads,
+            token=own.get("token"),
+            targets=targets,
+            osc_out=osc_out,
+            schedule=own.get("schedule", ()),
+            removed=removed,
         )
-        more = f" and {len(playlist.entries) - 1} more" if playlist.entries[1:] else ""
-        asyncio.run(serve(config, network, lambda: announce(playlist.current.name + more, network, given)))
-    say("Stopped.")
+
+    return finish
 
 
 def _begin(playlist: Playlist, settings: LiveSettings, given: Streaming) -> None:

@@ -1,25 +1,31 @@
-"""The TOML file of `--config`. Its keys are the options' names, and `sources`."""
+"""The TOML file of `--config`. Its keys are the options' names, `sources`, `clips`, `schedule` and `channels`."""
 
 import codecs
 import difflib
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import tomlkit
 import typer
+from pydantic import TypeAdapter, ValidationError
 from tomlkit.exceptions import TOMLKitError
 
 from ...player.errors import SettingError, reason
 from ...player.files import replacing
 from ...precompute.ingest.clip_options import is_rectangle
+from ...server.channel.schedule import parse_schedule
 from ...server.channel.settings import LiveSettings
 from ...server.control.midi import parse_bindings
 from ...server.publishing.targets import is_url
+from ...server.venue.config import MAX_CHANNELS, check_name
+from .options import SERVER_KEYS
+from .settings_edits import CHANNELS, put_changes
+from .sources import ListedClip
 
 _MAX_BYTES = 1 << 20
 _PATHS = {"sources", "uploads", "audio", "vggish_weights", "tls_cert", "tls_key", "publish", "publish_ca", "log_file"}
@@ -79,24 +85,65 @@ class SettingsFile:
 
     def defaults(self, context: typer.Context) -> dict[str, Any]:
         """What the file gives for the command's parameters, as if it had been typed."""
+        table = self._read()[1].unwrap()
+        table.pop(CHANNELS, None)
+        return self._values(table, context, "")[0]
+
+    def channels(self, context: typer.Context) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+        """The top level's `clips` and `schedule`; and for each channel that is not removed, its own keys."""
+        table, found = self._read()[1].unwrap(), {}
+        with self._blaming(CHANNELS):
+            sections = table.pop(CHANNELS, {})
+            if not (isinstance(sections, dict) and all(isinstance(each, dict) for each in sections.values())):
+                raise SettingError("Give each channel a section of its own, which begins like [channels.lobby].")
+            if len(sections) > MAX_CHANNELS:
+                raise SettingError(f"A server has at most {MAX_CHANNELS} channels. Remove some.")
+        for name, section in sections.items():
+            with self._blaming(place := f"{CHANNELS}.{name}"):
+                check_name(name)
+                if wrong := [key for key in section if key.replace("-", "_") in SERVER_KEYS]:
+                    raise SettingError(f"`{wrong[0]}` is for the whole server. Move it above the first section.")
+            if section.pop("removed", False) is not True:
+                found[name] = self._values(section, context, f"{place}.")[1]
+        top = self._values(table, context, "")[1]
+        return {key: top[key] for key in ("clips", "schedule") if key in top}, found
+
+    def _values(
+        self, table: dict[str, Any], context: typer.Context, place: str
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """As text, and as the command is given them."""
         known = {each.name: each for each in context.command.params if each.name and each.name != "config"}
         found: dict[str, Any] = {}
-        for key, value in self._read()[1].unwrap().items():
-            with self._blaming(key):
-                if (name := key.replace("-", "_")) == "sources" and name not in known:
+        values: dict[str, Any] = {}
+        for key, value in table.items():
+            with self._blaming(place + key):
+                if (name := key.replace("-", "_")) in ("clips", "schedule"):
+                    values[name] = self._clips(value) if name == "clips" else parse_schedule(value)
+                    continue
+                if name == "sources" and name not in known:
                     continue
                 if name not in known or name in found:
                     raise SettingError(_unknown(name, value, list(known)))
                 if name == "mic" and isinstance(value, bool):
                     found |= {name: ""} if value else {}
+                    values[name] = found.get(name)
                     continue
                 found[name] = self._typed(known[name], value)
                 if name in LiveSettings.model_fields:
                     LiveSettings().changed({name: _unquoted(value)})
                 if name == "midi":
                     parse_bindings(found[name])
-                known[name].process_value(context, found[name])
-        return found
+                values[name] = known[name].process_value(context, found[name])
+                if name in _PATHS - {"publish"}:
+                    values[name] = list(map(Path, found[name])) if name == "sources" else Path(found[name])
+        return found, values
+
+    def _clips(self, value: object) -> list[ListedClip]:
+        try:
+            listed = TypeAdapter(list[ListedClip]).validate_python(value)
+        except ValidationError:
+            raise SettingError('Write a list like [{path = "fire.mp4", name = "Fire"}], or take the key out.') from None
+        return [each.model_copy(update={"path": self._located(each.path)}) for each in listed]
 
     @contextmanager
     def _blaming(self, key: str) -> Iterator[None]:
@@ -123,15 +170,13 @@ class SettingsFile:
             raise SettingError("A backslash has made a control character. Put the path in single quotes.")
         return text if is_url(text) else str(self._path.parent / os.path.expanduser(text))  # noqa: PTH111 (it never raises)
 
-    def save(self, changes: dict[str, Any]) -> None:
+    def save(self, changes: dict[str, Any], channel: str | None = None) -> None:
         """Put `changes` into the file as it is now, and leave its comments and layout."""
+        self.edit(lambda document: put_changes(document, changes, channel, self._path.parent))
+
+    def edit(self, change: Callable[[tomlkit.TOMLDocument], None]) -> None:
         text, document = self._read()
-        for name, value in changes.items():
-            key = next((key for key in document if key.replace("-", "_") == name), name)
-            if value is None:
-                document.pop(key, None)
-            else:
-                document[key] = int(value) if isinstance(value, float) and value.is_integer() else value
+        change(document)
         if (new := document.as_string()) != text.text:
             with replacing(real := self._path.resolve()) as draft:
                 shutil.copymode(real, draft)
@@ -149,6 +194,6 @@ def _unknown(name: str, value: object, known: list[str]) -> str:
     if name in known:
         return "It is there twice. Remove one."
     if isinstance(value, dict):
-        return "The file has no sections. Remove that line, and keep the settings under it."
+        return "The file has no sections but [channels.NAME]. Remove that line, and keep the settings under it."
     near = difflib.get_close_matches(name.lower(), known, 1)
     return f"There is no such setting. {f'Is it `{near[0]}`?' if near else 'They are the options that --help lists.'}"

@@ -89,6 +89,13 @@ def loop(
         _write(opened, loop_steps(graph, jumps), file, draft, progress)
 
 
+def natural_seconds(texture: Contents) -> float:
+    """The length of a loop that shows much of the clip, with one good jump."""
+    graph, fps = texture.graphs[texture.mode(None)].preferred(), float(texture.video.fps)
+    spans = (graph.source - graph.target)[(graph.source < texture.frames) & (graph.landing < graph.source)]
+    return min(float(np.quantile(spans, 0.8, method="nearest")) / fps, _MAX_SECONDS)
+
+
 def _length(seconds: float | None, beats: int | None, bpm: float | None) -> float:
     if seconds is not None and beats is None and bpm is None:
         return seconds

@@ -1,5 +1,6 @@
 """Access rules: tokens, allowed host names and origins. No I/O happens here."""
 
+import copy
 import ipaddress
 import secrets
 import socket
@@ -39,14 +40,24 @@ class Access:
 
     def __init__(self, token: str | None, view_token: str | None, names: Iterable[str] = ()) -> None:
         self.token, self.view_token = token, view_token
+        self._own_token: str | None = None
         places = [_place(name if "//" in name else f"//{name}") for name in names]
         self._names = {*(host for host, _ in places if host), *machine_names()}
+
+    def also(self, token: str | None) -> "Access":
+        """For a channel that may have a control `token` of its own."""
+        access = copy.copy(self)
+        access._own_token = token
+        return access
 
     def rights(self, shown: str) -> Rights:
         def opens(token: str | None) -> bool:
             return token is None or secrets.compare_digest(shown.encode(errors="replace"), token.encode())
 
-        return Rights(opens(self.view_token) or (self.token is not None and opens(self.token)), opens(self.token))
+        own = self._own_token is not None and opens(self._own_token)
+        return Rights(
+            own or opens(self.view_token) or (self.token is not None and opens(self.token)), own or opens(self.token)
+        )
 
     def require(self, shown: str, *, control: bool) -> None:
         """Raises `RequestError` unless the token `shown` allows watching, or also `control`."""

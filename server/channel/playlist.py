@@ -4,7 +4,7 @@ import random
 from collections import deque
 from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 from ...player.errors import SettingError
 from ...player.format.contents import Contents
@@ -20,6 +20,10 @@ class Entry:
     texture: Contents
     name: str
     vggish: VggishIndex | None = None
+    path: Path | None = None
+    """What it is opened from at the next start: a texture or a clip."""
+    added: bool = False
+    """Whether it came through the page or the API, and is not among the channel's sources."""
     problem: str | None = None
     """Why it could not be played when it was last tried."""
     unfinished: bool = False
@@ -50,15 +54,41 @@ class Playlist:
         """The one that plays, or is about to."""
         self._played: deque[Entry] = deque(maxlen=_REMEMBERED)
         self._unplayed = entries[1:]
+        self._scheduled: list[Entry] = []
+        self.edition = 0
+        """It grows whenever entries are added, removed, renamed or moved."""
 
     @property
     def fastest(self) -> Fraction:
         """The highest frame rate among its textures."""
         return max(entry.texture.video.fps for entry in self.entries)
 
-    def add(self, entry: Entry) -> None:
-        self.entries.append(entry)
+    def add(self, entry: Entry, index: int | None = None) -> None:
+        self.entries.insert(len(self.entries) if index is None else index, entry)
         self._unplayed.append(entry)
+        self.edition += 1
+
+    def remove(self, entry: Entry) -> None:
+        """Raises `SettingError` for the last."""
+        if len(self.entries) == 1:
+            raise SettingError("A channel needs one clip. Add another first, or remove the channel.")
+        if entry is self.current:
+            self.play(self.entries[self.number(entry) % len(self.entries)])
+        for entries in (self.entries, self._unplayed, self._scheduled, self._played):
+            while entry in entries:
+                entries.remove(entry)
+        self.edition += 1
+
+    def replace(self, old: Entry, new: Entry) -> None:
+        self.add(new, self.number(old))
+        self._scheduled = [new if each is old else each for each in self._scheduled]
+        self.remove(old)
+
+    def keep_to(self, entries: list[Entry]) -> None:
+        """Take turns among these alone, or with none, among all."""
+        self._scheduled = list(dict.fromkeys(entries))
+        if entries and self.current not in entries:
+            self.play(entries[0])
 
     def number(self, entry: Entry) -> int:
         """Counting from 1."""
@@ -93,11 +123,12 @@ class Playlist:
 
     def next(self, *, shuffle: bool) -> None:
         """Shuffled, every texture has its turn before any has another, and none plays twice running."""
-        if shuffle and len(self.entries) > 1:
-            self._unplayed = self._unplayed or list(self.entries)
+        turns = self._scheduled or self.entries
+        if shuffle and (others := [entry for entry in turns if entry is not self.current]):
+            self._unplayed = [entry for entry in self._unplayed if entry in others] or list(turns)
             self.play(self._rng.choice([entry for entry in self._unplayed if entry is not self.current]))
         else:
-            self.play(self.entries[self.number(self.current) % len(self.entries)])
+            self.play(turns[(turns.index(self.current) + 1) % len(turns) if self.current in turns else 0])
 
     def previous(self, *, shuffle: bool) -> None:
         if shuffle and self._played:

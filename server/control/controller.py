@@ -24,6 +24,8 @@ class Controller:
         self._channel, self.midi = channel, midi or {}
         self._unkept: dict[str, Any] = {}
         self._changed = asyncio.Event()
+        self.unsaved = False
+        """Whether saving has failed."""
 
     def change(self, changes: dict[str, Any]) -> None:
         channel = self._channel
@@ -89,6 +91,10 @@ class Controller:
 
     def _used(self, changes: dict[str, Any]) -> None:
         self._channel.attend()
+        self.remember(changes)
+
+    def remember(self, changes: dict[str, Any]) -> None:
+        """Have these keys saved in the settings file."""
         # A display that started frozen or black would look broken.
         if changes := {name: value for name, value in changes.items() if name not in ("freeze", "blackout")}:
             self._unkept |= changes
@@ -96,7 +102,6 @@ class Controller:
 
     async def keep(self, write: Callable[[dict[str, Any]], None]) -> None:
         """Hand changes to `write`, which may block, until cancelled. Those that it fails on are handed again."""
-        told = False
         try:
             while True:
                 await self._changed.wait()
@@ -105,14 +110,14 @@ class Controller:
                 try:
                     await asyncio.to_thread(write, changes)
                     self._unkept = {name: value for name, value in self._unkept.items() if self._changed.is_set()}
-                    told = False
+                    self.unsaved = False
                 except NeverloopError as error:
-                    if not told:
+                    if not self.unsaved:
                         _log.warning("%s Until then, changes last only while the server runs.", error)
-                    told = True
+                    self.unsaved = True
                 await asyncio.sleep(_KEEP_SECONDS)
         finally:
-            if self._unkept and not told:
+            if self._unkept and not self.unsaved:
                 try:
                     write(self._unkept)
                 except NeverloopError as error:

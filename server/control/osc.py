@@ -3,18 +3,21 @@
 import asyncio
 import logging
 import math
+import re
 import socket
+from collections.abc import Callable
 from typing import Any
 
 from pythonosc.osc_message import OscMessage
 from pythonosc.osc_packet import OscPacket
 
-from ...player.errors import SettingError, reason
+from ...player.errors import NeverloopError, SettingError, reason
 from ..errors import ListenError
 from .controller import Controller
 from .controls import CONTROLS, Control
 
-_PREFIX = "/neverloop/"
+PREFIX = "/neverloop/"
+_CHANNEL = re.compile(rf"(?:c/)?([^/]+)/((?:{'|'.join(CONTROLS)})(?:/.*)?)")
 _QUIET_SECONDS = 5.0
 _MAX_MESSAGES = 64
 _log = logging.getLogger(__name__)
@@ -40,8 +43,9 @@ def osc_socket(host: str, port: int) -> socket.socket:
 class Osc(asyncio.DatagramProtocol):
     """Nothing is answered. A bundle acts at once, whatever its time tag."""
 
-    def __init__(self, controller: Controller) -> None:
-        self._controller, self._told_at = controller, -math.inf
+    def __init__(self, find: Callable[[str | None], Controller]) -> None:
+        """`find` gives the controller of the channel of that name, or for None that of the first."""
+        self._find, self._told_at = find, -math.inf
 
     def datagram_received(self, data: bytes, addr: Any) -> None:
         try:
@@ -51,7 +55,7 @@ class Osc(asyncio.DatagramProtocol):
         for message in messages:
             try:
                 self._obey(message.address, next(iter(message.params), None))
-            except SettingError as error:
+            except NeverloopError as error:
                 self._tell(str(error))
 
     def _tell(self, fault: str) -> None:
@@ -61,30 +65,31 @@ class Osc(asyncio.DatagramProtocol):
             _log.debug("OSC was refused here.", exc_info=True)
 
     def _obey(self, address: str, value: Any) -> None:
-        name, _, form = address.removeprefix(_PREFIX).partition("/")
-        control = CONTROLS.get(name) if address.startswith(_PREFIX) else None
+        channel, rest = None, address.removeprefix(PREFIX)
+        if found := _CHANNEL.fullmatch(rest):
+            channel, rest = found.groups()
+        controller, (name, _, form) = self._find(channel), rest.partition("/")
+        control = CONTROLS.get(name) if address.startswith(PREFIX) else None
         if control is None or form not in ("", "step", *(["fader"] if control.fader else [])):
-            raise SettingError(
-                f"There is no address {address[:80]!r}. Use {_PREFIX} and one of: {', '.join(CONTROLS)}."
-            )
+            raise SettingError(f"There is no address {address[:80]!r}. Use {PREFIX} and one of: {', '.join(CONTROLS)}.")
         if isinstance(value, float) and math.isfinite(value):
             value = float(f"{value:.6g}")  # OSC's floats have 32 bits, so 0.7 arrives as 0.699999988.
         if form == "step":
-            self._controller.step(name, 1 if value is None else round(min(max(_number(address, value), -1000), 1000)))
+            controller.step(name, 1 if value is None else round(min(max(_number(address, value), -1000), 1000)))
         elif control.fader and form:
             low, high = control.fader
-            self._controller.change({name: round(low + (high - low) * min(max(_number(address, value), 0), 1), 6)})
+            controller.change({name: round(low + (high - low) * min(max(_number(address, value), 0), 1), 6)})
         elif control.kind == "action":
             if value != 0:  # A button sends 1 when it is pressed, and 0 when it is let go.
-                self._controller.act(name)
+                controller.act(name)
         elif control.kind == "texture":
-            self._controller.play(value)
+            controller.play(value)
         elif value is None and control.kind in ("switch", "choice"):
-            self._controller.step(name, 1)
+            controller.step(name, 1)
         elif value is None:
             raise SettingError(f"{address} needs a value. Send it as the first argument.")
         else:
-            self._controller.change({name: _typed(control, value)})
+            controller.change({name: _typed(control, value)})
 
 
 def _parsed(data: bytes) -> list[OscMessage]:

@@ -35,7 +35,7 @@ def destination(text: str) -> Destination:
 
 
 async def send_osc(
-    channel: Channel, level: Callable[[], float], destinations: Sequence[Destination], prefix: str
+    channel: Channel, level: Callable[[], float], destinations: Sequence[Destination], prefix: Callable[[], str]
 ) -> None:
     """Until cancelled. Nobody need be listening."""
     with ExitStack() as owned:
@@ -45,7 +45,7 @@ async def send_osc(
             each.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
 
         def send(name: str, value: float) -> None:
-            (message := OscMessageBuilder(f"{prefix}{name}")).add_arg(value)
+            (message := OscMessageBuilder(f"{prefix()}{name}")).add_arg(value)
             for each, (_, address) in zip(sockets, destinations, strict=True):
                 with suppress(OSError):
                     each.sendto(message.build().dgram, address)

@@ -1,31 +1,29 @@
-"""The HTTP application: the stream, the controls and the page, on one port."""
+"""The HTTP application: each channel's stream, controls and page under /c/NAME/, and the first's at the root too."""
 
-from collections.abc import Sequence
+import asyncio
+import re
 from functools import partial
 from importlib.metadata import version
 
 from fastapi import FastAPI, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import RedirectResponse
 from starlette.requests import HTTPConnection
-from starlette.types import ASGIApp
+from starlette.types import Receive, Scope, Send
 
 from ...player.errors import NeverloopError
 from ..access.connection_limit import ConnectionLimit
-from ..access.rules import Access
-from ..audio.inputs import Inputs
-from ..channel.channel import Channel
-from ..control.controller import Controller
 from ..errors import RequestError
-from ..jobs.upload_builds import Builds
-from ..publishing.ndi import NdiOutput
-from ..publishing.publisher import Publisher
-from ..stream.renditions import EncodedStreams
-from ..webrtc.sessions import Sessions
-from .access_middleware import AccessMiddleware
+from ..jobs.verdicts import Verdicts
+from ..venue.registry import Registry
+from ..venue.running_channel import RunningChannel
+from .access_check import AccessCheck
 from .audio_routes import sound_routes
 from .build_routes import builds_routes
+from .clip_routes import clip_routes
 from .control_routes import control_routes
 from .error_responses import refusal
+from .library_routes import library_routes
 from .metrics_routes import metrics_routes
 from .midi_routes import midi_routes
 from .page_routes import page_routes
@@ -37,39 +35,81 @@ from .whep_routes import whep_routes
 
 # Remote controls follow the state without watching.
 _MORE_FOLLOWERS = 20
+_PREFIXED = re.compile(r"(/c/([^/]*))(/.*)?", re.DOTALL)
 
 
-def make_app(
-    channel: Channel,
-    streams: EncodedStreams,
-    builds: Builds,
-    controller: Controller,
-    sessions: Sessions,
-    inputs: Inputs,
-    publishers: Sequence[Publisher | NdiOutput],
-    access: Access,
-) -> ASGIApp:
-    # FastAPI's documentation pages load their scripts from a CDN; /openapi.json stays.
-    app = FastAPI(title="neverloop", version=version("neverloop"), docs_url=None, redoc_url=None)
-    state, (page, files) = partial(state_of, channel, streams, inputs, builds), page_routes()
-    for routes in (
-        whep_routes(sessions),
-        stream_routes(streams, sessions.connection_limit),
-        api_routes(
-            channel, state, access, sessions.ice, ConnectionLimit(sessions.connection_limit.count + _MORE_FOLLOWERS)
-        ),
-        control_routes(controller, state),
-        midi_routes(channel, controller),
-        texture_routes(channel),
-        sound_routes(channel, inputs, state),
-        builds_routes(builds),
-        metrics_routes(channel, streams, publishers),
-        page,
-    ):
-        app.include_router(routes)
-    app.add_exception_handler(NeverloopError, _refuse)
-    app.add_exception_handler(RequestValidationError, _refuse)
-    return AccessMiddleware(app, access, files | {"/healthz", "/openapi.json"})
+class App:
+    def __init__(self, registry: Registry, verdicts: Verdicts) -> None:
+        self._registry, self._verdicts, self._network = registry, verdicts, registry.shared.network
+        self._followers = ConnectionLimit(self._network.max_viewers + _MORE_FOLLOWERS)
+        self._page, self._files = page_routes()
+        self._check = AccessCheck(self._files | {"/healthz", "/openapi.json"})
+        self._apps: dict[RunningChannel, FastAPI] = {}
+        for running in registry.running:
+            self.of(running)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        found = _PREFIXED.fullmatch(scope["path"])
+        prefix, name, path = found.groups() if found else ("", None, scope["path"])
+        scope = {**scope, "prefix": prefix, "path": path or "/"}
+        request, named = HTTPConnection(scope), self._registry.channels.get(name or next(iter(self._registry.channels)))
+        try:
+            self._check.check(
+                request, self._network.access.also(named.config.token if isinstance(named, RunningChannel) else None)
+            )
+            # These speak of the whole server, so they outlast the first channel.
+            general = not prefix and (path in self._files or path == "/metrics" or path.startswith("/api/library"))
+            running = next(iter(self._registry.running), None) if general else None
+            app = self.of(running := running or self._registry.find(name))
+        except RequestError as error:
+            return await refusal(request, error)(scope, receive, send)
+        if scope["type"] == "websocket":
+            await _until(running.stopped, asyncio.ensure_future(app(scope, receive, send)))
+        elif path is None:
+            query = scope["query_string"].decode("latin-1")
+            await RedirectResponse(f"{name}/{'?' * bool(query)}{query}")(scope, receive, send)
+        else:
+            await app(scope, receive, send)
+
+    def of(self, running: RunningChannel) -> FastAPI:
+        if app := self._apps.get(running):
+            return app
+        # FastAPI's documentation pages load their scripts from a CDN; /openapi.json stays.
+        app = FastAPI(title="neverloop", version=version("neverloop"), docs_url=None, redoc_url=None)
+        channel, controller, network = running.channel, running.controller, self._network
+        state = partial(state_of, channel, running.streams, running.inputs, running.builds)
+        for routes in (
+            whep_routes(running.sessions),
+            stream_routes(running.streams, running.sessions.connection_limit),
+            api_routes(channel, state, network.access.also(running.config.token), network.ice, self._followers),
+            control_routes(controller, state),
+            midi_routes(channel, controller),
+            texture_routes(channel),
+            sound_routes(channel, running.inputs, state),
+            builds_routes(running.builds),
+            clip_routes(running, self._registry),
+            library_routes(self._registry, self._verdicts),
+            metrics_routes(running, self._registry),
+            self._page,
+        ):
+            app.include_router(routes)
+        app.add_exception_handler(NeverloopError, _refuse)
+        app.add_exception_handler(RequestValidationError, _refuse)
+        self._apps[running] = app
+        return app
+
+
+async def _until(stopped: asyncio.Event, work: asyncio.Future[None]) -> None:
+    """A socket ends with its channel."""
+    waiting = asyncio.create_task(stopped.wait())
+    try:
+        await asyncio.wait([work, waiting], return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        waiting.cancel()
+        work.cancel()
+        await asyncio.wait([work])
+    if not work.cancelled():
+        work.result()
 
 
 async def _refuse(request: HTTPConnection, error: Exception) -> Response:

@@ -45,6 +45,7 @@ class State(LiveSettings):
     viewers: int
     texture: int = Field(description="The number, from 1, of the one that plays or is about to.")
     textures: int = Field(description="How many the playlist has.")
+    edition: int = Field(description="It grows whenever the playlist is changed.")
     stages: int = Field(description="How many that texture has. The demo gains some while it plays.")
     coming: str | None = Field(description="What is being added to it.")
     builds: list[Build] = Field(description="Those under way, and the last few.")
@@ -69,6 +70,7 @@ def state_of(channel: Channel, streams: EncodedStreams, inputs: Inputs, builds: 
         viewers=channel.viewers,
         texture=channel.playlist.number(entry),
         textures=len(channel.playlist.entries),
+        edition=channel.playlist.edition,
         stages=len(entry.texture.manifest.stages),
         coming=entry.coming,
         builds=builds.recent,

@@ -12,7 +12,7 @@ from ..access.rules import Access
 from ..channel.channel import Channel
 from ..errors import RequestError
 from ..webrtc.ice import Ice, IceServer
-from .access_middleware import shown_token
+from .access_check import shown_token
 from .state import State
 
 # Updates are more frequent while a sound steers, for the meter. All pages share a budget, so many get fewer each.

@@ -2,7 +2,8 @@
 
 import asyncio
 from contextlib import closing
-from functools import cache
+from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import cv2
 import numpy as np
@@ -90,16 +91,21 @@ def _texture_info(texture: Contents, name: str, number: int, size: tuple[int, in
 
 
 def _thumbnail(texture: Contents) -> bytes:
-    small, usable = texture.video.on_screen(_THUMBNAIL_LINES), texture.classic.usable
+    usable = texture.classic.usable
+    return jpeg_of(texture, (usable.start + usable.stop) // 2, _THUMBNAIL_LINES)
+
+
+def jpeg_of(texture: Contents, position: int, lines: int) -> bytes:
+    small = texture.video.on_screen(lines)
     with closing(FrameReader(texture.folder / VIDEO_FILE, small)) as reader:
-        rgb = small.rgb(reader.read((usable.start + usable.stop) // 2))
+        rgb = small.rgb(reader.read(position))
     return cv2.imencode(".jpg", rgb[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 85])[1].tobytes()
 
 
 def texture_routes(channel: Channel) -> APIRouter:
     router, playlist = APIRouter(prefix="/api"), channel.playlist
-    described, one_at_a_time = cache(_texture_info), asyncio.Lock()
-    thumbnails: dict[Contents, bytes] = {}
+    described, one_at_a_time = lru_cache(8)(_texture_info), asyncio.Lock()
+    thumbnails: WeakKeyDictionary[Contents, bytes] = WeakKeyDictionary()
 
     @router.get("/texture")
     async def texture() -> TextureInfo:

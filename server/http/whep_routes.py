@@ -4,7 +4,7 @@ from fastapi import APIRouter, Request, Response
 
 from ..errors import RequestError
 from ..webrtc.sessions import Sessions
-from .access_middleware import address_of
+from .access_check import address_of
 from .error_responses import CORS
 from .request_bodies import media_type, read_text
 
@@ -30,7 +30,7 @@ def whep_routes(sessions: Sessions) -> APIRouter:
         if media_type(request) != SDP:
             raise RequestError(415, f"The body must be an SDP offer. Send it with Content-Type: {SDP}.")
         key, answer = await sessions.open(await read_text(request), address_of(request))
-        return Response(answer, 201, CORS | links | {"Location": f"/whep/{key}"}, SDP)
+        return Response(answer, 201, CORS | links | {"Location": f"{request.scope['prefix']}/whep/{key}"}, SDP)
 
     @router.delete("/{key}", response_class=Response)
     async def leave(key: str) -> Response:

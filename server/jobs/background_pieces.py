@@ -26,8 +26,8 @@ _log = logging.getLogger(__name__)
 class PieceSupply:
     """Gives the channel's current entry its pieces: from the cache, or else made in the background."""
 
-    def __init__(self, channel: Channel, bitrate: int, maker: PieceMaker) -> None:
-        self._channel, self._bitrate, self._maker = channel, bitrate, maker
+    def __init__(self, channel: Channel, bitrate: int, maker: PieceMaker, turn: asyncio.Lock) -> None:
+        self._channel, self._bitrate, self._maker, self._turn = channel, bitrate, maker, turn
         self._retry_at: dict[Entry, float] = {}
 
     def _lacking(self) -> tuple[Entry, Contents, Encoding] | None:
@@ -55,7 +55,9 @@ class PieceSupply:
                 waiting, since = lacking, now
                 await self.look_in_cache()
             elif lacking and now >= max(since + _PATIENCE_SECONDS, self._retry_at.get(lacking[0], -math.inf)):
-                await self._make(*lacking)
+                async with self._turn:
+                    if not await _take_up(*lacking):  # Another channel may have had the same made.
+                        await self._make(*lacking)
             if now - touched > _TOUCH_SECONDS:
                 touched = now
                 for pieces in filter(None, (entry.pieces for entry in self._channel.playlist.entries)):

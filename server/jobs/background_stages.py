@@ -22,7 +22,7 @@ _JOB = Job("adds seams, modes and variants", TextureError)
 _log = logging.getLogger(__name__)
 
 
-async def finish_textures(playlist: Playlist, finisher: Finisher) -> None:
+async def finish_textures(playlist: Playlist, finisher: Finisher, turn: asyncio.Lock) -> None:
     """Finish the entries that are `unfinished`, one at a time and for ever. All get seams before any gets more."""
     seamed: set[Entry] = set()
     while True:
@@ -32,7 +32,8 @@ async def finish_textures(playlist: Playlist, finisher: Finisher) -> None:
         if waiting := [entry for entry in playlist.entries if entry.unfinished]:
             seamed |= {entry for entry in waiting if entry.texture.checked}
             entry = min(waiting, key=lambda entry: (entry in seamed, entry is not playlist.current))
-            await _add_stages(entry, finisher, only_seams=entry not in seamed)
+            async with turn:
+                await _add_stages(entry, finisher, only_seams=entry not in seamed)
             seamed.add(entry)
 
 

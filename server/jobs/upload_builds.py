@@ -44,27 +44,32 @@ def file_name(given: str) -> str:
 
 
 class Builds:
-    """Textures are kept in `home`, or without one, until it is closed."""
+    """Textures are kept in `home`, or without one, until it is closed. One is built at a time, holding `turn`."""
 
-    def __init__(self, playlist: Playlist, builder: Builder, home: Path | None) -> None:
-        self._playlist, self._builder, self._home = playlist, builder, home
+    def __init__(self, playlist: Playlist, builder: Builder, home: Path | None, turn: asyncio.Lock) -> None:
+        self._playlist, self._builder, self.home = playlist, builder, home
+        self.on_built: Callable[[Entry, Entry | None], None] = lambda entry, _: playlist.add(entry)
+        """Given the new entry, and the one that it is to replace."""
         self._temporary: Scratch | None = None
         self._tasks: dict[int, asyncio.Task[None]] = {}
-        self._turn, self._numbers, self._arriving = asyncio.Lock(), itertools.count(1), 0
+        self._turn, self._numbers, self._arriving = turn, itertools.count(1), 0
         self.recent: list[Build] = []
 
     @asynccontextmanager
-    async def receiving(self, name: str) -> AsyncIterator[tuple[Path, Build]]:
+    async def receiving(
+        self, name: str, builder: Builder | None = None, replaces: Entry | None = None
+    ) -> AsyncIterator[tuple[Path, Build]]:
         """Where to put the clip, whose build is queued if the block ends well. Raises `RequestError` or `OSError`."""
         if len(self._tasks) + self._arriving >= MAX_BUILDS:
             raise RequestError(429, f"{MAX_BUILDS} clips are being built already. Try again when one is done.")
         if len(self._playlist.entries) >= MAX_TEXTURES:
             raise RequestError(409, f"The playlist is full, with {MAX_TEXTURES} textures. Restart it with fewer.")
-        if self._home is None:
-            self._temporary = Scratch()
-            self._home = self._temporary.path
-        self._home.mkdir(parents=True, exist_ok=True)
-        scratch = Scratch(self._home)
+        if self.home is None:
+            self._temporary = self._temporary or Scratch()
+        home = self.home or (self._temporary and self._temporary.path)
+        assert home
+        home.mkdir(parents=True, exist_ok=True)
+        scratch = Scratch(home)
         build, clip = Build(id=next(self._numbers), name=name[:200] or "clip"), scratch.path / file_name(name)
         self._arriving += 1
         try:
@@ -76,19 +81,26 @@ class Builds:
             self._arriving -= 1
         ended = [each for each in self.recent if each.id not in self._tasks]
         self.recent = [*(each for each in self.recent if each not in ended[:-_REMEMBERED]), build]
-        self._tasks[build.id] = asyncio.create_task(self._build(build, clip, scratch))
+        self._tasks[build.id] = asyncio.create_task(
+            self._build(build, clip, scratch, builder or self._builder, replaces)
+        )
         await asyncio.sleep(0)  # Once it has begun, it tidies up even if it is cancelled.
 
-    async def _build(self, build: Build, clip: Path, scratch: Scratch) -> None:
+    async def _build(
+        self, build: Build, clip: Path, scratch: Scratch, builder: Builder, replaces: Entry | None
+    ) -> None:
         draft = clip.with_name(".draft.loop")
         try:
             async with self._turn, worker(_JOB, background=True) as child:
                 build.state, build.work = "building", "Starting"
-                reports: AsyncIterator[tuple[str, float]] = child.run(self._builder, clip, draft, REPORT)
+                reports: AsyncIterator[tuple[str, float]] = child.run(builder, clip, draft, REPORT)
                 async for work, done in reports:
                     build.work, build.done = work, round(done, 2)
-            folder = draft.rename(_unused(scratch.path.parent, clip.stem))
-            self._playlist.add(entry := Entry(await asyncio.to_thread(Contents, folder), build.name, unfinished=True))
+            folder = draft.rename(unused_name(scratch.path.parent, clip.stem))
+            entry = Entry(
+                await asyncio.to_thread(Contents, folder), build.name, path=folder, added=True, unfinished=True
+            )
+            self.on_built(entry, replaces)
             build.state, build.texture = "done", self._playlist.number(entry)
             _log.info("%s has joined the playlist.", build.name)
         except (NeverloopError, OSError) as error:
@@ -100,6 +112,9 @@ class Builds:
         finally:
             del self._tasks[build.id]
             await asyncio.to_thread(scratch.close)
+
+    def is_temporary(self, entry: Entry) -> bool:
+        return bool(self._temporary and entry.texture.folder.parent == self._temporary.path)
 
     def find(self, number: int) -> Build:
         for build in self.recent:
@@ -119,6 +134,6 @@ class Builds:
             self._temporary.close()
 
 
-def _unused(folder: Path, stem: str) -> Path:
+def unused_name(folder: Path, stem: str) -> Path:
     names = (f"{stem}{f' {count}' if count > 1 else ''}.loop" for count in itertools.count(1))
     return next(folder / name for name in names if not (folder / name).exists())

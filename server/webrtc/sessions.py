@@ -66,10 +66,16 @@ class Session:
 class Sessions:
     """Owns every viewer's session. Each holds a slot of `connection_limit` from its offer on."""
 
-    def __init__(self, streams: EncodedStreams, ice: Ice, connection_limit: ConnectionLimit) -> None:
+    def __init__(
+        self,
+        streams: EncodedStreams,
+        ice: Ice,
+        connection_limit: ConnectionLimit,
+        connecting: PendingConnections | None = None,
+    ) -> None:
         self._streams, self.ice, self.connection_limit = streams, ice, connection_limit
         self._open: dict[str, tuple[Session, asyncio.Task[None]]] = {}
-        self._connecting = PendingConnections(MAX_CONNECTING)
+        self._connecting = connecting or PendingConnections(MAX_CONNECTING)
 
     def __contains__(self, key: str) -> bool:
         return key in self._open

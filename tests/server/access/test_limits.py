@@ -15,7 +15,7 @@ from websockets.sync.client import connect
 from neverloop.server.access.pending_connections import PendingConnections
 from neverloop.server.access.rate_limit import RateLimit
 from neverloop.server.access.request_timeout import MAX_IDLE, REQUEST_SECONDS
-from neverloop.server.http.access_middleware import JOIN_BURST
+from neverloop.server.http.access_check import JOIN_BURST
 from neverloop.server.stream.bitrate_adaptation import BitrateAdaptation
 from tests.support import TESTS, sounds
 from tests.support.serving import serving, until

@@ -4,16 +4,15 @@ import time
 from collections.abc import Container
 
 from starlette.requests import HTTPConnection
-from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ..access.rate_limit import RateLimit
 from ..access.rules import Access
 from ..errors import RequestError
-from .error_responses import refusal
 
 REQUESTS_A_SECOND, REQUEST_BURST = 200, 1000
 JOINS_A_SECOND, JOIN_BURST = 20, 300
 _WATCHING_SOCKETS = "/api/live", "/api/stream"
+_PRIVATE = "/api/library", "/api/clips"
 
 
 def shown_token(request: HTTPConnection) -> str:
@@ -26,36 +25,31 @@ def address_of(request: HTTPConnection) -> str:
     return request.client.host if request.client else ""
 
 
-class AccessMiddleware:
-    """`open_paths` tell nothing about the stream, and need no token."""
+class AccessCheck:
+    """`open_paths` tell nothing about the stream, and need no token. Its rate limits hold across all channels."""
 
-    def __init__(self, app: ASGIApp, access: Access, open_paths: Container[str]) -> None:
-        self._app, self._access, self._open_paths = app, access, open_paths
+    def __init__(self, open_paths: Container[str]) -> None:
+        self._open_paths = open_paths
         self._requests, self._joins = RateLimit(REQUESTS_A_SECOND, REQUEST_BURST), RateLimit(JOINS_A_SECOND, JOIN_BURST)
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        request = HTTPConnection(scope)
-        try:
-            self._check(request, scope.get("method"), scope["path"])
-        except RequestError as error:
-            return await refusal(request, error)(scope, receive, send)
-        await self._app(scope, receive, send)
-
-    def _check(self, request: HTTPConnection, method: str | None, path: str) -> None:
-        """`method` is None for a WebSocket."""
+    def check(self, request: HTTPConnection, access: Access) -> None:
+        """Raises `RequestError`. The request's path has no channel's prefix."""
+        method, path = request.scope.get("method"), request.scope["path"]  # A WebSocket has no method.
         host = request.headers.get("host", "localhost")
-        self._access.check_host(host)
+        access.check_host(host)
         reads = method in ("GET", "HEAD")
         if reads and path in self._open_paths:
             return
         whep = path == "/whep" or path.startswith("/whep/")
         if not whep:
-            self._access.check_origin(request.headers.get("origin"), host)
+            access.check_origin(request.headers.get("origin"), host)
         joins = (method, path) in (("POST", "/whep"), (None, "/api/stream"))
         for rate in (self._requests, self._joins)[: 1 + joins]:
             if not rate.allows(address_of(request), time.monotonic()):
                 raise RequestError(429, f"Too many requests. Send at most {rate.a_second} of these a second.")
         # A browser's preflight carries no token, and a session's own address is a secret already.
         if not (whep and (method == "OPTIONS" or path != "/whep")):
-            watches = reads or whep or (method is None and path in _WATCHING_SOCKETS)
-            self._access.require(shown_token(request), control=not watches)
+            watches = (
+                (reads and not path.startswith(_PRIVATE)) or whep or (method is None and path in _WATCHING_SOCKETS)
+            )
+            access.require(shown_token(request), control=not watches)

@@ -1,0 +1,51 @@
+"""What the server has its child processes do. Each imports what it needs there."""
+
+from pathlib import Path
+from typing import Any
+
+from ...player.audio.analysis.models import SPECTRAL
+from ...player.pieces.store import Encoding
+from ...player.progress import Progress, silent
+from ...player.texture import contents
+from ...server.venue.config import Tools
+
+
+def build_upload(clip: Path, folder: Path, progress: Progress) -> None:
+    from ...precompute import build
+
+    build(clip, folder, quick=True, audio_model=SPECTRAL, progress=progress)
+
+
+def finish_texture(folder: Path, only_seams: bool, progress: Progress) -> None:
+    from ...precompute.pipeline.cache import finish
+
+    finish(folder, progress, only_seams=only_seams)
+
+
+def make_pieces(folder: Path, encoding: Encoding) -> None:
+    from ...precompute.pieces.making import complete, planned
+
+    complete(planned(contents(folder), encoding), silent)
+
+
+def rebuild(texture: Path, options: dict[str, Any], clip: Path, folder: Path, progress: Progress) -> None:
+    from ...precompute import build
+    from ...precompute.pipeline.stored_clip import write_stored_clip
+
+    write_stored_clip(contents(texture), clip)
+    # It was corrected when it was first built.
+    as_it_is: dict[str, Any] = dict.fromkeys(("trim", "stabilise", "even_exposure", "crop_bars"), False)
+    build(clip, folder, quick=True, audio_model=SPECTRAL, max_height=2160, progress=progress, **as_it_is, **options)
+
+
+def download(texture: Path, output: Path) -> None:
+    from ...precompute import export, loop
+    from ...precompute.loops.looping import natural_seconds
+
+    if output.suffix == ".html":
+        export(texture, output)
+    else:
+        loop(texture, output, seconds=natural_seconds(contents(texture)))
+
+
+TOOLS = Tools(build_upload, rebuild, finish_texture, make_pieces, download)

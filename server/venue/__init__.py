@@ -1,0 +1,1 @@
+"""Several channels in one server, and the library of their clips."""

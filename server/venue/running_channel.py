@@ -1,0 +1,127 @@
+"""One channel with all that belongs to it, from its start to its end."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Coroutine
+from contextlib import AsyncExitStack, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...player.format.sound_index import Recogniser
+from ..access.connection_limit import ConnectionLimit
+from ..access.pending_connections import PendingConnections
+from ..assembly import streamed_channel
+from ..audio.inputs import Inputs
+from ..control.ableton_link import follow_link
+from ..control.controller import Controller
+from ..control.osc import PREFIX
+from ..control.osc_output import send_osc
+from ..control.scheduler import Scheduler
+from ..jobs.background_pieces import PieceSupply
+from ..jobs.background_stages import finish_textures
+from ..jobs.upload_builds import Builds
+from ..jobs.upload_folders import remove_abandoned
+from ..publishing.ndi import NdiOutput
+from ..publishing.publisher import Publisher
+from ..webrtc.sessions import MAX_CONNECTING, Sessions
+from .clips import Clips
+from .config import ChannelConfig, NetworkConfig, Store, Tools
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class Shared:
+    """Among all channels. Each kind of background work is done for one of them at a time."""
+
+    network: NetworkConfig
+    tools: Tools
+    store: Store
+    viewers: ConnectionLimit
+    connecting: PendingConnections = field(default_factory=lambda: PendingConnections(MAX_CONNECTING))
+    building: asyncio.Lock = field(default_factory=asyncio.Lock)
+    finishing: asyncio.Lock = field(default_factory=asyncio.Lock)
+    making_pieces: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+
+class RunningChannel:
+    """Await `start`, and `stop` whether or not that succeeded. `name` may be changed."""
+
+    def __init__(
+        self, name: str, config: ChannelConfig, shared: Shared, is_first: Callable[["RunningChannel"], bool]
+    ) -> None:
+        self.name, self.config, self._shared, self._is_first = name, config, shared, is_first
+        indexes = tuple(entry.vggish for entry in config.playlist.entries if entry.vggish)
+        recogniser = Recogniser(config.weights, indexes) if config.weights and indexes else None
+        ndi = {each.name: NdiOutput(each) for each in config.targets if each.kind == "ndi"}
+        self.channel, self.streams = streamed_channel(
+            config.playlist,
+            config.settings,
+            height=config.height,
+            bitrate=config.bitrate,
+            adapt=config.adapt,
+            recogniser=recogniser,
+            more_outputs=list(ndi.values()),
+        )
+        self.builds = Builds(config.playlist, shared.tools.build, config.uploads, shared.building)
+        self.controller, self.inputs = Controller(self.channel, config.midi), Inputs(self.channel, recogniser)
+        self.clips = Clips(config.playlist, self.builds, shared.tools, self.controller.remember, config.removed)
+        self.scheduler = Scheduler(self.channel, config.schedule)
+        self.sessions = Sessions(self.streams, shared.network.ice, shared.viewers, shared.connecting)
+        self.publishers = [ndi.get(target.name) or Publisher(self.streams, target) for target in config.targets]
+        self.stopped = asyncio.Event()
+        self._owned = AsyncExitStack()
+        self.playing: asyncio.Task[None]
+
+    def _start(self, work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
+        self._owned.push_async_callback(_end, task := asyncio.create_task(work))
+        return task
+
+    async def start(self) -> None:
+        """Returns once there is a picture. Raises `NeverloopError`."""
+        config, shared, channel, start = self.config, self._shared, self.channel, self._start
+        remove_abandoned(config.uploads)
+        self.scheduler.apply()
+        if not config.live:
+            supply = PieceSupply(channel, config.bitrate, shared.tools.make_pieces, shared.making_pieces)
+            await supply.look_in_cache()
+            start(supply.run())
+        self.playing = start(channel.run())
+        self._owned.push_async_callback(self.inputs.close)
+        self._owned.push_async_callback(self.sessions.close_all)
+        if config.device is not None:
+            self.inputs.listen_to(config.device)
+        if config.audio:
+            await self.inputs.play(config.audio, config.audio.name, AsyncExitStack())
+        await asyncio.wait([self.playing, start(channel.ready.wait())], return_when=asyncio.FIRST_COMPLETED)
+        if self.playing.done():
+            self.playing.result()
+        start(self.controller.keep(lambda changes: shared.store.save(self.name, changes)))
+        start(self.scheduler.run())
+        if shared.network.osc:
+            channel.attend(float("inf"))  # On stage, the first OSC message must be as prompt as the rest.
+        if not config.quick:
+            start(finish_textures(config.playlist, shared.tools.finish, shared.finishing))
+        for publisher in self.publishers:
+            start(publisher.run(channel.overload.canvas) if isinstance(publisher, NdiOutput) else publisher.run())
+        if config.link:
+            start(follow_link(channel))
+        if config.osc_out:
+            start(send_osc(channel, lambda: self.inputs.reading().level, config.osc_out, self._osc_prefix))
+
+    def _osc_prefix(self) -> str:
+        return PREFIX if self._is_first(self) else f"{PREFIX}{self.name}/"
+
+    async def stop(self) -> None:
+        """Its temporary uploads stay until its `builds` are closed."""
+        self.stopped.set()
+        await self._owned.aclose()
+
+
+async def _end(task: asyncio.Task[Any]) -> None:
+    task.cancel()
+    with suppress(asyncio.CancelledError):
+        try:
+            await task
+        except Exception:
+            _log.debug("A channel's task failed here.", exc_info=True)

@@ -1,0 +1,58 @@
+"""`neverloop batch`, here and on a real Dask cluster."""
+
+import os
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+
+from neverloop.player import Texture
+from tests.support import clips
+from tests.support.network import free_port
+from tests.support.services import running
+from tests.support.serving import COMMAND, run, until
+
+
+def folder_of(tmp_path, *names):
+    (folder := tmp_path / "clips").mkdir()
+    for seed, name in enumerate(names):
+        clips.write_clip(folder / name, [frame[::2, ::2].copy() for frame in clips.stream(45, seed=seed)])
+    return folder
+
+
+def test_it_goes_on_past_a_bad_file_and_skips_what_is_done(tmp_path):
+    folder = folder_of(tmp_path, "b.mp4")
+    (folder / "a.mp4").write_text("not a video")
+    first = run("batch", folder, "-o", tmp_path / "out", "--quick", "--export")
+    assert first.returncode == 1 and "1 failed" in first.stdout and "Traceback" not in first.stderr
+    assert Texture(tmp_path / "out" / "b.loop").height == 72 and (tmp_path / "out" / "b.html").exists()
+    (folder / "a.mp4").unlink()
+    again = run("batch", folder, "-o", tmp_path / "out", "--quick", "--export")
+    assert again.returncode == 0 and "b.mp4: done before" in again.stderr
+    assert again.stdout.splitlines()[0] == first.stdout.splitlines()[1]
+
+
+@pytest.mark.service
+def test_nothing_is_lost_when_a_worker_is_killed_midway(tmp_path):
+    pytest.importorskip("distributed")
+    folder, address = folder_of(tmp_path, "a.mp4", "a.mov", "c.mp4"), f"tcp://127.0.0.1:{(port := free_port())}"
+    dask, quiet = [sys.executable, "-m", "dask"], ["--no-dashboard", "--host", "127.0.0.1"]
+    with ExitStack() as owned:
+        owned.enter_context(
+            running([*dask, "scheduler", *quiet, "--port", port, "--dashboard-address", "127.0.0.1:0"], port)
+        )
+        workers = []
+        for number in range(2):
+            (own := tmp_path / f"disk{number}").mkdir()
+            command = [*dask, "worker", address, *quiet, "--nthreads", 1, "--no-nanny"]
+            workers.append(owned.enter_context(running(command, port, cwd=own, env=os.environ | {"TMPDIR": str(own)})))
+        command = [*COMMAND, "batch", folder, "-o", tmp_path / "out", "--quick", "--cluster", address]
+        batch = owned.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+        owned.callback(batch.kill)
+        busy = until(lambda: next(tmp_path.glob("disk*/neverloop-*"), None), 120)
+        workers[int(busy.parent.name[-1])].kill()
+        assert "0 failed" in batch.communicate(timeout=200)[0]
+    built = sorted(each.name for each in (tmp_path / "out").iterdir())
+    assert built == [".neverloop-batch", "a.mov.loop", "a.mp4.loop", "c.loop"]
+    assert all(next(Texture(tmp_path / "out" / name).frames()) for name in built[1:])

@@ -1,0 +1,53 @@
+// Setting a clip's start, end, crop and still region on its picture.
+import { element } from "./dom.js";
+import { addressWithToken, post } from "./server.js";
+
+const RECTANGLES = ["crop", "still"];
+
+export function editClip(path, { name, width, height, seconds }) {
+  const frame = element("frame");
+  const showFrame = (time) => (frame.src = addressWithToken(`${path}/frame?${new URLSearchParams({ seconds: time, name, width })}`));
+  for (const id of ["start", "end"]) {
+    const input = Object.assign(element(id), { max: seconds, value: id === "start" ? 0 : seconds });
+    input.oninput = () => (input.nextElementSibling.textContent = `${Number(input.value).toFixed(1)} s`);
+    input.onchange = () => showFrame(input.value);
+    input.oninput();
+  }
+
+  const drawBoxes = () => {
+    for (const id of RECTANGLES) {
+      const [across, down, left, top] = element(id).value.match(/\d+/g) ?? [];
+      const box = Object.assign(element(`${id}-box`), { hidden: top === undefined });
+      const share = (pixels, whole) => `${(100 * pixels) / whole}%`;
+      Object.assign(box.style, { left: share(left, width), top: share(top, height), width: share(across, width), height: share(down, height) });
+    }
+  };
+  for (const id of RECTANGLES) Object.assign(element(id), { value: "", oninput: drawBoxes });
+  const placeOf = ({ clientX, clientY }) => {
+    const box = frame.getBoundingClientRect();
+    const within = (share, whole) => Math.round(Math.min(Math.max(share, 0), 1) * whole);
+    return [within((clientX - box.left) / box.width, width), within((clientY - box.top) / box.height, height)];
+  };
+  frame.onpointerdown = (pressed) => {
+    const [[x0, y0], id] = [placeOf(pressed), document.querySelector('[name="marks"]:checked').value];
+    frame.setPointerCapture(pressed.pointerId);
+    frame.onpointermove = (moved) => {
+      const [x, y] = placeOf(moved);
+      element(id).value = x === x0 || y === y0 ? "" : `${Math.abs(x - x0)}x${Math.abs(y - y0)}+${Math.min(x, x0)}+${Math.min(y, y0)}`;
+      drawBoxes();
+    };
+    frame.onpointermove(pressed);
+  };
+  frame.onlostpointercapture = () => (frame.onpointermove = null);
+
+  element("apply").onclick = () => {
+    const end = element("end").valueAsNumber;
+    const values = { start: element("start").value, end: end > seconds - 0.05 ? "" : end, crop: element("crop").value, still: element("still").value };
+    element("editor").close();
+    post(`${path}/edit?${new URLSearchParams(Object.entries(values).filter(([, value]) => value !== ""))}`);
+  };
+  element("editor-title").textContent = `Edit ${name}`;
+  drawBoxes();
+  showFrame(0);
+  element("editor").showModal();
+}
