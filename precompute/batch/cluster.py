@@ -82,7 +82,7 @@ def run_on_cluster(tasks: list[Task], address: str) -> Iterator[tuple[Task, Outc
             "--cluster needs an extra: pip install distributed. Or leave it out to build here."
         ) from None
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise SettingError(
             f"Cannot reach a Dask scheduler at {address}: {reason(error)}. Check the address, like tcp://HOST:8786."

@@ -1,4 +1,4 @@
-"""A weekly schedule, in the machine's local time. It goes by what the wall clock reads, so daylight saving just works."""
+"""A weekly schedule. It goes by what the local wall clock reads, and so follows daylight saving."""
 
 import re
 from collections.abc import Sequence

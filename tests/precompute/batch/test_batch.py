@@ -47,6 +47,7 @@ def test_nothing_is_lost_when_a_worker_is_killed_midway(tmp_path):
             (own := tmp_path / f"disk{number}").mkdir()
             command = [*dask, "worker", address, *quiet, "--nthreads", 1, "--no-nanny"]
             workers.append(owned.enter_context(running(command, port, cwd=own, env=os.environ | {"TMPDIR": str(own)})))
+            owned.callback(workers[-1].kill)
         command = [*COMMAND, "batch", folder, "-o", tmp_path / "out", "--quick", "--cluster", address]
         batch = owned.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
         owned.callback(batch.kill)
