@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..audio.analysis.loudness import PULSE_SECONDS
 from ..audio.beats.tempo import Tempo
 from ..format.sound_index import SoundIndex, VggishIndex
 from ..settings import DEFAULT_FOLLOW, Settings
 from ..walk.random_walk import Walk
 from ..walk.step import Step
-from .audio_features import AudioFeatures
+from .audio_features import AudioFeatures, beat_pulse
 from .bridges import Bridges
 from .matching import Matcher
 from .planner import Planner
@@ -121,11 +120,8 @@ class SteeringController:
         frames[frames >= jump.source + jump.length // 2] += jump.target - jump.source
         strengths = self._accents[np.minimum(frames, len(self._accents) - 1)]
         speeds = self._speeds
-        if features.live:
-            # The pulses to come are not known, so each beat is taken for a typical one.
-            since = (np.arange(len(ahead)) / self._fps - features.beats[0]) % np.diff(features.beats, append=9).min()
-            speeds = wanted_speeds(
-                replace(features, pulse=0.8 * np.exp(-since / PULSE_SECONDS)), depth, self._punch, self._fps
-            )
+        if features.live and features.tempo:
+            pulse = beat_pulse(features.tempo, np.arange(len(ahead)) / self._fps)
+            speeds = wanted_speeds(replace(features, pulse=pulse), depth, self._punch, self._fps)
         found = strengths > 0
         return bend(speeds, features.beats * self._fps + 1, (ahead - phase)[found].astype(np.float32), strengths[found])

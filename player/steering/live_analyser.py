@@ -28,7 +28,7 @@ _GAIN_MEMORY_SECONDS = 45
 # A frame is shown about this long after it is begun.
 _LEAD_SECONDS = 0.03
 # While there is a beat, the energy takes this long to fall from 1 to 0.
-_FADING_SECONDS = 2.5
+_FADING_SECONDS = 1.8
 # The sound card's clock may run slower than ours by this share.
 _DRIFT = 0.002
 # A microphone that has sent nothing for this long is heard as silence.

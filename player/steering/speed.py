@@ -16,12 +16,13 @@ _QUIET, _LOUD = 0.35, 0.78
 # A full pulse multiplies those by e to these powers.
 _QUIET_SURGE, _LOUD_SURGE = 0.7, 1.25
 # The factors on those with the least and the most punch. A pulse that is this high keeps its speed at any.
-_GENTLEST, _HARDEST, _USUAL_PULSE = 0.4, 2.6, 0.75
+_GENTLEST, _HARDEST, _USUAL_PULSE = 0.4, 2.6, 0.62
 _GATHERING_SECONDS = 0.2
 # The most that the speed changes in a second.
 _RISE, _FALL, _EASE = 12.0, 7.5, 1.5
 # How far the speed may be changed to align an accent with a beat.
 _MOST_BEND = 1.65
+_BENDS = np.geomspace(1 / 4, 4, 33)
 
 
 def hardness(punch: float) -> float:
@@ -53,8 +54,10 @@ def bend(speeds: Floats, beats: Times, distances: Floats, strengths: Floats) -> 
     beats = beats[beats > 0.75][:3]
     if not len(beats) or not len(distances):
         return 1.0
-    gone = np.concatenate([[0], np.cumsum(speeds)])
-    factors = distances[:, None] / np.interp(beats, np.arange(len(gone)), gone)
+    # A factor does less than its share wherever the speed is already at a bound.
+    bent = np.clip(_BENDS[:, None] * speeds, SLOWEST, FASTEST)
+    gone = bent @ np.clip(beats - np.arange(len(speeds))[:, None], 0, 1)
+    factors = np.stack([np.interp(distances, by_beat, _BENDS) for by_beat in gone.T], axis=1)
     # Accents that go by between beats are seen to miss. Beats that go by without one hardly matter.
     missed = np.cumsum(strengths) - strengths
     # Close to the beat, a small error needs a large change of speed. Giving up then would be the most visible miss.

@@ -11,6 +11,7 @@ _EXPORT = re.compile(r"^export (?=\w+ (\w+))", re.MULTILINE)
 
 # This is enough for the way these modules are written. The minifiers on PyPI lack wheels for some of our platforms.
 _COMMENT = re.compile(r"(?:^| +)(?:// .*|//$|/\*\*.*\*/$)", re.MULTILINE)
+_PRIVATE = re.compile(r"(?<=this\.)#\w+")
 _SPACE = re.compile(r"""("[^"\n]*"|`[^`]*`)|\s*([{}()[\],;:=<>&|?*])\s*""")
 
 
@@ -27,4 +28,6 @@ def script() -> str:
 
     add("export/element.js")
     whole = _COMMENT.sub("", f'(() => {{\n"use strict";\n{"".join(modules.values())}}})();')
+    short = {name: f"#_{number:x}" for number, name in enumerate(sorted(set(_PRIVATE.findall(whole))))}
+    whole = re.sub(r"#\w+", lambda found: short.get(found[0], found[0]), whole)
     return _SPACE.sub(lambda found: found[1] or found[2] or "", whole) + "\n"

@@ -68,7 +68,8 @@ class Controller:
 
     def go_to(self, frame: int) -> None:
         channel = self._channel
-        if not 0 <= frame < (frames := len(channel.playlist.current.texture.graph.activity)):
+        frames = len(channel.playlist.current.texture.graph.activity)
+        if not 0 <= frame < frames:
             raise SettingError(f"This texture has no frame {frame}. Give one from 0 to {frames - 1}.")
         channel.attend()
         channel.on_next_bar(partial(channel.producer.jump, frame))

@@ -4,6 +4,7 @@ import asyncio
 import re
 from functools import partial
 from importlib.metadata import version
+from typing import Any
 
 from fastapi import FastAPI, Response
 from fastapi.exceptions import RequestValidationError
@@ -101,7 +102,7 @@ class App:
 
 async def _until(stopped: asyncio.Event, work: asyncio.Future[None]) -> None:
     """A socket ends with its channel."""
-    waiting = asyncio.create_task(stopped.wait())
+    waiting: asyncio.Future[Any] = asyncio.create_task(stopped.wait())
     try:
         await asyncio.wait([work, waiting], return_when=asyncio.FIRST_COMPLETED)
     finally:

@@ -36,7 +36,8 @@ class Clips:
 
     def at(self, number: int) -> Entry:
         """Raises `RequestError`."""
-        if not 1 <= number <= (count := len(self._playlist.entries)):
+        count = len(self._playlist.entries)
+        if not 1 <= number <= count:
             raise RequestError(404, f"There is no such clip. Give a number from 1 to {count}.")
         return self._playlist.entries[number - 1]
 

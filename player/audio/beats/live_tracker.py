@@ -89,7 +89,7 @@ class LiveTracker:
         )
         (self._place, self._bar), self._last = self._metre.next_place(), hop
         # In the first seconds, any sound may seem regular by chance.
-        settled = min(1, self._hops / (_SETTLING_SECONDS * HOPS_A_SECOND))
+        settled = min(1, self._hops / (_SETTLING_SECONDS * HOPS_A_SECOND)) ** 2
         evidence = (regularity + _HITS_WEIGHT * (float(np.mean(self._hits)) - 1)) * settled
         self._confidence = min(max(evidence / _CERTAIN, 0), 1)
         heard_beat = hit > _LEAST_HIT and not self._regularity.ripples

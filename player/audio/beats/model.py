@@ -53,7 +53,7 @@ class Regularity:
 
     def half_way(self) -> Weights:
         """For each hop of the last block and each period, the strength half a period before."""
-        return self.strengths[np.arange(-BLOCK_HOPS, 0)[:, None] - PERIODS // 2]
+        return np.take(self.strengths, np.arange(-BLOCK_HOPS, 0)[:, None] - PERIODS // 2)
 
 
 def tempo_scores(regularity: Weights) -> Weights:

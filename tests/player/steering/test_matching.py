@@ -91,7 +91,7 @@ def test_loudness_reaches_the_far_lively_part_by_several_jumps(frames):
 
     def play(energy, steps):
         for _ in range(steps):
-            steering.speed(loudness(energy), Settings().follow, None, 0, np.inf)
+            steering.speed(loudness(energy), Settings(), None, 0, np.inf)
             yield steering.step(2).heavier
 
     assert (graph.activity[list(play(1, 700))[250:]] > 2).mean() > 0.9
@@ -145,7 +145,7 @@ def test_any_sound_coming_and_going_never_breaks_the_walk(performer, seed, follo
         )
         features = features if rng.random() < 0.75 else None
         for _ in range(rng.integers(1, 40)):
-            steering.speed(features, follow, steps[-1] if steps else None, 0.5, np.inf)
+            steering.speed(features, Settings(follow=follow), steps[-1] if steps else None, 0.5, np.inf)
             steps.append(steering.step(2))
     for before, step in pairwise(steps):
         assert step.position == (before.other if before.lands else before.position) + 1 < texture.frames

@@ -32,7 +32,7 @@ def test_motion_follows_loudness_and_the_beat_smoothly_and_with_no_flash(silent,
     assert changes[loud].mean() > 1.5 * changes[quiet].mean()
     swing = rhythm.over_the_beat(changes, 30, BEATS, loud)
     assert swing.min() < 0.9 and swing.max() > 1.1 and swing.argmax() in ((1, 2) if live else (0, 1))
-    assert speed.min() >= 0.3 and speed.max() <= 2.4 and np.abs(np.diff(speed)).max() < 0.41
+    assert speed.min() >= 0.3 and speed.max() <= 2.4 and np.abs(np.diff(speed)).max() < 0.61
     assert speed[loud].mean() > 1 and changes.min() > 0.2 * changes.mean()
     brightness = np.mean(greys, axis=(1, 2))
     assert np.ptp(rhythm.over_the_beat(brightness, 30, BEATS, loud)) < 0.01

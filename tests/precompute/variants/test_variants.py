@@ -209,7 +209,7 @@ def test_the_page_shows_them_and_sets_their_share(varied, visit):
         until(lambda: server.state()["clip"])
         page.mouse.move(9, 9)
         page.get_by_role("button", name="More settings").click()
-        page.get_by_label("Variants", exact=True).fill("0")
+        page.get_by_label("New footage").fill("0")
         until(lambda: server.state()["variant_share"] == 0)
         expect(page.locator("output[for=variant_share]")).to_have_text("never")
         assert server.stderr_without_overload() == ""

@@ -105,11 +105,13 @@ def test_an_upload_that_is_a_playlist_opens_nothing(server, tmp_path):
             bystander.accept()
 
 
-def test_schemathesis_finds_no_server_error(server, tmp_path):
+def test_schemathesis_finds_no_server_error(steady, tmp_path):
     options = ["--checks", "not_a_server_error", "--max-examples", "25", "--seed", "1", "--generation-database", "none"]
-    command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}openapi.json", *options]
+    # A download takes longer than a request may here. The library's tests ask for one.
+    options += ["--phases", "coverage,fuzzing", "--exclude-path", "/api/clips/{number}/download"]
     env = os.environ | {"SCHEMATHESIS_HOOKS": str(TESTS / "support/fuzzing.py")}
-    result = subprocess.run(
-        [*command, "--phases", "coverage,fuzzing"], cwd=tmp_path, env=env, capture_output=True, text=True
-    )
+    with serving("serve", steady.path, cwd=tmp_path) as server:
+        command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}openapi.json", *options]
+        result = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+        assert "Traceback" not in server.stderr()
     assert result.returncode == 0 and "generated" in result.stdout, result.stdout + result.stderr

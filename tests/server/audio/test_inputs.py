@@ -24,7 +24,7 @@ def scratch(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def server(silent, scratch):
-    with serving("serve", silent.path, env=os.environ | {"TMPDIR": str(scratch)}) as running:
+    with serving("serve", silent.path, "--live", env=os.environ | {"TMPDIR": str(scratch)}) as running:
         yield running
         assert running.stderr_without_overload() == ""
 

@@ -140,7 +140,7 @@ def test_a_texture_that_gains_stages_takes_over_on_the_next_frame(steady):
 
         async def noted(*arguments):
             played = await draw(*arguments)
-            shown.append((channel.producer._current.texture, played.shown.step.position))
+            shown.append((channel.producer._live._current.texture, played.shown.step.position))
             return played
 
         channel.producer.draw, entry.texture = noted, contents(steady.path)

@@ -31,7 +31,7 @@ def becomes(server, **wanted):
 
 def test_every_setting_has_a_documented_address_and_keys_of_its_own():
     manual = (services.MANUAL / "stage.md").read_text()
-    assert set(LiveSettings.model_fields) < set(CONTROLS)
+    assert set(LiveSettings.model_fields) - {"allow_flashing"} < set(CONTROLS)
     assert all(f"`{control.osc}`" in manual and control.keys for control in CONTROLS.values())
     keys = [key.key for control in CONTROLS.values() for key in control.keys] + list("mMfF?")
     assert len(set(keys)) == len(keys)

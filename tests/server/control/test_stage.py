@@ -129,8 +129,12 @@ def test_link_and_ndi_meet_a_real_peer_and_a_real_receiver(steady, tmp_path, mon
             await eventually(lambda: link.num_peers)
             link.tempo = 60
             await eventually(lambda: (server.state()["tempo"] or {}).get("bpm") == 60)
-            await link.sync(4, offset=2.3)
-            return server.state()["tempo"]
+            # Until the peers' clocks have been compared, they may disagree about the bar.
+            for _ in range(5):
+                await link.sync(4, offset=2.3)
+                if (tempo := server.state()["tempo"])["place"] == 3:
+                    break
+            return tempo
         finally:
             link.enabled = False
 

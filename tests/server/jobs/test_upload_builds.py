@@ -28,7 +28,7 @@ def test_a_name_leads_nowhere(tmp_path, given):
 
 
 def test_a_dropped_video_joins_the_playlist_and_is_there_after_a_restart(steady, short_clip, tmp_path, visit):
-    with serving("serve", steady.path, "--uploads", tmp_path) as server:
+    with serving("serve", steady.path, "--live", "--uploads", tmp_path) as server:
         page = visit(server.url)
         page.evaluate(DROP, ["<b>notes.mp4", list(b"no video")])
         expect(page.locator("#notice")).to_contain_text("<b>notes.mp4 is not a video", timeout=60_000)

@@ -53,7 +53,7 @@ def test_rtmp_waits_for_nginx_and_comes_back_after_it_while_hls_goes_on(steady, 
     address = f"rtmp://127.0.0.1:{port}/live/secret-key"
     configuration = services.from_manual("crowds.md", "nginx").replace("1935", f"127.0.0.1:{port}")
     services.program("nginx")
-    with serving("serve", steady.path, "--publish", address, "--publish", folder) as server:
+    with serving("serve", steady.path, "--live", "--publish", address, "--publish", folder) as server:
         until(lambda: "Cannot publish" in server.stderr())
         for _ in range(2):
             with services.nginx(tmp_path, configuration, port):
