@@ -30,6 +30,16 @@ class Scheduler:
         found = [entry for name in (rule.clips if rule else ()) if (entry := self._find(name))]
         channel.playlist.keep_to(found)
 
+    def names_for(self, entry: Entry) -> set[str]:
+        """What the rules call it."""
+        return {name for rule in self.rules for name in rule.clips if self._find(name) is entry}
+
+    def rename(self, names: set[str], new: str) -> None:
+        def renamed(rule: Rule) -> Rule:
+            return rule._replace(clips=tuple(new if name in names else name for name in rule.clips))
+
+        self.rules, self._applied = tuple(map(renamed, self.rules)), self._applied and renamed(self._applied)
+
     def _find(self, name: str) -> Entry | None:
         try:
             return self._channel.playlist.find(name)

@@ -47,7 +47,11 @@ def clip_routes(running: RunningChannel, registry: Registry) -> APIRouter:
     @router.patch("/clips/{number}", status_code=204)
     async def change(number: int, name: str | None = None, position: int | None = None) -> None:
         """Rename a clip, or move it in the playlist."""
-        clips.change(clips.at(number), name, position)
+        scheduled_as = running.scheduler.names_for(entry := clips.at(number))
+        clips.change(entry, name, position)
+        if scheduled_as:
+            running.scheduler.rename(scheduled_as, entry.name)
+            running.controller.remember({"schedule": await schedule()})
 
     @router.delete("/clips/{number}", status_code=204)
     async def remove(number: int) -> None:

@@ -19,7 +19,7 @@ _NOTICE_HOPS, _APART = 8, 0.6
 # The evidence for a beat is how much better its period fits than this share of the others, and a little how strong
 # the onsets are on the predicted beats.
 _RIVALS, _HITS_WEIGHT, _LEAST_HIT, _SETTLING_SECONDS, _CERTAIN = 0.8, 0.05, 0.5, 3.5, 0.7
-# A beat is claimed from this much evidence, which speech and rain do not reach. It is given up after so many beats
+# A beat is claimed from this much evidence, which speech and rain seldom reach. It is given up after so many beats
 # below the second amount: two bars and a bit.
 _LOCKS, _HOLDS, _BREAK_BEATS = 0.3, 0.13, 10
 _KEPT_BLOCKS = 2 * int(PERIODS[-1]) // BLOCK_HOPS

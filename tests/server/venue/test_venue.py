@@ -131,6 +131,7 @@ def test_what_is_changed_in_the_library_and_kept_survives_a_kill(steady, tall, s
         edited = library()["channels"][0]["clips"][0]
         assert (edited["width"], edited["height"]) == (128, 96) and edited["seconds"] == pytest.approx(3, abs=0.1)
         assert call("GET", "/api/texture").json()["sound"]
+        server.http.put("/api/schedule", json=[{"days": "mon", "to": "00:01", "clips": ["new"]}]).raise_for_status()
         call("PATCH", "/api/clips/3", name='a "b"', position=1)
         call("DELETE", "/api/clips/3")
         call("POST", "/api/clips/restore", number=2)
@@ -149,5 +150,6 @@ def test_what_is_changed_in_the_library_and_kept_survives_a_kill(steady, tall, s
     with serving("serve", "--config", tmp_path / "neverloop.toml") as server:
         assert listing() == before and server.state()["variety"] == 9 and (theirs / "clip0.mp4").exists()
         assert call("GET", "/c/window/api/schedule").json()[0]["days"] == "sun"
+        assert call("GET", "/api/schedule").json()[0]["clips"] == ['a "b"']
         (tmp_path / "a.mp4").write_bytes(call("POST", "/api/clips/2/download", kind="loop").content)
         assert clips.read_clip(tmp_path / "a.mp4")[0].shape == (96, 128, 3)
