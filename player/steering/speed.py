@@ -16,7 +16,7 @@ _QUIET, _LOUD = 0.35, 0.78
 # A full pulse multiplies those by e to these powers.
 _QUIET_SURGE, _LOUD_SURGE = 0.7, 1.25
 # The factors on those with the least and the most punch. A pulse that is this high keeps its speed at any.
-_GENTLEST, _HARDEST, _USUAL_PULSE = 0.4, 2.6, 0.62
+_GENTLEST, _HARDEST, _USUAL_PULSE = 0.4, 2.6, 0.55
 _GATHERING_SECONDS = 0.2
 # The most that the speed changes in a second.
 _RISE, _FALL, _EASE = 12.0, 7.5, 1.5

@@ -23,6 +23,7 @@ class Controller:
     def __init__(self, channel: Channel, midi: dict[str, str] | None = None) -> None:
         self._channel, self.midi = channel, midi or {}
         self._unkept: dict[str, Any] = {}
+        self._written = asyncio.Event()
         self._changed = asyncio.Event()
         self.unsaved = False
         """Whether saving has failed."""
@@ -100,6 +101,12 @@ class Controller:
         if changes := {name: value for name, value in changes.items() if name not in ("freeze", "blackout")}:
             self._unkept |= changes
             self._changed.set()
+            self._written.clear()
+
+    async def written(self) -> None:
+        """Wait until `keep` has written, or failed to write, all that was to be remembered."""
+        if self._unkept:
+            await self._written.wait()
 
     async def keep(self, write: Callable[[dict[str, Any]], None]) -> None:
         """Hand changes to `write`, which may block, until cancelled. Those that it fails on are handed again."""
@@ -116,8 +123,11 @@ class Controller:
                     if not self.unsaved:
                         _log.warning("%s Until then, changes last only while the server runs.", error)
                     self.unsaved = True
+                if not self._changed.is_set():
+                    self._written.set()
                 await asyncio.sleep(_KEEP_SECONDS)
         finally:
+            self._written.set()
             if self._unkept and not self.unsaved:
                 try:
                     write(self._unkept)

@@ -166,6 +166,7 @@ class Registry:
                     await each.clips.move_uploads(each.builds.home, self._is_temporary)
                 except OSError as error:
                     raise OutputError(f"Cannot keep clips in {folder}: {reason(error)}. Free some room.") from None
+            await asyncio.gather(*(each.controller.written() for each in self.running))
 
     async def close(self) -> None:
         for each in self._every:

@@ -67,7 +67,7 @@ def test_the_accents_of_a_ball_are_its_bounces(ball):
 
 @pytest.mark.parametrize(("live", "delay_ms"), [(False, 0), (False, 200), (True, 0)])
 def test_bounces_land_on_the_beat(ball, tmp_path, live, delay_ms):
-    audio = write_wav(tmp_path / "beat.wav", sounds.groove(16))
+    audio = write_wav(tmp_path / "beat.wav", sounds.groove(17))
     place = positions(steered(ball, audio, live=live, height=16, delay_ms=delay_ms)) % 23
     after = np.flatnonzero(np.diff(place) < -15) + 1
     bounces = (after - place[after] / (place[after] - place[after - 1] + 23))[after > 150] / 30 - delay_ms / 1000

@@ -54,13 +54,17 @@ def printed_link(server):
     return scanned
 
 
+OWNERS_TO_READ = "/api/clips/1/frame", "/api/library"
+
+
 @pytest.fixture(scope="module")
-def private(steady):
+def private(steady, tmp_path_factory):
     ports = "--ice-ports", "41000-41001", "--public-ip", "203.0.113.7"
     named = "--allow-host", "Loop.example", "--ice-server", 'turn:me:p"w@127.0.0.1'
-    with serving("serve", steady.path, "--token", "boss", "--view-token", "guest", *ports, *named) as running:
+    tokens = "--token", "boss", "--view-token", "guest"
+    with serving("serve", steady.path, *tokens, *ports, *named, cwd=tmp_path_factory.mktemp("private")) as running:
         yield running
-        assert running.stderr_without_overload() == ""
+        assert all("settings are kept" in line for line in running.stderr_without_overload().splitlines())
 
 
 def test_every_route_asks_for_the_token_that_it_needs(private):
@@ -71,7 +75,8 @@ def test_every_route_asks_for_the_token_that_it_needs(private):
         found = list(routes(private, changing=changing))
         assert len(found) > 5
         for method, path in found:
-            assert [status(method, path, token) for token in ("wrong", "guest")] in refusals, path
+            wanted = [[401, 403]] if path in OWNERS_TO_READ else refusals
+            assert [status(method, path, token) for token in ("wrong", "guest")] in wanted, path
             assert status(method, path, "boss") not in (401, 403)
     assert [opens(private, f"{CONTROL_SOCKET}&token={t}") for t in ("", "é", "guest", "boss")] == [401, 401, 403, 101]
     assert [opens(private, f"{path}token={t}") for path in WATCHING_SOCKETS for t in ("", "guest")] == [401, 101] * 2

@@ -124,7 +124,7 @@ def test_link_and_ndi_meet_a_real_peer_and_a_real_receiver(steady, tmp_path, mon
 
     async def peer():
         link = aalink.Link(120)
-        link.enabled = True
+        link.quantum, link.enabled = 4, True
         try:
             await eventually(lambda: link.num_peers)
             link.tempo = 60

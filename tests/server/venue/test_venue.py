@@ -145,7 +145,6 @@ def test_what_is_changed_in_the_library_and_kept_survives_a_kill(steady, tall, s
         assert "until the server stops" in library()["unkept"]
         call("POST", "/api/library/keep")
         assert library()["unkept"] is None and (before := listing())[0] == ("main", ['a "b"', "stream.mp4"])
-        until(lambda: (tmp_path / "neverloop.toml").read_text().count("added = true") == 3)
         server.process.kill()
     with serving("serve", "--config", tmp_path / "neverloop.toml") as server:
         assert listing() == before and server.state()["variety"] == 9 and (theirs / "clip0.mp4").exists()
