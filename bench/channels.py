@@ -1,6 +1,7 @@
 """Many spliced channels of 1080p30 at 8 Mbit/s with a viewer each, beside one channel that plays live."""
 
 import asyncio
+import os
 import sys
 
 import psutil
@@ -25,8 +26,14 @@ def main() -> None:
     if not isolate():
         sys.exit("This needs root on Linux, to make a network namespace.")
     with footage(options.clip, height=1080) as clip:
+        os.environ["NEVERLOOP_CACHE"] = str(clip.parent / "cache")
         texture, config = build(clip, clip.with_suffix(".loop"), quick=True).path, clip.with_name("channels.toml")
-        for count, flags in ((options.channels, []), (1, ["--live", "--no-adapt"])):
+        # A channel that starts before its pieces are made plays live as far as the next boundary.
+        for name, count, flags in (
+            ("at the first start", options.channels, []),
+            ("after a restart", options.channels, []),
+            ("live", 1, ["--live", "--no-adapt"]),
+        ):
             config.write_text("".join(f"[channels.{number}]\n" for number in range(count)))
             with serving("serve", texture, "--config", config, "--bitrate", "8M", *flags) as server:
                 for number in range(0 if flags else count):
@@ -34,7 +41,7 @@ def main() -> None:
                 seen = asyncio.run(watch_each(server, count, options.seconds))
                 memory = psutil.Process(server.process.pid).memory_info().rss / 1e6
             print(
-                f"{count} {'live' if flags else 'spliced'}: {seen[0].server_cores:.2f} cores, {memory:.0f} MB, "
+                f"{count} {name}: {seen[0].server_cores:.2f} cores, {memory:.0f} MB, "
                 f"the worst viewer has {min(each.least_fps for each in seen):.1f} frames/s"
             )
 

@@ -70,6 +70,7 @@ async def soak(server: Server, song: bytes, seconds: float, joins: int, channels
             samples.append((process.memory_info().rss / 1e6, process.num_threads(), process.num_fds()))
         assert not meddling.done()
         meddling.cancel()
+        await asyncio.gather(meddling, return_exceptions=True)
         served, gaps = sum(await asyncio.gather(*visits)), np.diff(witness.arrivals)
         await witness.connection.close()
     parts = [np.median(part, axis=0) for part in np.array_split(np.array(samples), _PARTS)]

@@ -39,7 +39,7 @@ def main() -> None:
         plain = [sys.executable, "-m", "bench.plain_aiortc"]
         baseline = most_viewers("aiortc", plain, clip, [1, 2, 3, 4, 6, 8, 12, 16], options.seconds)
         ours = most_viewers("neverloop", [*COMMAND, "serve", "--no-adapt"], texture, options.counts, options.seconds)
-    print(f"neverloop holds {ours} (target 50) and aiortc {baseline}: {ours / max(baseline, 1):.0f} times as many")
+    print(f"neverloop holds {ours} (target 500) and aiortc {baseline}: {ours / max(baseline, 1):.0f} times as many")
 
 
 if __name__ == "__main__":
