@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from neverloop.player.device import Device
 from neverloop.player.progress import silent
 from neverloop.precompute.synth.generate import generate
-from neverloop.precompute.vgpnn.devices import backend
 from tests.support import patches
 from tests.support.clips import read_clip
 
@@ -26,7 +26,7 @@ def main() -> None:
             small, output = excerpt(clip, Path(scratch) / "clip.mkv", 13, 256, 144), Path(scratch) / "out.mkv"
             source, samples = read_clip(small), []
             for seed in range(options.seeds):
-                generate(small, output, seconds=None, noise=3, backend=backend("cpu"), seed=seed, progress=silent)
+                generate(small, output, seconds=None, noise=3, device=Device(), seed=seed, progress=silent)
                 samples.append(read_clip(output))
         measures = patches.sharpness, patches.motion, patches.novelty
         scores = [np.mean([measure(source, made) for made in samples]) for measure in measures]

@@ -38,7 +38,7 @@ def main() -> None:
             seconds, memory = timed([*COMMAND, "build", str(clip), "-o", str(clip.with_suffix(".loop")), "--quick"])
             print(f"{minutes} min: {seconds:.0f} s in {memory:.0f} MB", flush=True)
             taken.append(seconds)
-    print(f"{taken[1] / taken[0]:.1f} times as long (targets for ten minutes of 720p: at most 12, under 2,000 MB)")
+    print(f"{taken[1] / taken[0]:.1f} times as long (targets: at most {options.minutes}, under 1,000 MB)")
 
 
 if __name__ == "__main__":

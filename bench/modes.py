@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from neverloop.player.device import Device
 from neverloop.player.format.contents import Contents
 from neverloop.player.format.graph import Graph, Jump
 from neverloop.player.format.orders import Orders
@@ -51,9 +52,9 @@ def simulations(texture: Contents) -> Iterator[tuple[str, list[Simulation]]]:
     yield "genetic", walked(texture.classic, breed(texture.classic, fps, 0, silent))
     for network in (backbone(backbone_weights(RESNET, silent), "cpu"), backbone(None, "cpu"), dinov2()):
         start = time.perf_counter()
-        features = describe_frames(texture, thumbnails, network, "cpu", 0, silent)
+        features = describe_frames(texture, thumbnails, network, Device(), 0, silent)
         name = f"contrastive on {network.name} ({time.perf_counter() - start:.0f} s to describe)"
-        model = Model(features, Segments.at(fps), "cpu", 0)
+        model = Model(features, Segments.at(fps), Device(), 0)
         for stage in ("untrained", "trained") if network.name == RESNET else ("trained",):
             if stage == "trained":
                 model.train(silent)
@@ -66,7 +67,7 @@ def simulations(texture: Contents) -> Iterator[tuple[str, list[Simulation]]]:
 def compare(clip: Path, scratch: Path, poses: np.ndarray | None = None) -> None:
     texture = contents(build(clip, tempfile.mkdtemp(dir=scratch), quick=True, even_exposure=False))
     print(f"\n| {clip.stem} | jumps a minute | under 1 s | flow break | pose error | seen in a minute | diversity |")
-    with closing(FlowBreak(texture.folder, texture.video, texture.frames)) as measure:
+    with closing(FlowBreak(texture)) as measure:
         flow_break = cache(measure.of)
         for name, walks in simulations(texture):
             jumps: list[Jump] = [jump for walk in walks for jump in walk.jumps]

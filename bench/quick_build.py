@@ -18,7 +18,7 @@ def main() -> None:
             ours, memory = timed([*COMMAND, "build", str(clip), "-o", str(clip.with_name(f"{run}.loop")), "--quick"])
             ratios.append(ours / plain)
             print(f"transcode {plain:.1f} s, quick build {ours:.1f} s in {memory:.0f} MB")
-    print(f"median ratio {statistics.median(ratios):.2f} (targets: at most 2, under 1,000 MB)")
+    print(f"median ratio {statistics.median(ratios):.2f} (targets: at most 1.3, under 1,000 MB)")
 
 
 if __name__ == "__main__":

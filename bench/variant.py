@@ -16,8 +16,8 @@ def main() -> None:
         ours, memory = timed([*COMMAND, "build", str(clip), "-o", str(texture), "--quick", "--variants", "1"])
         facts = describe(contents(texture))
     print(f"{len(facts['variants'])} kept and {len(facts['dropped_variants'])} dropped")
-    print(f"x264 {plain:.1f} s, variant {ours:.1f} s in {memory:.0f} MB: {ours / plain:.1f} times")
-    print("targets: about 120 s where x264 takes 10, under 4,000 MB")
+    print(f"x264 {plain:.1f} s, variant {ours:.1f} s in {memory:.0f} MB: {ours / plain:.2f} times")
+    print("targets: at most 1.2 times, under 800 MB")
 
 
 if __name__ == "__main__":

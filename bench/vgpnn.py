@@ -11,9 +11,12 @@ from .common import arguments, excerpt, footage, timed, transcode
 _WITH_TORCH = """
 import sys
 from pathlib import Path
+from neverloop.cli.tuning import tune_process
+tune_process()
+from neverloop.player.device import TORCH_ON_CPU, Device
 from neverloop.precompute.synth.generate import generate
-from neverloop.precompute.vgpnn.gpu import TorchBackend
-generate(*map(Path, sys.argv[1:]), seconds=None, noise=3, backend=TorchBackend("cpu"), seed=0, progress=lambda *_: None)
+clip, output = map(Path, sys.argv[1:])
+generate(clip, output, seconds=None, noise=3, device=Device(TORCH_ON_CPU), seed=0, progress=lambda *_: None)
 """
 
 
@@ -35,7 +38,9 @@ def main() -> None:
         generated(small, 1)  # Compiles the kernels.
         plain = statistics.median(transcode(source, clip.with_name("plain.mp4"), "medium") for _ in range(options.runs))
         ours, memory = generated(small, options.runs)
-        print(f"x264 {plain:.1f} s, generate {ours:.2f} s in {memory:.0f} MB: {ours / plain:.2f} (target: at most 0.5)")
+        print(
+            f"x264 {plain:.1f} s, generate {ours:.2f} s in {memory:.0f} MB: {ours / plain:.2f} (target: at most 0.12)"
+        )
         fixed, _ = generated(excerpt(source, clip.with_name("least.mkv"), 3, 8, 8), options.runs)
         print(f"of that, starting up and loading the kernels: {fixed:.2f} s")
         # A larger picture than 640 x 360 would be searched at a fraction of its size.
@@ -47,7 +52,9 @@ def main() -> None:
             )
         if not options.no_torch:
             seconds, memory = timed([sys.executable, "-c", _WITH_TORCH, str(small), str(clip.with_name("out.mkv"))])
-            print(f"torch on the CPU: {seconds:.0f} s in {memory:.0f} MB, {seconds / ours:.0f} times numba's")
+            print(
+                f"torch on the CPU: {seconds:.0f} s in {memory:.0f} MB, {seconds / ours:.0f} times numba's (target: 10)"
+            )
 
 
 if __name__ == "__main__":

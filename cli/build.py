@@ -7,9 +7,11 @@ from typing import Annotated
 import typer
 
 from .build_options import BuildOptions
+from .build_progress import build_progress
 from .clip_options import PreprocessingOptions
 from .groups import grouped
-from .terminal import progress_bars, say
+from .terminal import say
+from .tuning import tune_for_building
 
 
 @grouped
@@ -20,13 +22,14 @@ def build(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="NAME.loop", help="The texture's folder.")],
 ) -> None:
     """Turn a clip into a texture, or add what a texture lacks."""
+    tune_for_building()
     from .. import precompute
     from ..player.format.manifest import UNUSED
     from ..player.report.summary import describe
     from ..player.texture import contents
     from .inspect import summary
 
-    with progress_bars() as progress:
+    with build_progress() as progress:
         texture = precompute.build(clip, output, progress=progress, **vars(making), **vars(reading))
         progress("Preparing the player", 0)
         from ..player.kernels import compile_kernels

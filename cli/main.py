@@ -16,6 +16,7 @@ from .beats import beats
 from .build import build
 from .demo import demo
 from .devices import devices
+from .doctor import doctor
 from .export import export
 from .groups import grouped
 from .inspect import inspect
@@ -29,7 +30,7 @@ from .terminal import say
 from .tuning import tune_process
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, serve, export, build, batch, render, loop, inspect, beats, devices):
+for command in (demo, serve, export, build, batch, render, loop, inspect, beats, devices, doctor):
     app.command()(command)
 app.add_typer(synth, name="synth")
 

@@ -11,6 +11,7 @@ from . import options
 from .clip_options import ReadingOptions
 from .groups import grouped
 from .terminal import progress_bars, say
+from .tuning import tune_for_building
 
 synth = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Make new footage from the patches of a clip.")
 
@@ -33,6 +34,7 @@ def generate(
     device: options.Device = "auto",
 ) -> None:
     """Another clip of the same things, in another arrangement."""
+    tune_for_building()
     from ..precompute.synth import generate
 
     _run(partial(generate, clip, output, seconds=seconds, noise=noise), output, seed, device, reading)
@@ -50,6 +52,7 @@ def retarget(
     device: options.Device = "auto",
 ) -> None:
     """A new shape or length, without stretching anything."""
+    tune_for_building()
     from ..precompute.synth import retarget
 
     _run(partial(retarget, clip, output, size=size, seconds=seconds), output, seed, device, reading)
@@ -66,6 +69,7 @@ def analogy(
     device: options.Device = "auto",
 ) -> None:
     """The layout of CONTENT with the look and motion of STYLE."""
+    tune_for_building()
     from ..precompute.synth import analogy
 
     _run(partial(analogy, content, style, output), output, seed, device, reading)
@@ -89,6 +93,7 @@ def inpaint(
     device: options.Device = "auto",
 ) -> None:
     """Fill a region from the rest of the clip."""
+    tune_for_building()
     from ..precompute.synth import inpaint
 
     _run(partial(inpaint, clip, mask, output), output, seed, device, reading)

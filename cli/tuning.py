@@ -1,6 +1,8 @@
 """Process-wide tuning, which a command may do and a library may not."""
 
+import atexit
 import ctypes
+import gc
 import logging
 import os
 import platform
@@ -26,6 +28,17 @@ def tune_process() -> None:
         libc.mallopt(_M_TRIM_THRESHOLD, 64 << 20)
         # Threads hand pictures to each other; with a heap each, every one would keep its own spares.
         libc.mallopt(_M_ARENA_MAX, 1)
+
+
+def tune_for_building() -> None:
+    """For a command that keeps every core busy and then ends. Call before importing OpenCV or torch."""
+    # Idle threads of theirs would spin on the cores that ours are waiting for.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+    os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
+    # The libraries make a million objects that live for ever. Going through them takes a fifth of the time of their
+    # imports, and as long again at the exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 @contextmanager

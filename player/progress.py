@@ -1,6 +1,7 @@
 """How long work tells its caller where it is."""
 
 from collections.abc import Callable
+from typing import Protocol, runtime_checkable
 
 Progress = Callable[[str, float], None]
 """Called with the name of the work in hand and how much of it is done, from 0 to 1."""
@@ -8,3 +9,11 @@ Progress = Callable[[str, float], None]
 
 def silent(_work: str, _done: float) -> None:
     """The `Progress` that tells nobody."""
+
+
+@runtime_checkable
+class Forecasting(Protocol):
+    """A `Progress` that also wants to know what is to come."""
+
+    def expect(self, steps: list[str], seconds: Callable[[str], float]) -> None:
+        """`steps` replace those that were expected and have not begun. `seconds` guesses the time of any step."""

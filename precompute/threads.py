@@ -1,13 +1,16 @@
 """Running kernels on every core."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
+# Less than this is not worth handing to a thread.
+_SHARE_BYTES = 100_000
+_CALLS_A_JOB = 48
 
 
 def cores() -> int:
@@ -24,6 +27,10 @@ def in_parallel(
     work: Callable[[_Job], _Result], jobs: Iterable[_Job], progress: Callable[[float], None] = lambda _: None
 ) -> list[_Result]:
     """`work` for each of `jobs`. Ctrl-C waits only for those under way. `work` must not call this."""
+    if len(jobs := list(jobs)) == 1:
+        result = work(jobs[0])
+        progress(1)
+        return [result]
     futures, results = [_pool(os.getpid()).submit(work, job) for job in jobs], []
     try:
         for future in futures:
@@ -32,3 +39,20 @@ def in_parallel(
     finally:
         wait([future for future in futures if not future.cancel()])
     return results
+
+
+def mapped_in_parallel(
+    work: Callable[..., _Result], columns: Sequence[Sequence[Any]], progress: Callable[[float], None]
+) -> list[_Result]:
+    """`map(work, *columns)`, for calls that are too brief to be a job each."""
+
+    def some(start: int) -> list[_Result]:
+        return list(map(work, *(column[start : start + _CALLS_A_JOB] for column in columns)))
+
+    return [each for part in in_parallel(some, range(0, len(columns[0]), _CALLS_A_JOB), progress) for each in part]
+
+
+def shares(count: int, size: int) -> list[range]:
+    """`range(count)` cut into a few jobs for each core, or fewer if the `size` of it all, in bytes, is small."""
+    parts = max(1, min(count, 4 * cores(), size // _SHARE_BYTES))
+    return [range(count * part // parts, count * (part + 1) // parts) for part in range(parts)]

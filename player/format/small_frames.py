@@ -14,14 +14,20 @@ _PIXELS = 320 * 180
 _CACHED_BYTES = 250 << 20
 
 
+FrameCache = OrderedDict[tuple[int, int], list[Picture]]
+"""Frames by clip and keyframe. Several `SmallFrames` of one texture may use it, one after the other."""
+
+
 class SmallFrames:
     """Of the clips in `folder` that begin at `starts` and end at `stop`. Threads may share it. Close it."""
 
-    def __init__(self, folder: Path, video: VideoFormat, starts: tuple[int, ...], stop: int) -> None:
+    def __init__(
+        self, folder: Path, video: VideoFormat, starts: tuple[int, ...], stop: int, cache: FrameCache | None = None
+    ) -> None:
         self._folder, self._stored, self._starts, self._stops = folder, video, starts, (*starts[1:], stop)
         self.video = video.on_screen(round(video.height * math.sqrt(_PIXELS / (video.width * video.height))))
         """About 320 x 180, or the clip's own size if that is less."""
-        self._groups: OrderedDict[tuple[int, int], list[Picture]] = OrderedDict()
+        self._groups = FrameCache() if cache is None else cache
         self._most_groups = _CACHED_BYTES // (KEYFRAME_INTERVAL * self.video.width * self.video.height * 3 // 2)
         self._readers: dict[tuple[int, int], FrameReader] = {}
         self._lock = threading.Lock()

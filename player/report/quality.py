@@ -11,7 +11,7 @@ from ..format.checked_jumps import CLEAN, Finding
 from ..format.contents import Contents
 from ..format.graph import CUT, Jump
 from ..format.manifest import TURNED
-from ..format.small_frames import SmallFrames
+from ..format.small_frames import FrameCache, SmallFrames
 
 if TYPE_CHECKING:
     from ..transitions.jump_check import JumpCheck
@@ -39,11 +39,11 @@ class Rating(NamedTuple):
 
 
 @contextmanager
-def checking(texture: Contents) -> Iterator["JumpCheck"]:
+def checking(texture: Contents, cache: FrameCache | None = None) -> Iterator["JumpCheck"]:
     from ..transitions.jump_check import JumpCheck  # Imports numba.
 
     graph = texture.graph
-    with closing(SmallFrames(texture.folder, texture.video, graph.starts, len(graph.activity))) as frames:
+    with closing(SmallFrames(texture.folder, texture.video, graph.starts, len(graph.activity), cache)) as frames:
         yield JumpCheck(frames, texture.mean, fluid=bool(texture.checked and texture.checked.fluid))
 
 

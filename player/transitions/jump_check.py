@@ -3,10 +3,11 @@
 import threading
 from collections.abc import Iterable, Sequence
 
+import cv2
 import numpy as np
 
 from ..arrays import Floats
-from ..format.checked_jumps import Finding
+from ..format.checked_jumps import CLEAN, Finding
 from ..format.graph import CUT, Jump
 from ..format.seam import Seam
 from ..format.small_frames import SmallFrames
@@ -27,6 +28,8 @@ _LEFT_BY_BOTH, _LEFT_BY_EITHER, _STRAY_BLOCKS = 0.4, 0.03, 0.5
 _LEFT_LATER, _LEFT_SOON, _SOFT_LEVELS = 0.24, 0.7, 35
 # A flaw of 1 is this many ghost blocks at the worst moment, or about one block for two seconds.
 _PEAK_BLOCKS, _USUAL_BLOCKS = 10.0, 576
+# A dissolve with at most this share of the flaw that is still clean vouches for its morph.
+_UNSEEN = 0.25
 
 
 class JumpCheck:
@@ -57,7 +60,12 @@ class JumpCheck:
 
     def estimate(self, jump: Jump) -> Finding:
         """Of a morph, from its middle alone, where its sides are mixed the most."""
-        return Finding(0) if jump.length == CUT else self._estimated(jump, self._two(jump))
+        if jump.length == CUT:
+            return Finding(0)
+        # In fire and water, a morph is only drawn if a plain dissolve shows something. That takes a tenth of the time.
+        if self.fluid and (found := self._estimated(jump, self._dissolved(jump))).flaw <= _UNSEEN * CLEAN:
+            return found
+        return self._estimated(jump, self._two(jump))
 
     def judge(self, jump: Jump, drawn: list[Picture]) -> Finding:
         """Of the frames that `draw` gave, of solid things."""
@@ -82,6 +90,10 @@ class JumpCheck:
 
     def _two(self, jump: Jump) -> Image:
         return rgb_stack(self._morphed(jump, _middle(jump)))
+
+    def _dissolved(self, jump: Jump) -> Image:
+        a, b = (self.frames.run(side, _middle(jump).start, _middle(jump).stop) for side in jump[:2])
+        return rgb_stack([cv2.addWeighted(x, 0.5, y, 0.5, 0) for x, y in zip(a, b, strict=True)])
 
     def _sides(self, jump: Jump, frames: range) -> tuple[Image, Image]:
         lag = self._brief_lag

@@ -1,4 +1,4 @@
-"""Distances between all pairs of frames, and the pairs that are worth a closer look."""
+"""Distances between pairs of frames, and the pairs that are worth a closer look."""
 
 import math
 from dataclasses import dataclass
@@ -14,8 +14,9 @@ from ..ingest.thumbnails import CELL, Thumbnails
 # The dynamics filter: comparing five frames in a row tells a pendulum's two directions apart.
 _TAPS = np.array([1, 4, 6, 4, 1], np.float32) / 16
 _COMPONENTS = 192
-# The matrix is worked through in blocks of about this many entries.
-_BLOCK_ENTRIES = 4_000_000
+# The matrix is worked through in square blocks of about this many frames. Each row of blocks has at most the second
+# many, so all pairs are compared in up to five minutes at 30 frames/s. They include the third many on either side.
+_BLOCK_FRAMES, _MOST_BLOCKS, _NEAR_BLOCKS = 500, 18, 3
 _OVERVIEW_SIDE = 512
 # Of each row of tiles, this many of the best are kept for each range of jump lengths.
 _KEPT_PER_RANGE = 3
@@ -50,17 +51,17 @@ def frame_features(
     sketch = sample.T @ rng.standard_normal((len(sample), min(components, len(sample))), np.float32)
     basis = np.linalg.qr(sample.T @ np.linalg.qr(sample @ np.linalg.qr(sketch)[0])[0])[0]
 
-    features, leftover = [], []
-    for start in range(0, len(thumbnails), 500):
-        block = rows(thumbnails[start : start + 500])
-        features.append(block @ basis)
-        leftover.append((block**2).sum(axis=1) - (features[-1] ** 2).sum(axis=1))
-    return np.concatenate(features), np.maximum(np.concatenate(leftover), 0)
+    features, leftover = np.empty((len(thumbnails), basis.shape[1]), np.float32), np.empty(len(thumbnails), np.float32)
+    for part in (slice(start, start + 500) for start in range(0, len(thumbnails), 500)):
+        features[part] = (block := rows(thumbnails[part])) @ basis
+        leftover[part] = (block**2).sum(axis=1) - (features[part] ** 2).sum(axis=1)
+    return features, np.maximum(leftover, 0)
 
 
 def last_rows(thumbnails: Thumbnails, weights: Floats, count: int, rng: np.random.Generator) -> Floats:
     """The filtered distances from the last `count` frames to all."""
-    return _filtered(*_padded_features(thumbnails, weights, rng), len(thumbnails) - count, len(thumbnails))
+    frames = range(len(thumbnails))
+    return _filtered(*_padded_features(thumbnails, weights, rng), frames[-count:], frames)
 
 
 def _padded_features(thumbnails: Thumbnails, weights: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -70,10 +71,10 @@ def _padded_features(thumbnails: Thumbnails, weights: Floats, rng: np.random.Gen
     return features[padded], ((features**2).sum(axis=1) + leftover)[padded]
 
 
-def _filtered(features: Floats, norms: Floats, start: int, stop: int) -> Floats:
-    """Rows `start` to `stop` of the filtered matrix, from features that are padded at both ends."""
-    rows = slice(start, stop + len(_TAPS) - 1)
-    squared = norms[rows, None] + norms - 2 * (features[rows] @ features.T)
+def _filtered(features: Floats, norms: Floats, down: range, across: range) -> Floats:
+    """A block of the filtered matrix, from features that are padded at both ends."""
+    rows, columns = (slice(side.start, side.stop + len(_TAPS) - 1) for side in (down, across))
+    squared = norms[rows, None] + norms[columns] - 2 * (features[rows] @ features[columns].T)
     reach = len(_TAPS) // 2
     distance = np.sqrt(np.maximum(squared, 0, out=squared), out=squared)
     return np.asarray(cv2.filter2D(distance, -1, np.diag(_TAPS))[reach:-reach, reach:-reach], np.float32)
@@ -92,38 +93,61 @@ def find_candidates(
     """The best pair in each `tile` x `tile` square of the matrix, thinned to the best few for each row.
 
     `weights` scales each cell of the picture. Pairs are `min_span` frames apart or more, and `margin`
-    frames from either end. Time grows with the square of the clip's length, memory in step with it.
+    frames from either end. Time and memory grow in step with the length of a long clip: see `_partners`.
     """
     count = len(thumbnails)
     features, norms = _padded_features(thumbnails, weights, rng)
-
-    positions = np.arange(count)
-    shown = np.linspace(0, count - 1, min(count, _OVERVIEW_SIDE)).round().astype(np.int64)
-    block = tile * max(1, _BLOCK_ENTRIES // (count * tile))
-    pairs, overview = [], []
-    for start in range(0, count, block):
-        stop = min(start + block, count)
-        matrix = _filtered(features, norms, start, stop)
-        overview.append(matrix[shown[(shown >= start) & (shown < stop)] - start][:, shown])
-        rows = positions[start:stop]
-        matrix[np.abs(rows[:, None] - positions) < min_span] = np.inf
+    block = tile * max(1, _BLOCK_FRAMES // tile)
+    blocks = [range(start, min(start + block, count)) for start in range(0, count, block)]
+    pairs = []
+    for number, down in enumerate(blocks):
+        across = [blocks[other] for other in _partners(number, len(blocks), rng)]
+        matrix = np.hstack([_filtered(features, norms, down, each) for each in across])
+        rows, columns = np.array(down), np.concatenate(across)
+        matrix[np.abs(rows[:, None] - columns) < min_span] = np.inf
         matrix[(rows < margin) | (rows >= count - margin)] = np.inf
-        matrix[:, :margin] = matrix[:, count - margin :] = np.inf
-        for top in range(0, len(rows), tile):
-            pairs += best_pairs(matrix[top : top + tile], start + top, tile, min_span)
-        progress("Comparing frames", stop / count)
+        matrix[:, (columns < margin) | (columns >= count - margin)] = np.inf
+        found = (
+            best_pairs(matrix[top : top + tile], rows[top], columns, tile, min_span)
+            for top in range(0, len(rows), tile)
+        )
+        pairs.append(np.array([pair for some in found for pair in some], np.int64).reshape(-1, 2))
+        progress("Comparing frames", down.stop / count)
 
-    unique = np.unique(np.sort(np.array(pairs, np.int64), axis=1), axis=0)
-    return Candidates(unique[:, 0], unique[:, 1], np.concatenate(overview))
+    unique = np.unique(np.sort(np.concatenate(pairs), axis=1), axis=0)
+    return Candidates(unique[:, 0], unique[:, 1], _overview(features, norms))
 
 
-def best_pairs(rows: Floats, first: int, tile: int, min_span: int) -> list[tuple[int, int]]:
-    """The least entries of a few `rows` of a matrix, of which the first is row `first`: at most one to a `tile`."""
+def _partners(block: int, blocks: int, rng: np.random.Generator) -> list[int]:
+    """The blocks that one is compared with, in order: all, or its neighbours and some at every range of distances."""
+    if blocks <= _MOST_BLOCKS:
+        return list(range(blocks))
+    apart = np.abs(np.arange(blocks) - block)
+    near, chances = np.flatnonzero(apart <= _NEAR_BLOCKS), (apart > _NEAR_BLOCKS) / np.maximum(apart, 1)
+    far = rng.choice(blocks, _MOST_BLOCKS - len(near), replace=False, p=chances / chances.sum())
+    return sorted([*near.tolist(), *far.tolist()])
+
+
+def _overview(features: Floats, norms: Floats) -> Floats:
+    count = len(features) - len(_TAPS) + 1
+    shown = np.linspace(0, count - 1, min(count, _OVERVIEW_SIDE)).round().astype(np.int64)
+    total = np.zeros((len(shown), len(shown)), np.float32)
+    for step, tap in enumerate(_TAPS):
+        rows, lengths = features[shown + step], norms[shown + step]
+        total += tap * np.sqrt(np.maximum(lengths[:, None] + lengths - 2 * (rows @ rows.T), 0))
+    return total
+
+
+def best_pairs(rows: Floats, first: int, frames: Ints, tile: int, min_span: int) -> list[tuple[int, int]]:
+    """The least entries of a few `rows` of a matrix, at most one to a `tile`.
+
+    The first of them is row `first`, and `frames` are the columns that they have.
+    """
     nearest = np.pad(rows.min(axis=0), (0, -rows.shape[1] % tile), constant_values=np.inf)
     columns = nearest.reshape(-1, tile).argmin(axis=1) + np.arange(0, len(nearest), tile)
     columns = columns[np.isfinite(nearest[columns])]
     columns = columns[np.argsort(nearest[columns], kind="stable")]
-    partners = first + rows[:, columns].argmin(axis=0)
+    partners, columns = first + rows[:, columns].argmin(axis=0), frames[columns]
     # Where things drift, near frames are always the most alike. Long jumps are needed all the
     # same, so each range of lengths, growing by a factor of 1.6, has its own few.
     ranges = np.floor(np.log(np.abs(columns - partners) / min_span) / math.log(1.6))

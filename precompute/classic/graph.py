@@ -28,10 +28,6 @@ def classic_graph(
         rng=np.random.default_rng(seed),
         progress=progress,
     )
-    costs, lengths = np.zeros(len(found.early), np.float32), np.zeros(len(found.early), np.int64)
-    for index, pair in enumerate(zip(found.early.tolist(), found.late.tolist(), strict=True)):
-        costs[index], lengths[index] = transition_cost.price(*pair)
-        progress("Judging jumps", (index + 1) / len(costs))
-
+    costs, lengths = transition_cost.prices(found.early, found.late, lambda done: progress("Judging jumps", done))
     graph = spacing.graph(found.early, found.late, lengths, costs, transition_cost.activity)
     return with_wrap(graph, graph.cost) if wraps else graph, found.overview

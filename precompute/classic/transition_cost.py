@@ -5,16 +5,19 @@ and each cell's difference is measured against how much that cell changes from f
 """
 
 import math
+import threading
+from collections.abc import Callable
 from itertools import pairwise
 
 import cv2
 import numpy as np
 
-from ...player.arrays import Floats
+from ...player.arrays import Floats, Ints
 from ...player.format.repeated_frames import repeated_frames
 from ...player.transitions.flow import Flow, relit, warping
 from ...player.video.picture import Image
 from ..ingest.thumbnails import CELL, Thumbnails
+from ..threads import mapped_in_parallel
 
 # Differences of this many grey levels go unseen even in a still cell.
 _UNSEEN = 1.0
@@ -40,13 +43,14 @@ _REACH, _NOISE = (-2, 0, 2), 3
 
 
 class TransitionCost:
-    """Prices jumps in one clip. Morphs last from `shortest` to `longest` frames, both even."""
+    """Prices jumps in one clip. Morphs last from `shortest` to `longest` frames, both even. Threads may share it."""
 
     def __init__(self, thumbnails: Thumbnails, *, shortest: int, longest: int) -> None:
         self._thumbnails, self._shortest, self._longest = thumbnails, shortest, longest
         self._grid = thumbnails.shape[2] // CELL, thumbnails.shape[1] // CELL
-        self._flow = Flow()
-        self._steps = np.stack([self._gap(a, b) for a, b in pairwise(thumbnails)])
+        self._own = threading.local()
+        gaps = (self._gap(a, b) for a, b in pairwise(thumbnails))
+        self._steps = np.fromiter(gaps, (np.float32, self._grid[::-1]), len(thumbnails) - 1)
         self.activity: Floats = np.pad(self._steps.mean(axis=(1, 2)), (0, 1), mode="edge")
         """How much the picture changes after each frame, in grey levels."""
         # A frame that the source merely repeats says nothing of how fast things move.
@@ -69,6 +73,11 @@ class TransitionCost:
         """
         length, hurry = self.morph(early, late)
         return self._unlikeness(early, late, length) / self._unit * hurry * self._discord(early, late), length
+
+    def prices(self, early: Ints, late: Ints, progress: Callable[[float], None]) -> tuple[Floats, Ints]:
+        """`price` for many pairs, on every core."""
+        found = np.array(mapped_in_parallel(self.price, (early.tolist(), late.tolist()), progress)).reshape(-1, 2)
+        return found[:, 0].astype(np.float32), found[:, 1].astype(np.int64)
 
     def morph(self, early: int, late: int) -> tuple[int, float]:
         """Its length, and a factor on its cost that is above 1 if it has no room to be as long as it should."""
@@ -99,8 +108,10 @@ class TransitionCost:
     def _unlikeness(self, early: int, late: int, length: int) -> float:
         """What the morph cannot hide: mostly the difference that is left after warping."""
         a, b = (cv2.extractChannel(self._thumbnails[frame], 0) for frame in (early, late))
+        if not hasattr(self._own, "flow"):
+            self._own.flow = Flow()
         # Blurred, like the flow of the real morph. Raw flow would make a head vanish to get a match.
-        half = cv2.GaussianBlur(self._flow.between(a, relit(b, a), 0.5), (0, 0), 3) / 2
+        half = cv2.GaussianBlur(self._own.flow.between(a, relit(b, a), 0.5), (0, 0), 3) / 2
         total, back, onward = 0.0, warping(-half), warping(half)
         for place, weight in PROBES:
             a, b = (self._thumbnails[frame + math.floor(place * length)] for frame in (early, late))

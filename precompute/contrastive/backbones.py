@@ -33,14 +33,16 @@ def backbone(weights: Path | None, device: str) -> Backbone:
     if weights is None:
         return Backbone(PIXELS, lambda pictures: [pixels(pictures)])
     try:
-        network = ResNet(load_file(weights, device))
-        network(torch.zeros(1, 3, STRIDE, STRIDE, device=device))
+        # On the CPU, so that a fault of the device is not taken for one of the file.
+        loaded = load_file(weights)
+        ResNet(loaded)(torch.zeros(1, 3, STRIDE, STRIDE))
     except (OSError, SafetensorError, KeyError, RuntimeError) as error:
         cause = reason(error) if isinstance(error, OSError) else "it is damaged, or another network's"
         raise SettingError(
             f"Cannot use {weights} as ResNet-18's weights: {cause}. "
             f"Give the model.safetensors of {REPOSITORY}, or use --backbone pixels."
         ) from None
+    network = ResNet({name: tensor.to(device) for name, tensor in loaded.items()})
     # The network is trained to ignore small shifts, which viewers do notice, so the pixels are added to its features.
     return Backbone(RESNET, lambda pictures: [network(pictures), pixels(pictures)])
 

@@ -7,22 +7,24 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 import torch
-from scipy.linalg import block_diag
 from torch import Tensor
 from torch.nn import functional
 
+from ...player.device import Device
 from ...player.format.contents import Contents
 from ...player.format.frame_store import FrameReader
 from ...player.format.manifest import VIDEO_FILE
+from ...player.format.repeated_frames import repeated_frames
 from ...player.progress import Progress
 from ...player.video.picture import Image, planes, resize
 from ..ingest.thumbnails import Thumbnails
 from .backbones import STRIDE, Backbone
 
-_PLACES = 144
+# Fire and water have no hands or faces to tell apart.
+_PLACES, _FLUID_PLACES = 144, 60
 # Numbers kept for each place, from the backbone's first map and from its second.
 _CHANNELS = 32, 16
-_BATCH, _SAMPLE = 8, 128
+_BATCH, _SAMPLE = 8, 64
 # The picture is cropped to where this share of its change is, and this much more on each side.
 _KEPT_CHANGE, _MARGIN = 0.98, 0.06
 # How far the light is changed to teach that it does not matter, as natural logarithms.
@@ -40,27 +42,39 @@ class Features(NamedTuple):
 
 @torch.no_grad()
 def describe_frames(
-    texture: Contents, thumbnails: Thumbnails, backbone: Backbone, device: str, seed: int, progress: Progress
+    texture: Contents,
+    thumbnails: Thumbnails,
+    backbone: Backbone,
+    device: Device,
+    seed: int,
+    progress: Progress,
+    *,
+    fluid: bool = False,
 ) -> Features:
-    frames, generator = texture.frames, torch.Generator().manual_seed(seed)
-    with closing(_Pictures(texture, thumbnails, device)) as pictures:
-        sample = np.unique(np.linspace(0, frames - 1, min(_SAMPLE, frames // 2)).astype(int))
-        work = 2 * len(sample) + frames
+    frames, generator, size = texture.frames, torch.Generator().manual_seed(seed), device.batch(_BATCH)
+    with closing(_Pictures(texture, thumbnails, _FLUID_PLACES if fluid else _PLACES, device.name)) as pictures:
+        # A frame that the source merely repeats is described once.
+        new = np.flatnonzero(~np.append(False, repeated_frames(texture.classic.activity)[1:frames]))
+        sample = new[np.unique(np.linspace(0, len(new) - 1, min(_SAMPLE, len(new) // 2)).astype(int))]
+        rest, work = np.setdiff1d(new, sample), len(sample) + len(new)
         plain, relit = [], []
-        for start in range(0, len(sample), _BATCH):
-            batch = pictures.read(sample[start : start + _BATCH].tolist())
+        for start in range(0, len(sample), size):
+            batch = pictures.read(sample[start : start + size].tolist())
             plain.append(_places(backbone, batch))
             relit.append(_places(backbone, _in_other_light(batch, generator)))
             progress("Describing frames", 2 * start / work)
         known, widths = torch.cat(plain), [part.shape[1] for part in backbone.describe(batch[:1])]
         mean = known.mean(dim=0)
         maps = torch.split(known - mean, widths, dim=2)
-        basis = torch.from_numpy(block_diag(*(principal(*each).numpy() for each in zip(maps, _CHANNELS, strict=False))))
+        basis = torch.block_diag(*(principal(*each) for each in zip(maps, _CHANNELS, strict=False)))  # type: ignore[no-untyped-call]
         described = torch.empty((frames, len(mean), basis.shape[1]), dtype=torch.float16)
-        for start in range(0, frames, _BATCH):
-            stop = min(start + _BATCH, frames)
-            described[start:stop] = (_places(backbone, pictures.read(list(range(start, stop)))) - mean) @ basis
-            progress("Describing frames", (2 * len(sample) + stop) / work)
+        described[sample] = ((known - mean) @ basis).half()
+        for start in range(0, len(rest), size):
+            some = rest[start : start + size].tolist()
+            described[some] = ((_places(backbone, pictures.read(some)) - mean) @ basis).half()
+            progress("Describing frames", (2 * len(sample) + start + len(some)) / work)
+    repeats = np.setdiff1d(np.arange(frames), new)
+    described[repeats] = described[new[np.searchsorted(new, repeats) - 1]]
     return Features(described, (torch.cat(relit) - known) @ basis, pictures.grid)
 
 
@@ -88,12 +102,12 @@ def _in_other_light(pictures: Tensor, generator: torch.Generator) -> Tensor:
 class _Pictures:
     """The part of each frame in which something moves, as RGB of the size that the backbone takes. Close it."""
 
-    def __init__(self, texture: Contents, thumbnails: Thumbnails, device: str) -> None:
+    def __init__(self, texture: Contents, thumbnails: Thumbnails, places: int, device: str) -> None:
         self._box, self._device = _moving_box(thumbnails), device
         (top, bottom), (left, right), video = *self._box, texture.video
         shape = (right - left) * video.width / ((bottom - top) * video.height)
-        columns = min(_PLACES // 2, max(2, round(math.sqrt(_PLACES * shape))))
-        self.grid = max(2, round(_PLACES / columns)), columns
+        columns = min(places // 2, max(2, round(math.sqrt(places * shape))))
+        self.grid = max(2, round(places / columns)), columns
         self._reader = FrameReader(texture.folder / VIDEO_FILE, video)
 
     def read(self, frames: list[int]) -> Tensor:

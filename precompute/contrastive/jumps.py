@@ -99,7 +99,7 @@ def _likely_pairs(odds: _Odds, stride: int, spacing: Spacing) -> list[tuple[int,
         table = odds.table(middles[rows], middles)
         table[np.abs(rows[:, None] - places) < min_span] = np.inf
         for top in range(0, len(rows), tile):
-            pairs += best_pairs(table[top : top + tile], start + top, tile, min_span)
+            pairs += best_pairs(table[top : top + tile], start + top, places, tile, min_span)
     return list({(int(middles[min(pair)]), int(middles[max(pair)])) for pair in pairs})
 
 

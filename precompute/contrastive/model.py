@@ -6,6 +6,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ...player.arrays import Ints
+from ...player.device import Device
 from ...player.progress import Progress
 from .features import Features, principal
 from .segments import HARD_NEGATIVES, Segments
@@ -14,6 +15,7 @@ TEMPERATURE = 0.1
 _HIDDEN, _OUT = 32, 32
 # A batch is a few runs of segments in a row, so that most hard negatives are some other query's positive.
 _RUNS, _RUN = 4, 8
+_EMBEDDED = 128
 _STEPS_A_SEGMENT, _STEPS = 1.0, (120, 1000)
 _RATE = 8e-3
 # The weight in the loss of how far the vectors have moved from where training began. Left free, InfoNCE learns
@@ -47,14 +49,15 @@ class _Network(nn.Module):
 class Model:
     """Which segment may follow which, in the clip that `features` describe."""
 
-    def __init__(self, features: Features, segments: Segments, device: str, seed: int) -> None:
-        self._features, self.segments, self._device = features, segments, device
+    def __init__(self, features: Features, segments: Segments, device: Device, seed: int) -> None:
+        self._features, self.segments, self._device = features, segments, device.name
+        self._runs, self._batch = device.batch(_RUNS), device.batch(_EMBEDDED)
         self._rng = np.random.default_rng(seed)
         sample = np.linspace(0, len(features.frames) - 1, 128).astype(np.int64)
         summary = principal(self._gathered(sample, segments.shared_taps, None).cpu(), _OUT)
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed)
-            self._network = _Network(len(segments.query_taps), features.frames.shape[2], summary).to(device)
+            self._network = _Network(len(segments.query_taps), features.frames.shape[2], summary).to(device.name)
 
     def train(self, progress: Progress) -> list[float]:
         """Returns the loss at each step."""
@@ -79,7 +82,7 @@ class Model:
 
     @torch.no_grad()
     def _embedded(self, middles: Ints, taps: Ints, head: nn.Module) -> Tensor:
-        parts = np.array_split(middles, 1 + len(middles) // 128)
+        parts = np.array_split(middles, 1 + len(middles) // self._batch)
         return torch.cat([torch.add(*self._parts(part, taps, head, None)).half().cpu() for part in parts])
 
     def _parts(self, middles: Ints, taps: Ints, head: nn.Module, light: Tensor | None) -> tuple[Tensor, Tensor]:
@@ -103,7 +106,7 @@ class Model:
         """InfoNCE: each query must pick its own target from those of the batch."""
         segments, frames, stride = self.segments, len(self._features.frames), self.segments.stride
         before, after = 1 - min(HARD_NEGATIVES), max(HARD_NEGATIVES) - 1
-        starts = self._rng.integers(frames, size=(_RUNS, 1)) - stride * (_RUN // 2)
+        starts = self._rng.integers(frames, size=(self._runs, 1)) - stride * (_RUN // 2)
         asked, offered = (
             np.unique(starts + stride * run) for run in (np.arange(_RUN), np.arange(-before, _RUN + after))
         )

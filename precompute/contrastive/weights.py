@@ -30,14 +30,20 @@ def chosen_backbone(name: AnyPath | None) -> str | Path:
     )
 
 
+def cached_weights() -> Path | None:
+    from huggingface_hub import try_to_load_from_cache
+
+    return Path(kept) if isinstance(kept := try_to_load_from_cache(REPOSITORY, FILE), str) else None
+
+
 def backbone_weights(choice: str | Path, progress: Progress) -> Path | None:
     """The file that `choice` calls for, downloaded if need be; None for pixels. Raises `SettingError`."""
     if isinstance(choice, Path) or choice == PIXELS:
         return choice if isinstance(choice, Path) else None
-    from huggingface_hub import hf_hub_download, try_to_load_from_cache
+    if kept := cached_weights():
+        return kept
+    from huggingface_hub import hf_hub_download
 
-    if isinstance(kept := try_to_load_from_cache(REPOSITORY, FILE), str):
-        return Path(kept)
     try:
         _ask_hub()
         progress("Downloading ResNet-18", 0)

@@ -1,7 +1,7 @@
 """Which orders a texture gets: several for the default settings, and some for every other variety."""
 
 import math
-import os
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -14,13 +14,14 @@ from ...player.progress import Progress
 from ...player.report.simulation import Simulation
 from ...player.settings import DEFAULT_VARIANT_SHARE, DEFAULT_VARIETY
 from ...player.walk.random_walk import Walk
+from ..threads import cores
 from .evolution import GENERATIONS, aim_for, evolve
 from .fitness import Aim, traits
 from .genes import JumpTable, jump_table
 
 _VARIETIES = (DEFAULT_VARIETY, 24.0, 9.0, 40.0, 5.0, 70.0, 2.0, 120.0)
 _SECONDS, _JUMPS = 120, (12, 60)
-# Orders for the default variety and for each other, and the generations that the others get.
+# Orders for the default variety and for each other, and the generations for all but the default settings.
 _MAIN, _OTHER, _FEWER_GENERATIONS = (4, 16), 2, GENERATIONS // 5
 # Varieties that the clip turns into runs this close together, as a natural logarithm, share their orders.
 _SAME_PACE = 0.15
@@ -37,13 +38,14 @@ class _Line(NamedTuple):
 
 def breed(graph: Graph, fps: float, seed: int, progress: Progress) -> Orders:
     progress("Breeding orders", 0)
-    table, lines = jump_table(graph), _lines(graph, fps)
-    seeds = np.random.default_rng(seed).integers(2**31 - 100, size=len(lines)).tolist()
+    table, rng = jump_table(graph), np.random.default_rng(seed)
     paths: list[Ints] = []
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, len(lines)), "neverloop-breed")
+    pool = ThreadPoolExecutor(cores(), "neverloop-breed")
     try:
-        for done, bred in enumerate(pool.map(_bred, [table] * len(lines), lines, seeds), 1):
-            paths += bred
+        # Each line is bred while the aim of the next is found.
+        lines = [pool.submit(_bred, table, line, int(rng.integers(2**31 - 100))) for line in _lines(graph, fps)]
+        for done, line in enumerate(lines, 1):
+            paths += line.result()
             progress("Breeding orders", done / len(lines))
     finally:
         pool.shutdown(cancel_futures=True)
@@ -61,9 +63,9 @@ def reachable_aim(graph: Graph, fps: float, variety: float, share: float) -> Aim
     return aim_for(graph, fps, run=wanted if abs(math.log(run / wanted)) < _SAME_PACE / 2 else run, share=share)
 
 
-def _lines(graph: Graph, fps: float) -> list[_Line]:
-    lines: list[_Line] = []
-    for share in (DEFAULT_VARIANT_SHARE, 0.0) if len(graph.starts) > 1 else (0.0,):
+def _lines(graph: Graph, fps: float) -> Iterator[_Line]:
+    shares = (DEFAULT_VARIANT_SHARE, 0.0) if len(graph.starts) > 1 else (0.0,)
+    for share in shares:
         runs: list[float] = []
         for variety in _VARIETIES:
             aim = reachable_aim(graph, fps, variety, share)
@@ -72,9 +74,9 @@ def _lines(graph: Graph, fps: float) -> list[_Line]:
             jumps = int(np.clip(round(_SECONDS * fps / aim.run), *_JUMPS))
             # Between them, the main orders should have time to show a long clip twice.
             main = int(np.clip(math.ceil(2 * graph.stops[0] / (jumps * aim.run)), *_MAIN))
-            lines.append(_Line(aim, jumps, *((_OTHER, _FEWER_GENERATIONS) if runs else (main, GENERATIONS))))
+            default = share == shares[0] and not runs
+            yield _Line(aim, jumps, _OTHER if runs else main, GENERATIONS if default else _FEWER_GENERATIONS)
             runs.append(aim.run)
-    return lines
 
 
 def _bred(table: JumpTable, line: _Line, seed: int) -> list[Ints]:

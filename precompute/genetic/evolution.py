@@ -78,7 +78,7 @@ def _wheel(scores: np.typing.NDArray[np.float64]) -> np.typing.NDArray[np.float6
     return np.cumsum(np.exp((least - scores) / (0.4 * (scores.mean() - least) + 1e-9)))
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, inline="always")
 def _spin(wheel: np.typing.NDArray[np.float64]) -> int:
     return min(int(np.searchsorted(wheel, np.random.random() * wheel[-1])), len(wheel) - 1)
 

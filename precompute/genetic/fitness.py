@@ -50,7 +50,7 @@ class Traits(NamedTuple):
     coverage: float
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def traits(table: JumpTable, aim: Aim, genes: Ints, visits: Floats, last: Ints) -> Traits:
     """`visits` gets the differences of each bin's visits, and is one longer. `last`, by jump, is and stays all -1."""
     count, bins, closed = len(genes), len(aim.shown), aim.frames > 0

@@ -3,6 +3,7 @@
 A chromosome is a list of jumps, as indices into the graph. The frames between two are implied.
 """
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ _NEIGHBOURS, _TRIES, _RIVALS = 24, 12, 3
 _PAIRS = 0.4
 # Runs are drawn with this spread about the wanted length, as a natural logarithm.
 _PACE_SPREAD = 0.4
+_PACES = np.exp([NormalDist(0, _PACE_SPREAD).inv_cdf((step + 0.5) / 256) for step in range(256)])
 
 
 class JumpTable(NamedTuple):
@@ -53,23 +55,24 @@ def jump_table(graph: Graph) -> JumpTable:
     return JumpTable(leaves, joins, graph.cost, first, stop, after, np.asarray(near, np.int64), graph.stops[0], safe)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, inline="always")
 def follows(table: JumpTable, before: int, jump: int) -> bool:
     return bool(table.first[before] <= jump < table.stop[before])
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def successor(table: JumpTable, before: int, run: float) -> int:
     """A jump about `run` frames on from `before`: the best of a few, by cost and by the room after it."""
     best, least = -1, np.inf
     first, stop = table.first[before], table.stop[before]
     for _ in range(_RIVALS):
-        frame = table.joins[before] + int(run * np.exp(_PACE_SPREAD * np.random.randn()))
-        jump = table.after[min(frame, len(table.after) - 1)] + np.random.randint(-4, 4)
+        # One random number gives all three draws: they are most of a mutation's time.
+        bits = int(np.random.random() * 2**31)
+        frame = table.joins[before] + int(run * _PACES[bits & 255])
+        jump = table.after[min(frame, len(table.after) - 1)] + (bits >> 8 & 7) - 4
         if not first <= jump < stop:
-            jump = np.random.randint(
-                max(first, min(jump, stop) - 1 - (stop - first) // 3), min(stop, max(jump, first + 4))
-            )
+            low, high = max(first, min(jump, stop) - 1 - (stop - first) // 3), min(stop, max(jump, first + 4))
+            jump = low + ((bits >> 11) * (high - low) >> 20)
         room = table.leaves[table.stop[jump] - 1] - table.joins[jump]
         price = (table.cost[jump] + 0.1) * max(1.0, run / room)
         if price < least:
@@ -116,7 +119,7 @@ def mutate(table: JumpTable, genes: Ints, place: int, run: float, closed: bool) 
     nearby = free_before or np.random.random() < 0.5
     for _ in range(_TRIES):
         jump = (
-            table.near[genes[place], np.random.randint(table.near.shape[1])]
+            table.near[genes[place], int(np.random.random() * table.near.shape[1])]
             if nearby
             else successor(table, before, run)
         )

@@ -16,7 +16,6 @@ from .images import AnimatedWebP, ImageFolder, webp_delays
 from .planar import PlanarImage
 from .video_file import VideoFile
 
-# Comparing all pairs of more frames than this would take longer than the rest of a build.
 MAX_FRAMES, MAX_SECONDS, MAX_SIDE = 220_000, 7200, 8192
 
 OnSound = Callable[[av.AudioFrame], None]

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...player.video.picture import Picture, VideoFormat, planes, resize
+from . import spool
 
 CELL = 8
 """Thumbnails are judged in square cells of this many pixels."""
 
 _CELLS = 144
-_HELD_BYTES = 100 << 20
 _BLACK = np.array([16, 128, 128], np.float32)
 # Darker places than this tell nothing of the light.
 _LIT = 16
@@ -35,7 +35,7 @@ class ThumbnailBuffer:
     """Gathers thumbnails. An hour's are 3 GB, so past a few minutes they go to a nameless file in `folder`."""
 
     def __init__(self, folder: Path) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_HELD_BYTES, dir=str(folder))  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(spool.HELD_BYTES, dir=str(folder))  # noqa: SIM115
         self._shape: tuple[int, ...] = ()
 
     def add(self, small: NDArray[np.uint8]) -> None:
@@ -45,9 +45,9 @@ class ThumbnailBuffer:
     def whole(self) -> Thumbnails:
         """All so far. More may be added."""
         size = self._file.seek(0, os.SEEK_END)
-        if size > _HELD_BYTES:
+        if size > spool.HELD_BYTES:
             self._file.flush()
-            return np.asarray(np.memmap(self._file, np.uint8, "r+")).reshape(-1, *self._shape)
+            return spool.mapped(self._file.fileno(), size).reshape(-1, *self._shape)
         self._file.seek(0)
         self._file.readinto((joined := np.empty(size, np.uint8)).data)
         return joined.reshape(-1, *self._shape)

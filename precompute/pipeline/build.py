@@ -3,7 +3,6 @@
 import logging
 import os
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 from ...player import pytorch
@@ -36,14 +35,16 @@ from ..audio.sound_index import index_sound
 from ..audio.vggish_download import fetched_weights
 from ..classic.graph import classic_graph
 from ..contrastive.weights import chosen_backbone
-from ..device import AUTO, chosen_device
+from ..devices.choice import AUTO, check_device, chosen_device
+from ..devices.trials import Work
 from ..ingest.clip_options import ClipOptions
 from ..ingest.files import fingerprint
 from ..ingest.thumbnails import Thumbnails
 from .build_directory import BuildDirectory, build_directory
 from .coverage_warning import note_unused
+from .forecast import foretell, foretell_all
 from .frames_stage import check_clip, ingest, stored_thumbnails
-from .mode_stages import add_comparison, add_contrastive, add_genetic
+from .slow_stages import add_slow_stages
 
 VARIANTS, _MAX_VARIANTS = 2, 50
 _log = logging.getLogger(__name__)
@@ -115,24 +116,24 @@ def build(
         variants = 0 if quick else VARIANTS
     if not 0 <= variants <= _MAX_VARIANTS:
         raise SettingError(f"--variants must be from 0 to {_MAX_VARIANTS}, not {variants}.")
-    # Looking for a GPU can take seconds, so `auto` waits until one is wanted.
-    device = device if device == AUTO else chosen_device(device)
+    check_device(device)
     choice, backbone = ModelChoice.of(audio_model, vggish_weights), chosen_backbone(backbone)
     held = None if still is None else os.fspath(still)
     clip_options = ClipOptions(
         start, end, crop, fps, max_height, trim, stabilise, even_exposure, reverse, crop_bars, held, background
     )
     if not os.path.exists(output / NAME):  # noqa: PTH110 (it never raises)
-        check_clip(clip, clip_options, output)
+        foretell_all(progress, check_clip(clip, clip_options, output), quick=quick, variants=variants)
     sha256 = fingerprint(clip)
     with build_directory(output, progress) as directory:
         manifest, thumbnails = _with_frames(directory, clip, sha256, clip_options, seed, progress)
         thumbnails = _add_quick_stages(directory, manifest, thumbnails, seed)
     texture = Texture(output)
+    foretell(progress, contents(texture), quick=quick, variants=variants)
     # Without PyTorch, a full build says in one line all that it leaves out.
     told_later = not (quick or pytorch.installed()) and choice == ModelChoice(AUTO, None)
     if contents(texture).matches_sound and not told_later and (weights := fetched_weights(choice, progress)):
-        texture = with_vggish(texture, replace(weights, device=chosen_device(device)), progress)
+        texture = with_vggish(texture, replace(weights, device=chosen_device(device, Work.NETWORKS)), progress)
     if quick and len(contents(texture).variants) >= variants:
         return texture
     return add_slow_stages(output, thumbnails, quick, variants, backbone, device, seed, progress)
@@ -169,58 +170,6 @@ def _add_quick_stages(
             index.save(directory.drafts / SOUND_INDEX_FILE)
             directory.commit(SOUND, manifest)
     return thumbnails
-
-
-def add_slow_stages(
-    output: Path,
-    thumbnails: Thumbnails | None,
-    quick: bool,
-    variants: int,
-    backbone: str | Path,
-    device: str,
-    seed: int,
-    progress: Progress,
-) -> Texture:
-    """Variants, and unless `quick` seams and the other modes. They are made from the stored frames.
-
-    Solid things that need seams get no variants, which would tear them.
-    """
-    opened = contents(output)
-
-    @cache
-    def source_thumbnails() -> Thumbnails:
-        return stored_thumbnails(output, opened.video, opened.frames, progress) if thumbnails is None else thumbnails
-
-    with build_directory(output, progress) as directory:
-        if not quick:
-            add_checks(directory)
-            with directory.optional("contrastive mode"):
-                add_contrastive(directory, source_thumbnails, backbone, device, seed, directory.progress)
-        seamed = Contents(output)
-        if len(opened.variants) < variants and not seamed.needs_seams:
-            with directory.optional("further variants"):
-                from ..vgpnn.devices import backend
-                from .variants_stage import add_variants  # Imports numba, which a quick build need not wait for.
-
-                add_variants(
-                    directory, variants, source_thumbnails, backend(chosen_device(device)), seed, directory.progress
-                )
-        if seamed.checked:
-            add_checks(directory)
-        if not quick:
-            with directory.optional("genetic mode"):
-                add_genetic(directory, seed, directory.progress)
-            with directory.optional("comparison of its modes"):
-                add_comparison(directory, source_thumbnails, directory.progress)
-    return Texture(output)
-
-
-def add_checks(directory: BuildDirectory) -> None:
-    """The seams stage, or what it lacks."""
-    with directory.optional("seams"):
-        from .seams_stage import add_seams  # Imports numba.
-
-        add_seams(directory, directory.progress)
 
 
 def _with_frames(

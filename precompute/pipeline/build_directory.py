@@ -3,7 +3,7 @@
 import errno
 import logging
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -25,6 +25,8 @@ class BuildDirectory:
     def __init__(self, folder: Path, progress: Progress) -> None:
         self.folder, self._progress = folder, progress
         self._interruption: Exception | None = None
+        self.beside: Callable[[Progress], None] = lambda _: None
+        """Called with each report, to pass on those of a stage that runs beside the others."""
         self.drafts = folder / WORK_FOLDER / "drafts"
         self.scratch = folder / WORK_FOLDER
         """For nameless temporary files. On Windows they have names, and must not be taken for drafts."""
@@ -34,6 +36,7 @@ class BuildDirectory:
     def progress(self, work: str, done: float) -> None:
         """The caller's callback. It may raise to stop the build, which is no fault of a stage."""
         try:
+            self.beside(self._progress)
             self._progress(work, done)
         except Exception as error:
             self._interruption = error

@@ -15,12 +15,13 @@ from ...player.progress import Progress
 from ...player.texture import Texture
 from ..contrastive.weights import PIXELS, RESNET
 from ..demo.clip import write_demo_clip
-from ..device import AUTO
+from ..devices.choice import AUTO
 from ..ingest.clip_options import ClipOptions
 from ..ingest.files import fingerprint
-from .build import VARIANTS, add_checks, add_slow_stages, build
+from .build import VARIANTS, build
 from .build_directory import build_directory
 from .frames_stage import check_clip
+from .slow_stages import add_checks, add_slow_stages
 
 # Raise this when the demo's clip changes, so that caches make it anew.
 _DEMO_EDITION = 2

@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from ...player.audio.soundtrack import SAMPLE_RATE, sample_at
@@ -30,6 +29,7 @@ from ..preprocess.loop_detection import loop_period
 from ..preprocess.ping_pong import never_returns, pictures_at, ping_pong_positions
 from ..preprocess.plan import make_plan
 from ..preprocess.still_region import still_region
+from .forecast import ClipSize
 
 # No B-frames, so that a frame waits for no later one. `fastdecode` files are a tenth larger and
 # decode in about two thirds of the time, which a jump, with its two decoders, needs.
@@ -57,10 +57,11 @@ def store_writer(path: Path, video: VideoFormat) -> VideoWriter:
     return VideoWriter(path, video, steady_quality(video) | _X264)
 
 
-def check_clip(clip: Path, clip_options: ClipOptions, output: Path | None) -> None:
+def check_clip(clip: Path, clip_options: ClipOptions, output: Path | None) -> ClipSize:
     """Refuse at once a clip that is beyond the limits, or that there is no room for at `output`."""
     with closing(ClipReader(clip, clip_options)) as source:
-        needed = source.frames * (source.pixels * _PIXEL_BYTES + _FRAME_BYTES)
+        size = ClipSize(source.frames, source.pixels)
+    needed = size.frames * (size.pixels * _PIXEL_BYTES + _FRAME_BYTES)
     for folder in (output.absolute(), *output.absolute().parents) if output else ():
         try:
             free = shutil.disk_usage(folder).free
@@ -71,7 +72,8 @@ def check_clip(clip: Path, clip_options: ClipOptions, output: Path | None) -> No
                 f"There is no room for {output}: it needs about {needed / 1e6:,.0f} MB, and {free / 1e6:,.0f} MB are "
                 "free. Free some, choose another disk, or take less with --end or --max-height."
             )
-        return
+        break
+    return size
 
 
 def ingest(clip: Path, clip_options: ClipOptions, folder: Path, scratch: Path, progress: Progress) -> Ingested:
@@ -161,14 +163,18 @@ def _store(
     close_loop: bool = False,
 ) -> _Stored:
     """With `close_loop`, pictures that loop get their first again at the end, which spares reading them twice."""
-    total, peak = (np.zeros((video.height, video.width), kind) for kind in (np.float64, np.uint8))
+    total, recent, peak = (np.zeros((video.height, video.width), kind) for kind in (np.uint32, np.uint16, np.uint8))
     with store_writer(folder / VIDEO_FILE, video) as store, ThumbnailBuffer(scratch) as pile:
         for picture in pictures:
             if not store.frames:
                 first = picture
             store.write(picture)
-            cv2.accumulate(luma := planes(picture)[0], total)
-            cv2.max(luma, peak, peak)
+            # Narrow sums are several times as quick.
+            recent += (luma := planes(picture)[0])
+            if store.frames % 256 == 0:
+                total += recent
+                recent[:] = 0
+            np.maximum(luma, peak, out=peak)
             pile.add(thumbnail(picture, video))
             progress(work, min(0.99, store.frames / expected))
         given, thumbnails = store.frames, pile.whole()
@@ -177,7 +183,7 @@ def _store(
             pile.add(thumbnails[0])
             thumbnails = pile.whole()
     progress(work, 1)
-    return _Stored(thumbnails, given, np.rint(total / given).astype(np.uint8), peak)
+    return _Stored(thumbnails, given, np.rint((total + recent) / given).astype(np.uint8), peak)
 
 
 def _check_length(clip: Path, frames: int, clip_options: ClipOptions) -> None:

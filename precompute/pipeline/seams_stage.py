@@ -11,6 +11,7 @@ from ...player.format.contents import Contents
 from ...player.format.graph import CUT, Graph, Jump
 from ...player.format.manifest import GENETIC, SEAMS, SEAMS_FILE
 from ...player.format.preference import badness, with_checks
+from ...player.format.small_frames import FrameCache
 from ...player.progress import Progress
 from ...player.report.quality import checking, typical
 from ...player.report.simulation import simulate
@@ -34,15 +35,16 @@ _DOUBT = 1.5
 _log = logging.getLogger(__name__)
 
 
-def add_seams(directory: BuildDirectory, progress: Progress) -> None:
+def add_seams(directory: BuildDirectory, cache: FrameCache | None, work: str) -> None:
     """Make the stage, or add to it the jumps of the modes and variants that have come since."""
-    texture = Contents(directory.folder)
+    texture, progress = Contents(directory.folder), directory.progress
     manifest, checked = texture.manifest, texture.checked
-    with checking(texture) as check:
-        checked = checked or _searched(texture, check, progress)
+    with checking(texture, cache) as check:
+        checked = checked or _searched(texture, check, progress, work)
         known = len(checked.findings)
-        for graph in dict.fromkeys(texture.graphs.values()):
-            _check_morphs(graph, check, checked, partial(progress, "Checking the jumps"))
+        graphs = dict.fromkeys(texture.graphs.values())
+        for number, graph in enumerate(graphs):
+            _check_morphs(graph, check, checked, partial(_report, progress, work, number, len(graphs)))
     if texture.checked and len(checked.findings) == known:
         return
     if texture.checked is None:
@@ -54,23 +56,36 @@ def add_seams(directory: BuildDirectory, progress: Progress) -> None:
     directory.commit(SEAMS, manifest)
 
 
-def _searched(texture: Contents, check: JumpCheck, progress: Progress) -> CheckedJumps:
-    progress("Checking the jumps", 0)
-    sample = typical(simulate(texture, "classic", variant_share=0).jumps, _SAMPLE)
+def is_fluid(texture: Contents, cache: FrameCache) -> bool:
+    """What the stage has found or will find."""
+    if texture.checked:
+        return texture.checked.fluid
+    with checking(texture, cache) as check:
+        check.learn(_sample(texture))
+        return check.fluid
+
+
+def _sample(texture: Contents) -> list[Jump]:
+    return typical(simulate(texture, "classic", variant_share=0).jumps, _SAMPLE)
+
+
+def _searched(texture: Contents, check: JumpCheck, progress: Progress, work: str) -> CheckedJumps:
+    progress(work, 0)
+    sample = _sample(texture)
     ghostly = sum(finding.flaw > _PLAIN_FLAW for finding in check.learn(sample)) > _GHOSTLY * len(sample)
     checked = CheckedJumps(check.fluid, searched=ghostly and not check.fluid)
     _log.debug("The clip is %s; seams are needed: %s.", "fluid" if check.fluid else "solid", checked.searched)
     every = parts(texture.frames, float(texture.video.fps)) if checked.searched else []
     for number, part in enumerate(every):
-        report = partial(_report, progress, number, len(every))
+        report = partial(_report, progress, "Finding seams", number, len(every))
         for jump, seam, finding, _ in _seams_in(part, texture.frames, check, report):
             if jump not in checked.seams or finding.flaw < checked.findings[jump].flaw:
                 checked.seams[jump], checked.findings[jump] = seam, finding
     return checked
 
 
-def _report(progress: Progress, part: int, count: int, done: float) -> None:
-    progress("Finding seams", (part + done) / count)
+def _report(progress: Progress, work: str, part: int, count: int, done: float) -> None:
+    progress(work, (part + done) / count)
 
 
 def _seams_in(part: range, count: int, check: JumpCheck, progress: Callable[[float], None]) -> list[Made]:

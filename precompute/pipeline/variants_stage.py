@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...player.arrays import Floats
+from ...player.device import Device
 from ...player.format.contents import Contents
 from ...player.format.manifest import SOUND_FILE, Clip, Dropped, clip_file, variant_stage
 from ...player.format.variant import Variant
@@ -16,30 +17,24 @@ from ..audio.accents import visual_accents
 from ..audio.sound_index import looks_like
 from ..ingest.thumbnails import Thumbnails, thumbnail
 from ..variants.audio import heard_frames, write_sound
-from ..variants.ends import Ends, choose_ends
+from ..variants.ends import Ends, choose_ends, pool_frames
 from ..variants.links import LINKED_VARIANTS, link
 from ..variants.pool import Pool
 from ..variants.quality_check import Fault, QualityCheck
 from ..variants.repair import repaired
 from ..variants.source_statistics import SourceStatistics
 from ..variants.synthesis import VariantSynthesis
-from ..vgpnn.backend import Backend
 from .build_directory import BuildDirectory
 from .frames_stage import store_writer, stored_thumbnails
 
-# Tries for each variant that is wanted. A fault that is in the clip's nature counts for several.
-_TRIES = 4
-_WEIGHTS = {
-    Fault.SHORT: 100,
-    Fault.STILL: 4,
-    Fault.SHAKE: 4,
-    Fault.TORN: 4,
-    Fault.PACE: 2,
-    Fault.BLUR: 1.5,
-    Fault.COPY: 1.25,
-}
-# After a fault, the next try is cut into this many times more parts.
-_FINER = {Fault.COPY: 1.5, Fault.TORN: 0.6}
+# Making variants is given up once this many tries have failed, and half a try more for each variant beyond two.
+_FAILURES = 3
+# These faults lie in the footage. In a clip so short that every try is made of much the same frames, one is enough.
+_IN_THE_FOOTAGE = Fault.SHORT, Fault.STILL, Fault.SHAKE, Fault.TORN
+# A search whose result is less new than this is made again, this many times finer, up to this many times in all.
+_NEW_ENOUGH, _FINER, _SEARCHES = 1.05, 1.35, 5
+# Below the first it is made finer by two such steps. If the last is below the second, it is not worth drawing.
+_FAR_FROM_NEW, _NEARLY_NEW = 0.5, 0.97
 _log = logging.getLogger(__name__)
 
 
@@ -47,7 +42,7 @@ def add_variants(
     directory: BuildDirectory,
     wanted: int,
     source: Callable[[], Thumbnails],
-    backend: Backend,
+    device: Device,
     seed: int,
     progress: Progress,
 ) -> None:
@@ -58,16 +53,15 @@ def add_variants(
         faults = [
             Fault.__members__.get(each.fault.upper(), Fault.PACE) for each in manifest.dropped if each.seed == seed
         ]
-        if sum(_WEIGHTS.get(fault, 1) for fault in faults) >= _TRIES * max(wanted, 1.5):
+        if _is_hopeless(faults, texture, wanted):
             again = "" if tried else " as before. Another --seed tries again"
             _log.warning(
                 "%d of %d variants are good enough%s. The texture plays all the same.", number - 1, wanted, again
             )
             return
         tried, work = True, f"Making variant {number}" + (f" (try {number + len(faults)})" if faults else "")
-        fineness = float(np.clip(np.prod([_FINER.get(fault, 1) for fault in faults]), 0.4, 4))
         rng = np.random.default_rng([seed, number, len(faults)])
-        outcome = _Try(directory, texture, source(), rng).make(fineness, backend, partial(progress, work))
+        outcome = _Try(directory, texture, source(), rng).make(device, partial(progress, work))
         progress(work, 1)
         if isinstance(outcome, Fault):
             _log.warning("A variant was dropped: %s.", outcome.value)
@@ -78,32 +72,51 @@ def add_variants(
             directory.commit(variant_stage(number), manifest)
 
 
+def _is_hopeless(faults: list[Fault], texture: Contents, wanted: int) -> bool:
+    alike = not texture.variants and texture.frames < 1.5 * pool_frames(float(texture.video.fps))
+    failures = sum((_FAILURES if alike else 1.5) if fault in _IN_THE_FOOTAGE else 1 for fault in faults)
+    return failures >= _FAILURES + max(wanted - 2, 0) / 2
+
+
 class _Try:
     """One attempt at the next variant of `texture`."""
 
     def __init__(
         self, directory: BuildDirectory, texture: Contents, source: Thumbnails, rng: np.random.Generator
     ) -> None:
-        self._drafts, self._texture, self._source, self._rng = directory.drafts, texture, source, rng
+        self._drafts, self._scratch = directory.drafts, directory.scratch
+        self._texture, self._source, self._rng = texture, source, rng
         self._number, self._fps = len(texture.variants) + 1, float(texture.video.fps)
 
-    def make(self, fineness: float, backend: Backend, progress: Callable[[float], None]) -> Clip | Fault:
+    def make(self, device: Device, progress: Callable[[float], None]) -> Clip | Fault:
         """Write the variant's files into the drafts, unless it has a fault."""
         texture = self._texture
         progress(0)
         ends = choose_ends(self._source, texture.classic, self._fps, texture.manifest.clips[1:], self._rng)
         if ends is None:
             return Fault.SHORT
-        pool = Pool(texture, ends.pool, self._source)
+        pool = Pool(texture, ends.pool, self._source, self._scratch)
         statistics = SourceStatistics(pool, texture.mean)
         check = QualityCheck(pool, statistics)
         if fault := check.source_fault():
             return fault
-        synthesis = VariantSynthesis(
-            pool, ends, fineness, backend, self._rng, lambda done: progress(0.05 + 0.65 * done)
-        )
-        if check.tears(synthesis):
-            return Fault.TORN
+        # The coarser the start, the better outlines meet, and the likelier one time of the source is to take over.
+        fineness = 1.0
+        for search in range(_SEARCHES):
+
+            def report(done: float, search: int = search) -> None:
+                progress(0.5 - 0.35 * (2 - done) / 2 ** (search + 1))
+
+            synthesis = VariantSynthesis(pool, ends, fineness, device, self._rng, report)
+            if check.tears(synthesis):
+                return Fault.TORN
+            novelty = check.expected_novelty(synthesis)
+            _log.debug("Search %d of a variant has a novelty of about %.2f.", search + 1, novelty)
+            if novelty >= _NEW_ENOUGH:
+                break
+            fineness *= _FINER ** (2 if novelty < _FAR_FROM_NEW else 1)
+        if novelty < _NEARLY_NEW:
+            return Fault.COPY
 
         samples, thumbnails = [], []
         with store_writer(self._drafts / clip_file(self._number, "mp4"), texture.video) as store:
@@ -116,12 +129,13 @@ class _Try:
                 for _ in range(np.count_nonzero(synthesis.shown == index)):
                     store.write(picture)
                     thumbnails.append(thumbnail(picture, texture.video))
-                progress(0.7 + 0.25 * store.frames / ends.frames)
-        measures = check.measure(samples)
+                progress(0.5 + 0.45 * store.frames / ends.frames)
+        origins = synthesis.origins()
+        measures = check.measure(samples, origins.sum(axis=0)[~pool.repeats])
         _log.debug("%s", measures)
         if fault := measures.fault():
             return fault
-        self._index(np.stack(thumbnails), ends, synthesis.origins())
+        self._index(np.stack(thumbnails), ends, origins)
         return Clip(frames=ends.frames, leaves=ends.leaves, returns=ends.returns)
 
     def _index(self, made: Thumbnails, ends: Ends, origins: Floats) -> None:

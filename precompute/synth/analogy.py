@@ -13,13 +13,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 from numpy.typing import NDArray
-from scipy.cluster.vq import kmeans2
 
+from ...player.device import Device
 from ...player.progress import Progress
 from ...player.transitions.flow import Flow, small_size
 from ...player.video.picture import resize
 from ..ingest.clip_options import DEFAULT_OPTIONS, ClipOptions
-from ..vgpnn.backend import Backend
 from ..vgpnn.engine import Recipe, Task
 from ..vgpnn.volumes import Shape, Volume
 from .chunks import Chunk, made_in_chunks
@@ -43,7 +42,7 @@ def analogy(
     style: Path,
     output: Path,
     *,
-    backend: Backend,
+    device: Device,
     seed: int,
     progress: Progress,
     clip_options: ClipOptions = DEFAULT_OPTIONS,
@@ -70,7 +69,7 @@ def analogy(
 
         recipe, rng = _FILMED if paper is None else _SKETCHED, np.random.default_rng(seed)
         shape = Shape(layout.frames, height, width)
-        pictures = made_in_chunks(look, shape, task_for, recipe, backend, rng, progress, "Making the analogy")
+        pictures = made_in_chunks(look, shape, task_for, recipe, device, rng, progress, "Making the analogy")
         timing = {"rate": layout.video.rate, "pixel_aspect": layout.video.pixel_aspect}
         out.write(pictures, look.video.model_copy(update=timing), layout.sound)
 
@@ -95,6 +94,8 @@ def _structure(frames: Volume) -> Volume:
 
 def _k_means(values: NDArray[np.float32]) -> NDArray[np.float64]:
     """The borders between `_RANKS` clusters."""
+    from scipy.cluster.vq import kmeans2  # Its import takes as long as all else that `synth generate` loads.
+
     centres = np.linspace(0, max(float(np.quantile(values, 0.995)), 0.3), _RANKS)
     # With little motion a rank may be empty. SciPy then keeps its centre, as it should, but warns.
     with warnings.catch_warnings(action="ignore", category=UserWarning):

@@ -8,9 +8,9 @@ from pathlib import Path
 from ...player.files import AnyPath
 from ...player.progress import Progress, silent
 from ...player.settings import check_seed
-from ..device import AUTO, chosen_device
+from ..devices.choice import AUTO, chosen_device
+from ..devices.trials import Work
 from ..ingest.clip_options import ClipOptions
-from ..vgpnn.devices import backend
 from .analogy import analogy as _analogy
 from .generate import generate as _generate
 from .inpaint import inpaint as _inpaint
@@ -190,5 +190,5 @@ def _run(
 ) -> int:
     check_seed(seed)
     seed = secrets.randbelow(1_000_000) if seed is None else seed
-    application(backend=backend(chosen_device(device)), seed=seed, clip_options=reading, progress=progress)
+    application(device=chosen_device(device, Work.VGPNN), seed=seed, clip_options=reading, progress=progress)
     return seed

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ...player.device import Device
 from ...player.progress import Progress
 from ...player.transitions.flow import warp
 from ...player.video.picture import resize
 from ..ingest.planar import PlanarImage, plane_sizes
 from ..threads import in_parallel
-from ..vgpnn.backend import Backend
-from ..vgpnn.engine import Recipe, Synthesis, Task, synthesise
+from ..vgpnn.devices import synthesise, vote
+from ..vgpnn.engine import Recipe, Synthesis, Task
 from ..vgpnn.enlarge import enlarged
 from ..vgpnn.fields import Offsets
 from ..vgpnn.volumes import Shape, Volume
@@ -69,7 +70,7 @@ def made_in_chunks(
     shape: Shape,
     task_for: Callable[[Chunk], Task],
     recipe: Recipe,
-    backend: Backend,
+    device: Device,
     rng: np.random.Generator,
     progress: Progress,
     work: str,
@@ -93,9 +94,9 @@ def made_in_chunks(
         task = task_for(Chunk(frames, small, taken, stretch.rgb(size)))
         if lead_in is not None:
             task = _following(task, lead_in, release, rng)
-        made = synthesise(task, recipe, backend, rng, lambda done: report(0.9 * done))
+        made = synthesise(task, recipe, device, rng, lambda done: report(0.9 * done))
         lead_in, key = _LeadIn(made.volume[-_OVERLAP:].copy(), made.offsets[:, -1].copy()), Shape.of(task.source)
-        pictures = _voted(stretch, made, backend) if shrink == 1 else _enlarged(stretch, made, key, shape)
+        pictures = _voted(stretch, made, device) if shrink == 1 else _enlarged(stretch, made, key, shape)
         joined, tail = tail, []
         for number, picture in enumerate(pictures):
             if number < len(joined):
@@ -133,12 +134,12 @@ def _following(task: Task, lead_in: _LeadIn, release: Map, rng: np.random.Genera
     return replace(task, guess=guess, free=free, noise=0)
 
 
-def _voted(stretch: Stretch, made: Synthesis, backend: Backend) -> Iterator[PlanarImage]:
+def _voted(stretch: Stretch, made: Synthesis, device: Device) -> Iterator[PlanarImage]:
     """The paper's last vote, among the source's own samples."""
     size = stretch.frame(0).size
     frames = (stretch.frame(index).planes for index in range(len(stretch.planes[0])))
     value = np.stack([cv2.merge([cv2.resize(p, size, interpolation=cv2.INTER_NEAREST) for p in ps]) for ps in frames])
-    for frame in backend.vote(np.asarray(value, np.uint8), made.field, made.patch):
+    for frame in vote(np.asarray(value, np.uint8), made.mapping, device):
         sizes = plane_sizes(stretch.layout, frame.shape[1::-1])
         yield PlanarImage(stretch.layout, list(map(resize, cv2.split(frame), sizes)))
 

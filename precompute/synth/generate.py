@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ...player.device import Device
 from ...player.progress import Progress
 from ..ingest.clip_options import DEFAULT_OPTIONS, ClipOptions
-from ..vgpnn.backend import Backend
-from ..vgpnn.engine import Recipe, Task, synthesise
+from ..vgpnn.devices import synthesise
+from ..vgpnn.engine import Recipe, Task
 from ..vgpnn.volumes import Shape, Volume, resized
 from .chunks import Chunk, made_in_chunks
 from .footage import PATCH, Footage
@@ -34,7 +35,7 @@ def generate(
     *,
     seconds: float | None,
     noise: float,
-    backend: Backend,
+    device: Device,
     seed: int,
     progress: Progress,
     clip_options: ClipOptions = DEFAULT_OPTIONS,
@@ -49,19 +50,19 @@ def generate(
         def task_for(chunk: Chunk) -> Task:
             task = Task(chunk.source, chunk.shape, lengthened(chunk.source, chunk.shape.frames, rng), noise=sigma)
             # Later chunks go on from the first.
-            return _with_fruitful_noise(task, backend, rng) if sigma and not chunk.frames.start else task
+            return _with_fruitful_noise(task, device, rng) if sigma and not chunk.frames.start else task
 
         shape = Shape(frames, *footage.size[::-1])
-        pictures = made_in_chunks(footage, shape, task_for, _RECIPE, backend, rng, progress, "Generating")
+        pictures = made_in_chunks(footage, shape, task_for, _RECIPE, device, rng, progress, "Generating")
         out.write(pictures, footage.video, None)
 
 
-def _with_fruitful_noise(task: Task, backend: Backend, rng: np.random.Generator) -> Task:
+def _with_fruitful_noise(task: Task, device: Device, rng: np.random.Generator) -> Task:
     """Some noise only leads back to the source, which is the best match for itself. A draft shows that early."""
     tried = []
     for seed in rng.integers(2**31, size=_DRAWS).tolist():
         drawn = replace(task, noise_seed=seed)
-        draft = synthesise(replace(drawn, draft=_DRAFT), _RECIPE, backend, deepcopy(rng), lambda _: None).volume
+        draft = synthesise(replace(drawn, draft=_DRAFT), _RECIPE, device, deepcopy(rng), lambda _: None).volume
         tried.append((_novelty(draft, task), drawn))
         if tried[-1][0] >= _NOVELTY * min(task.noise / _PAPER_NOISE, 1):
             break

@@ -10,12 +10,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from ...player.device import Device
 from ...player.errors import ClipError
 from ...player.progress import Progress
 from ...player.video.picture import Image, resize
 from ..ingest.clip_options import DEFAULT_OPTIONS, ClipOptions
 from ..ingest.planar import PlanarImage
-from ..vgpnn.backend import Backend
 from ..vgpnn.engine import NothingToMatchError, Recipe, Task
 from ..vgpnn.volumes import Shape
 from .chunks import Chunk, made_in_chunks, search_size
@@ -33,7 +33,7 @@ def inpaint(
     mask: Path,
     output: Path,
     *,
-    backend: Backend,
+    device: Device,
     seed: int,
     progress: Progress,
     clip_options: ClipOptions = DEFAULT_OPTIONS,
@@ -59,7 +59,7 @@ def inpaint(
             return Task(guess, chunk.shape, guess=guess, free=holes, forbidden=holes)
 
         filled = made_in_chunks(
-            footage, shape, task_for, recipe, backend, np.random.default_rng(seed), progress, "Inpainting"
+            footage, shape, task_for, recipe, device, np.random.default_rng(seed), progress, "Inpainting"
         )
         try:
             out.write(_within(filled, footage.again(), painted.marks(footage.size)), footage.video, footage.sound)

@@ -8,11 +8,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from ...player.device import Device
 from ...player.errors import SettingError
 from ...player.progress import Progress
 from ..ingest.clip_options import DEFAULT_OPTIONS, ClipOptions
-from ..vgpnn.backend import Backend
-from ..vgpnn.engine import Recipe, Task, synthesise
+from ..vgpnn.devices import synthesise
+from ..vgpnn.engine import Recipe, Task
 from ..vgpnn.volumes import Shape, Volume, resized
 from .chunks import Chunk, made_in_chunks
 from .footage import PATCH, Footage
@@ -33,7 +34,7 @@ def retarget(
     *,
     size: str | None,
     seconds: float | None,
-    backend: Backend,
+    device: Device,
     seed: int,
     progress: Progress,
     clip_options: ClipOptions = DEFAULT_OPTIONS,
@@ -55,13 +56,13 @@ def retarget(
             rng = np.random.default_rng(seed)
 
             def task_for(chunk: Chunk) -> Task:
-                return Task(chunk.source, chunk.shape, guess=_eased(chunk.source, chunk.shape, backend, rng))
+                return Task(chunk.source, chunk.shape, guess=_eased(chunk.source, chunk.shape, device, rng))
 
-            pictures = made_in_chunks(footage, shape, task_for, _RECIPE, backend, rng, progress, "Retargeting")
+            pictures = made_in_chunks(footage, shape, task_for, _RECIPE, device, rng, progress, "Retargeting")
             out.write(pictures, footage.video, footage.sound)
 
 
-def _eased(source: Volume, shape: Shape, backend: Backend, rng: np.random.Generator) -> Volume:
+def _eased(source: Volume, shape: Shape, device: Device, rng: np.random.Generator) -> Volume:
     """A coarse picture of `shape`, reached in small steps (Simakov et al., 2008).
 
     Stretched in one go, as in the paper, things no longer resemble their own patches and stay stretched.
@@ -77,7 +78,7 @@ def _eased(source: Volume, shape: Shape, backend: Backend, rng: np.random.Genera
     one_level = replace(_RECIPE, side=max(start), frames=start.frames, iterations=3)
     for sides in np.geomspace(start, end, steps + 1)[1:].round().astype(int).tolist():
         guess = _stretched(_stretched(made, 1, sides[1]), 2, sides[2])
-        made = synthesise(Task(key, Shape(*sides), guess=guess), one_level, backend, rng, lambda _: None).volume
+        made = synthesise(Task(key, Shape(*sides), guess=guess), one_level, device, rng, lambda _: None).volume
     return made
 
 

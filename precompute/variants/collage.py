@@ -20,6 +20,8 @@ _PARTING = 0.2
 _DRAWS = 150
 # What it costs, beside a join between unrelated frames, to share all times with another region, or a join's moment.
 _COPYING, _CROWDING = 8.0, 0.15
+# And to differ from its neighbours along its borders as unrelated frames do.
+_CLASH = 4.0
 
 
 class Course(NamedTuple):
@@ -49,7 +51,15 @@ def collage(pool: Pool, course: Course, regions: int, rng: np.random.Generator) 
         ) * joins
         # No frame of the source may be reproduced whole.
         copying = np.exp(-np.abs(draws[:, None] - taken) / 3).mean(axis=2).sum(axis=1)
-        best = int(np.argmin(costs.sum(axis=1) + _COPYING * copying))
+        # Along its borders it should look like its neighbours, or outlines would break there and light be patchy.
+        borders = (_beside(coarse_labels, label, other) for other in np.unique(labels)[: len(taken)])
+        clashes = [
+            border.sum() * _distances(coarse[:, border])[draws, times]
+            for border, times in zip(borders, taken, strict=True)
+            if border.any()
+        ]
+        clash = np.square(np.sum(clashes, axis=0) / (np.mean(clashes) * len(clashes) + 1)).mean(1) if clashes else 0
+        best = int(np.argmin(costs.sum(axis=1) + _COPYING * copying + _CLASH * clash))
         taken = np.vstack([taken, draws[best]])
         crowd += np.convolve(joins[best], np.ones(2 * course.ease + 1), "same")
 
@@ -62,12 +72,23 @@ def collage(pool: Pool, course: Course, regions: int, rng: np.random.Generator) 
     return offsets
 
 
-def _join_costs(pixels: Image) -> Floats:
-    """For going from each frame straight to each other: 1 between unrelated ones."""
+def _beside(labels: Image, one: int, other: int) -> Image:
+    """The pixels along the border of two regions."""
+    a, b = (cv2.dilate((labels == label).view(np.uint8), np.ones((3, 3), np.uint8)) for label in (one, other))
+    return np.asarray(a & b, bool)
+
+
+def _distances(pixels: Image) -> Floats:
+    """The mean squared difference of each pair of frames."""
     rows = pixels.reshape(len(pixels), -1).astype(np.float32)
     rows -= rows.mean(axis=0)
     norms = np.square(rows).sum(axis=1)
-    squared = np.pad(norms[:, None] + norms - 2 * rows @ rows.T, 1, mode="edge")
+    return np.asarray((norms[:, None] + norms - 2 * rows @ rows.T) / max(rows.shape[1], 1), np.float32)
+
+
+def _join_costs(pixels: Image) -> Floats:
+    """For going from each frame straight to each other: 1 between unrelated ones."""
+    squared = np.pad(_distances(pixels), 1, mode="edge")
     # Both the frame that is left out and the one before the target must match, so that motion goes on.
     costs = squared[2:, 1:-1] + squared[1:-1, :-2]
     return np.asarray(costs / (costs.mean() + 1e-6), np.float32)

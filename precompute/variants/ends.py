@@ -10,7 +10,7 @@ from ...player.format.manifest import Clip
 from ..ingest.thumbnails import CELL, Thumbnails
 
 _SECONDS, _PINNED_SECONDS = 4.0, 0.2
-# A variant is made of at most this much of the source, which is held in memory at full size.
+# A variant is made of at most this much of the source.
 _POOL_SECONDS, _POOL_FRAMES = 12.0, 360
 _MOST_FRAMES, _LEAST_FRAMES = 240, 36
 # A frame that the graph leaves out is strange if it is this many times further from the rest than they are.
@@ -32,12 +32,17 @@ class Ends:
     frames: int
 
 
+def pool_frames(fps: float) -> int:
+    """The most that a variant is made of."""
+    return min(round(_POOL_SECONDS * fps), _POOL_FRAMES)
+
+
 def choose_ends(
     thumbnails: Thumbnails, graph: Graph, fps: float, earlier: list[Clip], rng: np.random.Generator
 ) -> Ends | None:
     """Ends with the same scenery that `graph` joins badly, away from those of `earlier` variants. None if too short."""
     pinned = max(4, round(_PINNED_SECONDS * fps))
-    window = _window(len(thumbnails), graph, min(round(_POOL_SECONDS * fps), _POOL_FRAMES), earlier, rng)
+    window = _window(len(thumbnails), graph, pool_frames(fps), earlier, rng)
     gaps = _cell_gaps(thumbnails[window.start : window.stop])
     change = np.quantile(np.diagonal(gaps, min(3, len(window) - 1), 1, 2), 0.75, axis=1)
     weights = 1 / (change + 0.1 * change.mean() + 1)

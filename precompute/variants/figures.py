@@ -20,6 +20,10 @@ _LAG = 3
 _STEADY = 0.57
 # Flow leaves 10 to 40% of a solid thing's change.
 _UNEXPLAINED = 0.45
+# A flame is brighter than this, and this share of its change is where it has been.
+_BURNT_OUT, _LIT_CHANGE = 235, 0.8
+# Of it, the second share is in places that are lit for the first share of the time.
+_ALWAYS, _CORE = 0.8, 0.2
 # A patch of motion counts if it has this share of the whole. It reaches as far as this share of the strongest.
 _LEAST_SHARE, _EDGE = 0.04, 0.25
 # Frames of the source this near each other are one time.
@@ -51,7 +55,14 @@ class Figures:
             if squares[patch].sum() > _LEAST_SHARE * squares.sum():
                 steady = np.average(steadiness[patch], weights=squares[patch] ** 2)
                 if steady < _STEADY and left[patch].sum() < _UNEXPLAINED * change[patch].sum():
-                    self._solid |= patch
+                    self._solid |= patch & (not self._burns(frames, patch, squares))
+
+    def _burns(self, frames: Volume, patch: Image, squares: Image) -> bool:
+        """A calm flame sways as a solid thing does. But it outshines the camera, and stays on its wick."""
+        sample = frames[:: max(1, len(frames) // 40)]
+        lit = np.mean([resize(frame.max(axis=2), self._size) > _BURNT_OUT for frame in sample], axis=0) * patch
+        flickers = squares[lit > 0].sum() > _LIT_CHANGE * squares[patch].sum()
+        return bool(flickers and lit[lit > _ALWAYS].sum() > _CORE * lit.sum())
 
     def __bool__(self) -> bool:
         return bool(self._solid.any())

@@ -3,6 +3,7 @@
 import math
 from contextlib import closing
 from functools import cached_property
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -11,11 +12,13 @@ from ...player.format.contents import Contents
 from ...player.format.frame_store import FrameReader
 from ...player.format.manifest import VIDEO_FILE
 from ...player.format.repeated_frames import repeated_frames
-from ...player.video.picture import Image, Picture, from_planes, planes
+from ...player.video.picture import Image, Picture, from_planes, planes, resize
 from ..ingest.planar import HALF_CHROMA, PlanarImage
+from ..ingest.spool import spooled
 from ..ingest.thumbnails import Thumbnails
 from ..threads import in_parallel
-from ..vgpnn.volumes import Shape, Volume
+from ..vgpnn.volumes import Shape, with_spare_bytes
+from .motion_scale import motion_scale
 
 # The pixels of the search, for a `restlessness` up to the first figure and from the second. What is unlike
 # itself a frame later has no small patches that recur, and looking for some would only mottle it.
@@ -25,40 +28,56 @@ _STIRRING = 4.0, 9.0
 _LAG = 3
 # How far patches may be moved where nothing but the motion is seen, as a share of the height.
 _REACH = 0.1
+_GREY_WIDTH = 320
 
 
 class Pool:
-    """The source's `frames`, without those that it merely repeats: each part would stutter in its own time."""
+    """The source's `frames`, without those that it merely repeats: each part would stutter in its own time.
 
-    def __init__(self, texture: Contents, frames: range, thumbnails: Thumbnails) -> None:
+    At full size they are kept in nameless files in `scratch`.
+    """
+
+    def __init__(self, texture: Contents, frames: range, thumbnails: Thumbnails, scratch: Path) -> None:
         video = texture.video
         self.first = frames.start
         self.repeats = repeated_frames(texture.classic.activity)[frames.start : frames.stop].copy()
         self.repeats[0] = False
         self.positions = np.array(frames)[~self.repeats]
         """In the source, of each frame that is held."""
-        self.size = video.width, video.height
+        self.size, count = (video.width, video.height), len(self.positions)
         sizes = [(video.height, video.width), *[(video.height // 2, video.width // 2)] * 2]
-        self.planes = [np.empty((len(self.positions), *size), np.uint8) for size in sizes]
+        self.planes = [spooled((count, *size), scratch) for size in sizes]
+        """At full size."""
         self.restlessness = _restlessness(thumbnails[self.positions])
         """The change from one frame to the next, over that between unrelated frames."""
+        self.scale = motion_scale(thumbnails[self.positions, ..., 0])
         pixels = math.exp(np.interp(self.restlessness, _RESTLESSNESS, np.log(_SEARCH_PIXELS)))
         shrink = max(1, round(math.sqrt(video.width * video.height / pixels)))
-        self.shape = Shape(len(self.positions), *sizes[0]).scaled(1, 1 / shrink, Shape(1, 16, 16))
-        self.small: Volume = np.empty((*self.shape, 3), np.uint8)
+        self.shape = Shape(count, *sizes[0]).scaled(1, 1 / shrink, Shape(1, 16, 16))
+        self.small = with_spare_bytes(self.shape, 3)
         """As RGB, at the size of the search."""
+        self.grey_size = _GREY_WIDTH, max(4, round(_GREY_WIDTH * video.height / video.width))
+        self.greys = np.empty((count, *self.grey_size[::-1]), np.uint8)
+        """The luma, at the size at which variants are judged."""
 
-        def read(indices: Image) -> None:
+        def read(indices: Image) -> list[Image]:
+            totals = [np.zeros(size, np.float32) for size in sizes]
             with closing(FrameReader(texture.folder / VIDEO_FILE, video)) as reader:
-                for index in indices:
+                for index in indices.tolist():
                     stored = planes(reader.read(int(self.positions[index])))
-                    for target, plane in zip(self.planes, stored, strict=True):
+                    for target, total, plane in zip(self.planes, totals, stored, strict=True):
                         target[index] = plane
-                    self.small[index] = PlanarImage(HALF_CHROMA, list(stored)).rgb(
-                        video.assumed_matrix, self.shape[:0:-1]
-                    )
+                        if index in averaged:
+                            cv2.accumulate(plane, total)
+                    image = PlanarImage(HALF_CHROMA, list(stored))
+                    self.small[index] = image.rgb(video.assumed_matrix, self.shape[:0:-1])
+                    self.greys[index] = resize(stored[0], self.grey_size)
+            return totals
 
-        in_parallel(read, np.array_split(np.arange(len(self.positions)), 4))
+        averaged = range(0, count, max(1, count // 60))
+        sums = zip(*in_parallel(read, np.array_split(np.arange(count), 4)), strict=True)
+        self.scenery: list[Image] = [sum(parts[1:], parts[0]) / np.float32(len(averaged)) for parts in sums]
+        """The mean of each plane."""
 
     def index(self, position: int) -> int:
         """Of the held frame that the source shows at `position`."""
@@ -66,11 +85,6 @@ class Pool:
 
     def picture(self, index: int) -> Picture:
         return from_planes(*(plane[index] for plane in self.planes))
-
-    @cached_property
-    def scenery(self) -> list[Image]:
-        """The mean of each plane."""
-        return [plane[:: max(1, len(plane) // 60)].mean(axis=0, dtype=np.float32) for plane in self.planes]
 
     @cached_property
     def energy(self) -> Image:

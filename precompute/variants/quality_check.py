@@ -2,15 +2,16 @@
 
 from enum import Enum
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from ...player.arrays import Floats
 from ...player.transitions.camera import fit_camera
 from ...player.video.picture import Image, resize
 from .figures import Figures
+from .novelty import Novelty, middle
 from .pool import Pool
 from .source_statistics import SourceStatistics
 from .synthesis import VariantSynthesis
@@ -23,8 +24,6 @@ _MOST_TORN = 0.15
 _GROSS = 1.35
 # The camera may wander by this many pixels in 320.
 _MOST_SHAKE = 1.5
-# In footage this restless, even frames that were really filmed later are nearer to some other than to the next.
-_RESTLESS, _APART_FRAMES, _AS_NEW = 0.75, 8, 0.9
 
 
 class Fault(Enum):
@@ -48,7 +47,7 @@ class Measures(NamedTuple):
     """That of its finest detail, at full size."""
     pace: float
     novelty: float
-    """The distance from the middle frames to their nearest in the source, over that between neighbours there."""
+    """Of the middle frames, as `Novelty` gives it."""
     solid: bool
 
     def fault(self) -> Fault | None:
@@ -77,8 +76,9 @@ class QualityCheck:
         self._focus = resize(pool.energy / (pool.energy.max() + 1e-6), pool.size)
 
     def sample(self, luma: Image) -> FrameSample:
-        moving = luma - self._pool.scenery[0]
-        return FrameSample(self._statistics.grey(luma), cv2.norm((moving - cv2.blur(moving, (3, 3))) * self._focus))
+        moving = cv2.subtract(luma, self._pool.scenery[0], dtype=cv2.CV_32F)
+        moving -= cv2.blur(moving, (3, 3))
+        return FrameSample(self._statistics.grey(luma), cv2.norm(np.multiply(moving, self._focus, out=moving)))
 
     def source_fault(self) -> Fault | None:
         """What would spoil any variant, found without making one."""
@@ -93,19 +93,25 @@ class QualityCheck:
     def tears(self, synthesis: VariantSynthesis) -> bool:
         return self._figures.torn(synthesis.small, synthesis.times()) > _MOST_TORN
 
-    def measure(self, samples: list[FrameSample]) -> Measures:
-        """Of a variant with these frames, none of them repeated."""
+    def expected_novelty(self, synthesis: VariantSynthesis) -> float:
+        """About what `measure` will find, from a few small frames."""
+        return self._novelty.of([synthesis.preview(t) for t in middle(len(synthesis.small))])
+
+    def measure(self, samples: list[FrameSample], used: Floats | None = None) -> Measures:
+        """Of a variant with these frames, none of them repeated.
+
+        `used` is how much of it each frame of the pool gives. Where scenery drifts, their contrast differs.
+        """
         made, natural = [sample.grey for sample in samples], self._statistics
         changes = np.stack(list(map(natural.change, made, made[1:])))
         detail = np.array([natural.detail(grey) for grey in made])
-        grain = np.mean([self.sample(luma).grain for luma in self._pool.planes[0][:: max(1, len(self._greys) // 30)]])
         return Measures(
             pop=float((changes.max(axis=0) / natural.worst_change).max()),
             weakest=float(detail.min() / natural.details.min()),
-            detail=float(detail.mean() / natural.details.mean()),
-            grain=float(np.mean([sample.grain for sample in samples]) / (grain + 1e-6)),
+            detail=float(detail.mean() / np.average(natural.details, weights=used)),
+            grain=float(np.mean([sample.grain for sample in samples]) / (self._grain + 1e-6)),
             pace=float(changes.mean() / (natural.changes.mean() + 1e-6)),
-            novelty=min(self._novelty(made, norm) for norm in (cv2.NORM_L1, cv2.NORM_L2)),
+            novelty=self._novelty.of([made[t] for t in middle(len(made))]),
             solid=bool(self._figures),
         )
 
@@ -113,18 +119,11 @@ class QualityCheck:
     def _figures(self) -> Figures:
         return Figures(self._pool.small)
 
-    def _novelty(self, made: list[Image], norm: int) -> float:
-        def nearest(grey: Image, among: list[Image]) -> float:
-            return min((cv2.norm(grey, other, norm) for other in among), default=np.inf)
+    @cached_property
+    def _novelty(self) -> Novelty:
+        return Novelty(self._pool)
 
-        greys, pool = self._greys, self._pool
-        steps = [cv2.norm(a, b, norm) for a, b in pairwise(greys)] + [0.0] * int(pool.repeats.sum())
-        wanted = float(max(np.mean(steps), np.median(steps)))
-        if pool.restlessness > _RESTLESS:
-            apart = (
-                greys[: max(0, at - _APART_FRAMES)] + greys[at + _APART_FRAMES :] for at in range(0, len(greys), 4)
-            )
-            unseen = float(np.median(list(map(nearest, greys[::4], apart))))
-            wanted = next((level for level in (wanted, float(np.mean(steps))) if level <= unseen), _AS_NEW * unseen)
-        middle = made[len(made) // 4 : len(made) * 3 // 4]
-        return float(np.median([nearest(grey, greys) for grey in middle]) / (wanted + 1e-6))
+    @cached_property
+    def _grain(self) -> float:
+        grains = [self.sample(luma).grain for luma in self._pool.planes[0][:: max(1, len(self._greys) // 30)]]
+        return float(np.mean(grains))

@@ -6,7 +6,7 @@ import numpy as np
 from ...player.video.picture import Image, resize
 from .pool import Pool
 
-_WIDTH, _GRID = 320, 4
+_GRID = 4
 # Grey levels of slack, so that noise in a still cell is no pop.
 _SLACK = 0.4
 
@@ -15,9 +15,9 @@ class SourceStatistics:
     """Of `pool`. `mean` is the whole clip's mean luma."""
 
     def __init__(self, pool: Pool, mean: Image) -> None:
-        self.size = _WIDTH, max(_GRID, round(_WIDTH * pool.size[1] / pool.size[0]))
+        self.size = pool.grey_size
         self.mean = self.grey(mean).astype(np.float32)
-        self.greys = [self.grey(luma) for luma in pool.planes[0]]
+        self.greys = list(pool.greys)
         self.changes = np.stack(list(map(self.change, self.greys, self.greys[1:])))
         self.worst_change = self.changes.max(axis=0) + _SLACK
         self.details = np.array([self.detail(grey) for grey in self.greys])

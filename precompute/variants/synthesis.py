@@ -6,26 +6,31 @@ VGPNN grows them together from coarse to fine, with the ends and all that is sti
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
 from ...player.arrays import Floats, Ints
+from ...player.device import Device
 from ...player.transitions.morph import Morph
 from ...player.video.picture import Image, Picture, from_planes, planes, resize
 from ..threads import in_parallel
-from ..vgpnn.backend import Backend
-from ..vgpnn.engine import Recipe, Task, synthesise
+from ..vgpnn.devices import synthesise
+from ..vgpnn.engine import Recipe, Task
 from ..vgpnn.enlarge import enlarged
 from ..vgpnn.volumes import Volume
 from .collage import Course, collage
 from .ends import Ends
 from .pool import Pool
 
-# The usual number of regions, and shorter side of the coarsest level: about one patch for each region.
-_REGIONS, _SIDE = 10, 25
-# Loose at first, so that outlines can be made to meet; firm at last, so that fine detail is copied whole.
-_COHESION = 0.04, 0.5
+# There is a region for this many parts that move independently, within these bounds.
+_PARTS_A_REGION, _LEAST_REGIONS, _REGIONS = 4, 2.5, 10
+# The usual shorter side of the coarsest level: about one patch for each region. Where things move together over long
+# distances, as the light of one candle does, it is less, so that a patch spans twice that distance.
+_SIDE, _LEAST_SIDE, _SIDE_TIMES_DISTANCE = 25, 10, 3.5
+# Cohesion is loose at first, so that outlines can be made to meet; firm at last, so that fine detail is copied whole.
+_RECIPE = Recipe(space=0.78, iterations=3, large=1_000_000, cohesion=(0.04, 0.5), strides=(2000, 25_000))
 # Time is shrunk to this many times the pool's restlessness, within bounds: frames that are unlike make no mean.
 _TIME, _LEAST_TIME = 1.4, 0.4
 # Slow things take long to change, and so must the matches: this many frames over the restlessness, at most the second.
@@ -33,14 +38,14 @@ _EASE, _MOST_EASE = 0.8, 10
 
 
 class VariantSynthesis:
-    """A variant between `ends`, in `fineness` times the usual number of parts. Searching is done when it is made."""
+    """A variant between `ends`, joined up from `fineness` times the usual size. Searching is done when it is made."""
 
     def __init__(
         self,
         pool: Pool,
         ends: Ends,
         fineness: float,
-        backend: Backend,
+        device: Device,
         rng: np.random.Generator,
         progress: Callable[[float], None],
     ) -> None:
@@ -67,17 +72,19 @@ class VariantSynthesis:
             [cv2.addWeighted(pool.small[a], 1 - blend, pool.small[b], blend, 0) for a, b, blend in self._sides()]
         )
         course = Course(self._onward, self._toward, self.free, self._ease)
+        regions = min(round(fineness * max(pool.scale.parts / _PARTS_A_REGION, _LEAST_REGIONS)), _REGIONS)
         task = Task(
             pool.small,
             shape,
             guess,
             free=free,
             reach=pool.reach,
-            start=collage(pool, course, round(_REGIONS * fineness), rng),
+            start=collage(pool, course, regions, rng),
         )
         frames = round(np.clip(_TIME * pool.restlessness, _LEAST_TIME, 1) * pool.shape.frames)
-        recipe = Recipe(side=round(_SIDE * fineness**0.5), frames=max(frames, 3), iterations=3, cohesion=_COHESION)
-        made = synthesise(task, recipe, backend, rng, progress)
+        side = fineness * float(np.clip(_SIDE_TIMES_DISTANCE / pool.scale.distance, _LEAST_SIDE, _SIDE))
+        recipe = replace(_RECIPE, side=round(side), frames=max(frames, 3))
+        made = synthesise(task, recipe, device, rng, progress)
         self.small: Volume = made.volume
         self._offsets = made.offsets
         for pinned, times in ((slice(own.start), self._onward), (slice(own.stop, None), self._toward)):
@@ -102,6 +109,15 @@ class VariantSynthesis:
             np.array([np.bincount(when.ravel(), weights, len(pool.small)) for when in self.times()]) / weights.sum()
         )
         return np.asarray(shares[self.shown][:, np.cumsum(~pool.repeats) - 1], np.float32)
+
+    def preview(self, t: int) -> Image:
+        """About what the luma of frame `t` will be, at the pool's `grey_size`."""
+        pool, size = self._pool, self._pool.grey_size
+        scenery = resize(pool.scenery[0], size)
+        moving = enlarged(pool.greys, self._offsets, pool.shape, t, size, ease=self._ease, scenery=scenery)
+        a, b, blend = list(self._sides())[t]
+        still = cv2.addWeighted(pool.greys[a], 1 - blend, pool.greys[b], blend, 0)
+        return _over(moving, still, resize(pool.moving, size))
 
     def pictures(self) -> Iterator[Picture]:
         """The frames of `small` at full size."""

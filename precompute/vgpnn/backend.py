@@ -1,60 +1,74 @@
-"""The two operations that VGPNN spends its time in. `cpu` and `gpu` each have both."""
+"""What VGPNN asks of a device. `cpu` and `gpu` each have all of it.
+
+A back end keeps its arrays where it works on them. Between `load` and `fetch`, the engine uses only the indexing and
+arithmetic that numpy and torch share.
+"""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
-import numpy as np
 from numpy.typing import NDArray
 
-from .volumes import Shape, Volume
+from .lattice import Lattice
+from .volumes import Shape
 
-Field = NDArray[np.int32]
-"""For each place of a patch in the query, the first voxel of its match, as a flat index into the key."""
+Array = Any
+"""A back end's own kind of array."""
 
-SKIP, ANYWHERE = -1, 32767
-"""Values of `Search.reach`."""
-
-# Up to this many pairs of patches, all are compared.
-_EXHAUSTIVE_PAIRS = 3_000_000
+Field = Array
+"""For each place of the query's lattice, the first voxel of its match, as a flat int32 index into the key."""
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """Find for each patch of `query` the patch of `key` with the least weighted squared distance."""
+    """Find for each patch of `lattice` in `query` the patch of `key` with the least weighted squared distance."""
 
-    query: Volume
-    key: Volume
-    patch: Shape
-    """One row of it, with all channels, is at most 32 bytes."""
-    weights: NDArray[np.float32] | None = None
+    query: Array
+    key: Array
+    lattice: Lattice
+    weights: Array | None = None
     """For each voxel of the key, the factor on distances to the patch that starts there. Infinity forbids it."""
-    reach: NDArray[np.int16] | None = None
-    """For each place in the query, how many pixels from there its match may lie; at any time."""
     cohesion: float = 0.0
     """A match costs this share more for each of its six neighbours whose match does not continue it."""
 
     @property
-    def places(self) -> Shape:
-        return Shape.of(self.query).places(self.patch)
-
-    @property
-    def small(self) -> bool:
-        """Whether comparing all pairs is quick."""
-        return self.places.voxels * Shape.of(self.key).places(self.patch).voxels <= _EXHAUSTIVE_PAIRS
+    def pairs(self) -> int:
+        return self.lattice.places.voxels * Shape.of(self.key).places(self.lattice.patch).voxels
 
 
 class Matches(NamedTuple):
     field: Field
-    distances: NDArray[np.float32]
-    """Sums of squares, unweighted. 0 where the search was skipped."""
+    distances: Array
+    """Sums of squares, unweighted, as float32. 0 where the search was skipped."""
 
 
 class Backend(Protocol):
+    exhaustive_pairs: int
+    """Up to this many pairs of patches, comparing all is quicker than PatchMatch from nothing."""
+
+    def load(self, array: NDArray[Any]) -> Array:
+        """It may share the memory of `array`."""
+
+    def fetch(self, array: Array) -> NDArray[Any]:
+        """The only operation that waits for the device."""
+
     def match(self, search: Search, start: Field, *, sweeps: int, seed: int) -> Matches:
         """Improve on `start` by PatchMatch. The same arguments give the same result."""
 
     def match_all(self, search: Search, start: Field) -> Matches:
         """The best matches, by trying every one. Cohesion is ignored."""
 
-    def vote(self, value: Volume, field: Field, patch: Shape) -> Volume:
+    def vote(self, value: Array, field: Field, lattice: Lattice) -> Array:
         """Lay down the patches of `value` that `field` names. Each voxel is the lower median of those that cover it."""
+
+    def grown(self, volume: Array, shape: Shape, pace: float | None = None) -> Array:
+        """As `volumes.resized`, to a shape that is no smaller."""
+
+    def pin(self, volume: Array, guess: Array, free: Array) -> None:
+        """Mix `guess` into `volume`: wholly where the one channel of `free` is 0, and not at all where it is 255."""
+
+    def stacked(self, volume: Array, other: Array) -> Array:
+        """The channels of both."""
+
+    def scattered(self, base: Array, index: Array, values: Array) -> Array:
+        """A copy of `base` with `values`, which rise, at the flat `index`. Of several for one place, the last stays."""

@@ -2,14 +2,16 @@
 
 from typing import Any
 
+import cv2
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from ..threads import in_parallel
-from .backend import ANYWHERE, SKIP, Field, Matches, Search
-from .simd import LANES, PADDING, ROW_BYTES, block_distance, copy_row, select_ranks
-from .volumes import Shape, Volume
+from ..threads import in_parallel, shares
+from .backend import Field, Matches, Search
+from .lattice import ANYWHERE, SKIP, Lattice, Starts
+from .simd import LANES, ROW_BYTES, block_distance, copy_row, select_ranks
+from .volumes import Shape, Volume, padded, resized, with_spare_bytes
 
 Bytes = NDArray[np.uint8]
 _Sides = tuple[int, int, int]
@@ -25,6 +27,14 @@ _int64: Any = np.int64
 
 
 class NumbaBackend:
+    exhaustive_pairs = 3_000_000
+
+    def load(self, array: NDArray[Any]) -> NDArray[Any]:
+        return array
+
+    def fetch(self, array: NDArray[Any]) -> NDArray[Any]:
+        return array
+
     def match(self, search: Search, start: Field, *, sweeps: int, seed: int) -> Matches:
         directions = [1 - 2 * ((seed + sweep) % 2) for sweep in range(sweeps)]
         return _search(search, start, directions, seed, search.cohesion)
@@ -32,38 +42,56 @@ class NumbaBackend:
     def match_all(self, search: Search, start: Field) -> Matches:
         return _search(search, start, [_EVERY_KEY], 0, 0.0)
 
-    def vote(self, value: Volume, field: Field, patch: Shape) -> Volume:
-        shape = [places + side - 1 for places, side in zip(field.shape, patch, strict=True)]
-        out, flat = np.empty((*shape, value.shape[3]), np.uint8), _padded(value)
-        rows, field = out.reshape(*shape[:2], -1), np.ascontiguousarray(field)
+    def vote(self, value: Volume, field: Field, lattice: Lattice) -> Volume:
+        patch, (_, tops, lefts), channels = lattice.patch, lattice.starts, value.shape[3]
+        out, flat, field = with_spare_bytes(lattice.shape, channels), padded(value), np.ascontiguousarray(field)
+        rows = out.reshape(*out.shape[:2], -1)
         step = -(-(rows.shape[2] + ROW_BYTES) // LANES) * LANES | LANES  # An odd count of cache lines.
-        columns = np.arange(step) // value.shape[3]
-        covering = np.minimum(columns, field.shape[2] - 1) - np.maximum(columns - patch.width + 1, 0) + 1
+        down, across = np.array(lattice.covering(1)), lattice.covering(2)[1]
+        phases, covering = int(across.max()), np.resize(across.repeat(channels), step)
+        fixed = flat, value.shape[1:], field, patch[:], tops, lefts, down, covering, phases
 
-        def frame(index: int) -> None:
-            table, ranks, row = np.empty(patch.voxels * step, np.uint8), *np.empty((2, step), np.uint8)
-            _vote(rows[index], index, flat, value.shape[1:], field, patch[:], covering, table, ranks, row)
+        def frames(times: range) -> None:
+            table = np.full(patch.frames * int(down[1].max()) * phases * step, 255, np.uint8)
+            ranks, row = np.empty((2, step), np.uint8)
+            for t in times:
+                _vote(rows[t], t, *fixed, table, ranks, row)
 
-        in_parallel(frame, range(len(out)))
+        in_parallel(frames, shares(len(out), out.size))
         return out
 
+    def grown(self, volume: Volume, shape: Shape, pace: float | None = None) -> Volume:
+        return resized(volume, shape, pace)
 
-def _padded(volume: Volume) -> Bytes:
-    flat = np.empty(volume.size + PADDING, np.uint8)
-    flat[: volume.size].reshape(volume.shape)[:] = volume
-    return flat
+    def pin(self, volume: Volume, guess: Volume, free: Volume) -> None:
+        def frames(times: range) -> None:
+            for t in times:
+                share = free[t, ..., 0] * np.float32(1 / 255)
+                volume[t] = cv2.blendLinear(volume[t], guess[t], share, 1 - share).reshape(volume[t].shape)
+
+        in_parallel(frames, shares(len(volume), volume.size))
+
+    def stacked(self, volume: Volume, other: Volume) -> Volume:
+        return np.concatenate([volume, other], axis=3)
+
+    def scattered(self, base: NDArray[Any], index: NDArray[Any], values: NDArray[Any]) -> NDArray[Any]:
+        result = base.copy()
+        result.ravel()[index] = values
+        return result
 
 
 def _search(search: Search, start: Field, directions: list[int], seed: int, cohesion: float) -> Matches:
+    lattice = search.lattice
     field, distances = np.array(start, np.int32, order="C"), np.full(start.shape, -1, np.float32)
-    query, key = (_padded(search.query), search.query.shape), (_padded(search.key), search.key.shape)
+    query, key = (padded(search.query), search.query.shape), (padded(search.key), search.key.shape)
     weights = np.empty(0, np.float32) if search.weights is None else search.weights.ravel()
-    reach = np.empty((0, 0, 0), np.int16) if search.reach is None else np.ascontiguousarray(search.reach)
+    reach = np.empty((0, 0, 0), np.int16) if lattice.reach is None else np.ascontiguousarray(lattice.reach)
     height = field.shape[1]
     rows = max(_LEAST_BAND_ROWS, -(-height // _BANDS))
     bands = [(top, min(top + rows, height)) for top in range(0, height, rows)]
+    patches = lattice.patch[:], *lattice.starts[1:]
     for sweep, direction in enumerate(directions):
-        fixed = *query, *key, tuple(search.patch), weights, reach, float(cohesion), field, distances, direction
+        fixed = *query, *key, *patches, weights, reach, float(cohesion), field, distances, direction
         first = (seed * 64 + sweep) % 2**31 * 64
         jobs: list[Any] = [(*fixed, *band, first + index) for index, band in enumerate(bands)]
         for half in (jobs[::2], jobs[1::2])[:: direction or 1]:
@@ -78,6 +106,8 @@ def _sweep(
     key: Bytes,
     key_shape: tuple[int, int, int, int],
     patch: _Sides,
+    tops: Starts,
+    lefts: Starts,
     weights: NDArray[np.float32],
     reaches: NDArray[np.int16],
     cohesion: float,
@@ -102,26 +132,29 @@ def _sweep(
     for step_t in range(frames):
         t = frames - 1 - step_t if back else step_t
         for step_y in range(top, bottom):
-            y = top + bottom - 1 - step_y if back else step_y
+            row = top + bottom - 1 - step_y if back else step_y
+            y = _int64(tops[row])
+            up, down = (y - tops[max(row - 1, 0)]) * key_width, (tops[min(row + 1, height - 1)] - y) * key_width
             for step_x in range(width):
-                x = width - 1 - step_x if back else step_x
-                reach = reaches[t, y, x] if reaches.size else ANYWHERE
+                column = width - 1 - step_x if back else step_x
+                x = _int64(lefts[column])
+                reach = reaches[t, row, column] if reaches.size else ANYWHERE
                 if reach == SKIP:
                     continue
                 low_y, high_y = min(max(y - reach, 0), last_y), min(y + reach, last_y)
                 low_x, high_x = min(max(x - reach, 0), last_x), min(x + reach, last_x)
                 here = t * query_frame + y * query_row + x * channels
-                first = _int64(field[t, y, x])
+                first = _int64(field[t, row, column])
                 # What each neighbour's match would make this one.
                 near = (
-                    field[t, y, x - 1] + 1 if x > 0 else first,
-                    field[t, y, x + 1] - 1 if x < width - 1 else first,
-                    field[t, y - 1, x] + key_width if y > 0 else first,
-                    field[t, y + 1, x] - key_width if y < height - 1 else first,
-                    field[t - 1, y, x] + key_area if t > 0 else first,
-                    field[t + 1, y, x] - key_area if t < frames - 1 else first,
+                    field[t, row, column - 1] + x - lefts[column - 1] if column > 0 else first,
+                    field[t, row, column + 1] + x - lefts[column + 1] if column < width - 1 else first,
+                    field[t, row - 1, column] + up if row > 0 else first,
+                    field[t, row + 1, column] - down if row < height - 1 else first,
+                    field[t - 1, row, column] + key_area if t > 0 else first,
+                    field[t + 1, row, column] - key_area if t < frames - 1 else first,
                 )
-                best, best_cost, best_distance = first, np.inf, distances[t, y, x]
+                best, best_cost, best_distance = first, np.inf, distances[t, row, column]
                 best_t = best_y = best_x = 0
                 span_t, span = last_t + 1, max(high_y - low_y, high_x - low_x) + 1
                 trial, tried = -1, first
@@ -178,7 +211,7 @@ def _sweep(
                     if (distance + 1) * factor < best_cost:
                         best, best_cost, best_distance = candidate, (distance + 1) * factor, distance
                         best_t, best_y, best_x = at_t, at_y, at_x
-                field[t, y, x], distances[t, y, x] = best, best_distance
+                field[t, row, column], distances[t, row, column] = best, best_distance
 
 
 @njit(inline="always")
@@ -202,37 +235,37 @@ def _vote(
     value_sides: _Sides,
     field: Field,
     patch: _Sides,
-    covering: NDArray[np.int64],
+    tops: Starts,
+    lefts: Starts,
+    down: Starts,
+    covering: Starts,
+    phases: int,
     table: Bytes,
     ranks: Bytes,
     row: Bytes,
 ) -> None:
-    """Frame `t`. Patches a patch's width apart do not overlap, so their rows are laid end to end in one line of
+    """Frame `t`. Patches `phases` places apart do not overlap, so their rows are laid side by side in one line of
     `table`. Each of its columns then holds the votes for one byte of the result, and 255 where there is none.
+
+    `down` is the lattice's `covering` of rows, and `covering` how many patches across cover each byte of a row.
     """
-    frames, height, width = field.shape
+    frames, _, width = field.shape
     value_height, value_width, channels = value_sides
     step, row_bytes, ranked = len(row), patch[2] * channels, 0
     for y in range(len(out)):
         lines = 0
         for at_t in range(max(0, t - patch[0] + 1), min(t, frames - 1) + 1):
-            for at_y in range(max(0, y - patch[1] + 1), min(y, height - 1) + 1):
-                within, matches = ((t - at_t) * value_height + y - at_y) * value_width, field[at_t, at_y]
-                for phase in range(min(patch[2], width)):
-                    line = lines * step
-                    for byte in range(line, line + phase * channels):
-                        table[byte] = 255
-                    end = line + phase * channels
-                    for x in range(phase, width, patch[2]):
-                        copy_row(table, end, value, (matches[x] + within) * channels)
-                        end += row_bytes
-                    for byte in range(end, line + out.shape[1]):
-                        table[byte] = 255
+            for at_y in range(down[0, y], down[0, y] + down[1, y]):
+                within, matches = ((t - at_t) * value_height + y - tops[at_y]) * value_width, field[at_t, at_y]
+                for phase in range(phases):
+                    for x in range(np.uint64(phase), np.uint64(width), np.uint64(phases)):
+                        there = (matches[x] + within) * channels
+                        copy_row(table, lines * step + lefts[x] * channels, value, there, row_bytes)
                     lines += 1
         if lines != ranked:
             ranked = lines
             for byte in range(step):
-                ranks[byte] = (lines // min(patch[2], width) * covering[byte] - 1) // 2
+                ranks[byte] = (lines // phases * covering[byte] - 1) // 2
         for start in range(0, out.shape[1], LANES):
             select_ranks(row, table, ranks, start, step, lines)
         for byte in range(out.shape[1]):

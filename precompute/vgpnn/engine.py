@@ -8,12 +8,12 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from .backend import ANYWHERE, SKIP, Backend, Field, Matches, Search
-from .fields import Offsets, carried, offsets_of, spread
+from .backend import Array, Backend, Field, Matches, Search
+from .fields import Mapping, Offsets, carried, from_offsets, offsets_of, spread
+from .lattice import ANYWHERE, SKIP, Lattice
 from .volumes import Shape, Volume, pyramid, resized, scales, touched
 
-# Above this many voxels the paper makes one iteration with a smaller patch.
-_LARGE_VOXELS, _LARGE_PATCH = 3_000_000, Shape(3, 5, 5)
+_LARGE_PATCH = Shape(3, 5, 5)
 # PatchMatch sweeps: from nothing, in a level's first iteration, and in each later one.
 _COLD_SWEEPS, _FIRST_SWEEPS, _LATER_SWEEPS = 6, 2, 1
 # The noise is several times the range of a byte, so the first match is made at this fraction of the contrast.
@@ -36,10 +36,14 @@ class Recipe:
     side: int = 15
     """The least length and shorter side of the source in the pyramid."""
     iterations: int = 5
+    large: int = 3_000_000
+    """A level of more voxels than this gets one iteration, with a smaller patch."""
     alpha: float | None = None
     """Of the completeness score; the less, the more of the source must show. None leaves the score out."""
     cohesion: tuple[float, float] = 0.0, 0.0
     """As in `Search`, at the coarsest level and at the finest. Not in the paper."""
+    strides: tuple[int, ...] = (3000,)
+    """At each of these many pixels a frame, the lattice's stride grows by one. The paper matches every patch."""
     in_step: bool = False
     """Stretch the result in time exactly as the source, level by level. Not in the paper.
 
@@ -74,8 +78,7 @@ class Task:
 
 class Synthesis(NamedTuple):
     volume: Volume
-    field: Field
-    patch: Shape
+    mapping: Mapping
     offsets: Offsets
 
 
@@ -88,48 +91,50 @@ def synthesise(
     shapes, keys = ([whole.scaled(*step, recipe.patch) for step in steps] for whole in (task.shape, source))
     sources = pyramid(task.source, keys)
     guesses = pyramid(task.guess, shapes if task.free is not None else shapes[:1])
-    work = np.cumsum([0, *(shape.voxels * _settings(recipe, shape)[1] for shape in shapes)])
+    work = np.cumsum([0, *(_lattice(recipe, shape).places.voxels * _iterations(recipe, shape) for shape in shapes)])
 
-    made: Synthesis | None = None
+    # These stay on the device from level to level.
+    volume: Array = None
+    coarser: Array = None
+    mapping: Mapping | None = None
     for index, shape in enumerate(shapes):
         level = _Level(task, recipe, backend, rng, shape, sources[index], index / max(len(shapes) - 1, 1))
         if not level.has_keys:
-            made = None
+            mapping = None
             continue
-        if made is None:
-            query = key = None
-            field = level.first_field(resized(guesses[min(index, len(guesses) - 1)], shape))
+        if mapping is None:
+            key, field = None, level.first_field(resized(guesses[min(index, len(guesses) - 1)], shape))
         else:
             # The enlarged result is blurred, so it is first compared with a source that is blurred alike.
             pace = keys[index - 1].frames / keys[index].frames if recipe.in_step else None
-            query, key = resized(made.volume, shape, pace), resized(sources[index - 1], keys[index])
-            field = carried(made.offsets, keys[index - 1], shape, keys[index], level.patch, pace)
-            made = None
-        for iteration in range(level.iterations):
-            if query is not None and key is not None:
-                field = level.match(query, key, field, _LATER_SWEEPS if iteration else _FIRST_SWEEPS).field
-            query, key = backend.vote(sources[index], field, level.patch), sources[index]
-            if level.free is not None:
-                _pin(query, guesses[index], level.free)
-            progress(float((work[index] + (iteration + 1) * shape.voxels) / work[-1]))
-        assert query is not None
-        made = Synthesis(query, field, level.patch, offsets_of(field, keys[index], level.patch))
+            volume, key = backend.grown(volume, shape, pace), backend.grown(coarser, keys[index])
+            field = carried(mapping, level.lattice, keys[index], backend.load, pace)
+        coarser, iterations = backend.load(sources[index]), _iterations(recipe, shape)
+        pins = None if level.free is None else (backend.load(guesses[index]), backend.load(level.free))
+        for iteration in range(iterations):
+            if key is not None:
+                field = level.match(volume, key, field, _LATER_SWEEPS if iteration else _FIRST_SWEEPS).field
+            key = coarser
+            volume = backend.vote(key, field, level.lattice)
+            if pins:
+                backend.pin(volume, *pins)
+            progress(float(np.interp(index + (iteration + 1) / iterations, range(len(work)), work / work[-1])))
+        mapping = Mapping(field, level.lattice, keys[index])
         if task.draft is not None and shape.voxels >= task.draft:
             break
-    if made is None:
+    if mapping is None:
         raise NothingToMatchError
-    return made
+    mapping = mapping._replace(field=backend.fetch(mapping.field))
+    return Synthesis(backend.fetch(volume), mapping, offsets_of(mapping))
 
 
-def _settings(recipe: Recipe, shape: Shape) -> tuple[Shape, int]:
-    """The patch and the number of iterations."""
-    return (_LARGE_PATCH, 1) if shape.voxels > _LARGE_VOXELS else (recipe.patch, recipe.iterations)
+def _lattice(recipe: Recipe, shape: Shape) -> Lattice:
+    stride = 1 + sum(shape.height * shape.width >= pixels for pixels in recipe.strides)
+    return Lattice(shape, _LARGE_PATCH if shape.voxels > recipe.large else recipe.patch, stride)
 
 
-def _pin(volume: Volume, guess: Volume, free: Volume) -> None:
-    for frame, pinned, mask in zip(volume, guess, free, strict=True):
-        share = mask[..., 0].astype(np.float32) / 255
-        frame[:] = cv2.blendLinear(frame, pinned, share, 1 - share).reshape(frame.shape)
+def _iterations(recipe: Recipe, shape: Shape) -> int:
+    return 1 if shape.voxels > recipe.large else recipe.iterations
 
 
 class _Level:
@@ -146,80 +151,87 @@ class _Level:
         fineness: float,
     ) -> None:
         self._task, self._backend, self._rng = task, backend, rng
-        self._shape, self._source, self._key = shape, source, Shape.of(source)
-        self.patch, self.iterations = _settings(recipe, shape)
+        self._source, self._key = source, Shape.of(source)
         self.free = None if task.free is None else resized(task.free, shape)
+        self.lattice = self._with_reach(_lattice(recipe, shape))
+        self._every_key = Lattice(self._key, self.lattice.patch)
         # Layout is settled in the coarser half. There the completeness score, which doubles the time, costs little.
         self._alpha = recipe.alpha if fineness <= 0.5 else None
         self._cohesion = float(np.interp(fineness**2, (0, 1), recipe.cohesion))
         self._guides = None
         if task.guides and fineness <= 0.5:
             self._guides = resized(task.guides[0], shape), resized(task.guides[1], self._key)
-        self._allowed = None
+        self._loaded_guides = self._guides and tuple(map(backend.load, self._guides))
+        self.has_keys = True
+        self._penalties: Array | None = None
+        self._substitutes: Array | None = None
         if task.forbidden is not None:
-            self._allowed = np.zeros(self._key, bool)
-            clear = ~touched(resized(task.forbidden, self._key)[..., 0] > 0, self.patch)
-            self._allowed[tuple(map(slice, clear.shape))] = clear
-        self.has_keys = self._allowed is None or bool(self._allowed.any())
-        self._reach = self._reaches()
+            self._forbid(touched(resized(task.forbidden, self._key)[..., 0] > 0, self.lattice.patch))
 
-    def _reaches(self) -> NDArray[np.int16] | None:
+    def _forbid(self, forbidden: NDArray[np.bool_]) -> None:
+        """A match that starts out at a `forbidden` place is replaced by a random one that is allowed."""
+        allowed = np.zeros(self._key, bool)
+        allowed[tuple(map(slice, forbidden.shape))] = ~forbidden
+        self.has_keys = bool(allowed.any())
+        if self.has_keys:
+            substitutes = np.arange(allowed.size, dtype=np.int32)
+            substitutes[~allowed.ravel()] = self._rng.choice(np.flatnonzero(allowed), allowed.size - allowed.sum())
+            self._substitutes = self._backend.load(substitutes)
+            self._penalties = self._backend.load(np.where(allowed, np.float32(1), np.float32(np.inf)))
+
+    def _with_reach(self, lattice: Lattice) -> Lattice:
         if self._task.reach is None and self.free is None:
-            return None
-        places = self._shape.places(self.patch)
-        reach = np.full(places, ANYWHERE, np.int16)
+            return lattice
+        (_, tops, lefts), shape, patch = lattice.starts, lattice.shape, lattice.patch
+        reach = np.full(lattice.places, ANYWHERE, np.int16)
         if self._task.reach is not None:
-            pixels = cv2.resize(self._task.reach, self._shape[:0:-1], interpolation=cv2.INTER_AREA)
-            top, left = self.patch.height // 2, self.patch.width // 2
-            reach[:] = np.rint(pixels[top:, left:][: places.height, : places.width] * self._shape.height)
+            pixels = cv2.resize(self._task.reach, shape[:0:-1], interpolation=cv2.INTER_AREA)
+            reach[:] = np.rint(pixels[np.ix_(tops + patch.height // 2, lefts + patch.width // 2)] * shape.height)
         if self.free is not None:
-            reach[~touched(self.free[..., 0] > 0, self.patch)] = SKIP
-        return reach
+            reach[~touched(self.free[..., 0] > 0, patch).take(tops, 1).take(lefts, 2)] = SKIP
+        return replace(lattice, reach=reach)
 
     def first_field(self, guess: Volume) -> Field:
         """The matches of the coarsest guess; where there are guides, of those alone."""
-        if self._task.start is not None:
-            return carried(self._task.start, Shape.of(self._task.source), self._shape, self._key, self.patch)
+        load, task = self._backend.load, self._task
+        if task.start is not None:
+            return load(from_offsets(task.start, Shape.of(task.source), self.lattice, self._key))
         query, key = self._guides or (guess, self._source)
-        if self._task.noise:
-            noise = np.random.default_rng(self._task.noise_seed).normal(0, self._task.noise, query.shape[1:])
+        if task.noise:
+            noise = np.random.default_rng(task.noise_seed).normal(0, task.noise, query.shape[1:])
             query, key = (
                 np.clip((volume - np.float32(128)) / _NOISE_HEADROOM + 128.5, 0, 255).astype(np.uint8)
                 for volume in (query + noise.astype(np.float32), key)
             )
-        start = spread(self._shape, self._key, self.patch)
-        return self._weighed(Search(query, key, self.patch, reach=self._reach), start, None).field
+        search = Search(load(query), load(key), self.lattice)
+        return self._weighed(search, load(spread(self.lattice, self._key)), None).field
 
-    def match(self, query: Volume, key: Volume, start: Field, sweeps: int) -> Matches:
-        if self._guides:
-            query, key = (np.concatenate(pair, axis=3) for pair in zip((query, key), self._guides, strict=True))
-        search = Search(query, key, self.patch, reach=self._reach, cohesion=self._cohesion)
-        return self._weighed(search, start, sweeps)
+    def match(self, query: Array, key: Array, start: Field, sweeps: int) -> Matches:
+        if self._loaded_guides:
+            query, key = map(self._backend.stacked, (query, key), self._loaded_guides)
+        return self._weighed(Search(query, key, self.lattice, cohesion=self._cohesion), start, sweeps)
 
     def _weighed(self, search: Search, start: Field, sweeps: int | None) -> Matches:
         weights = None if self._alpha is None else self._rareness(search, start, self._alpha, sweeps)
-        if self._allowed is not None:
-            weights = np.where(self._allowed, np.float32(1) if weights is None else weights, np.float32(np.inf))
-            stray = ~self._allowed.ravel()[start]
-            start[stray] = self._rng.choice(np.flatnonzero(self._allowed), stray.sum())
+        if self._penalties is not None and self._substitutes is not None:
+            weights, start = self._penalties if weights is None else weights * self._penalties, self._substitutes[start]
         return self._solve(replace(search, weights=weights), start, sweeps)
 
-    def _rareness(self, search: Search, field: Field, alpha: float, sweeps: int | None) -> NDArray[np.float32]:
+    def _rareness(self, search: Search, field: Field, alpha: float, sweeps: int | None) -> Array:
         """The paper's equation 1: a key that nothing in the query resembles yet is cheaper."""
-        back = spread(self._key, self._shape, self.patch)
+        backend, keys, shape = self._backend, self._every_key, self.lattice.shape
+        places, evenly = tuple(map(slice, keys.places)), np.zeros(self._key, np.int32)
+        evenly[places] = spread(keys, shape)
         # A key's best query is most likely one that is matched with it.
-        known = np.full(self._key, -1, np.int32)
-        known.ravel()[field] = spread(self._shape, self._shape, self.patch)
-        places = tuple(map(slice, back.shape))
-        back = np.where(known[places] >= 0, known[places], back)
-        nearest = self._solve(Search(search.key, search.query, self.patch), back, sweeps and _FIRST_SWEEPS).distances
-        weights = np.ones(self._key, np.float32)
+        back = backend.scattered(backend.load(evenly), field, backend.load(spread(self.lattice, shape)))[places]
+        nearest = self._solve(Search(search.key, search.query, keys), back, sweeps and _FIRST_SWEEPS).distances
+        weights = backend.load(np.ones(self._key, np.float32))
         # The paper's values run from -1 to 1.
-        weights[places] = 1 / (alpha + nearest / (self.patch.voxels * search.key.shape[3] * 127.5**2))
+        weights[places] = 1 / (alpha + nearest / (keys.patch.voxels * search.key.shape[3] * 127.5**2))
         return weights
 
     def _solve(self, search: Search, start: Field, sweeps: int | None) -> Matches:
         """`sweeps` is None if `start` is worth nothing."""
-        if search.small and sweeps is None:
+        if sweeps is None and search.pairs <= self._backend.exhaustive_pairs:
             return self._backend.match_all(search, start)
         return self._backend.match(search, start, sweeps=sweeps or _COLD_SWEEPS, seed=int(self._rng.integers(2**31)))

@@ -53,15 +53,24 @@ def enlarged(
     tops = np.linspace(0, height, len(rows)).round().astype(np.int64)
     lefts = np.linspace(0, width, len(columns)).round().astype(np.int64)
 
-    base = np.zeros((height, width), np.float32) if scenery is None else scenery.astype(np.float32)
+    base = np.zeros((height, width), np.float32) if scenery is None else np.asarray(scenery, np.float32)
     mix, energies = np.zeros((height, width), np.float32), np.zeros((4, len(rows) - 1, len(columns) - 1), np.float32)
     scratch = np.zeros((4 * len(taps), 7), np.float32)
     _feather(mix, energies, source, base, np.rint(nodes).astype(np.int64), taps / taps.sum(), tops, lefts, scratch)
-    broad = cv2.GaussianBlur(mix, (0, 0), 0.3 * height / len(rows))
-    mix += resize(_extra_gain(energies[:2], 0.8, _MAX_GAIN), size) * (mix - broad)
+    broad = _blurred(mix, 0.3 * height / len(rows))
+    cv2.accumulateProduct(resize(_extra_gain(energies[:2], 0.8, _MAX_GAIN), size), mix - broad, mix)
     if scenery is not None:
-        mix += resize(_extra_gain(energies[2:], 1.5, _MAX_BROAD_GAIN), size) * broad
+        cv2.accumulateProduct(resize(_extra_gain(energies[2:], 1.5, _MAX_BROAD_GAIN), size), broad, mix)
     return np.asarray(cv2.add(mix, base, dtype=cv2.CV_8U))
+
+
+def _blurred(image: Image, sigma: float) -> Image:
+    """A wide blur is made at half the size, which itself blurs by a sigma of 1."""
+    height, width = image.shape
+    if sigma < 2.5 or height % 2 or width % 2:
+        return cv2.GaussianBlur(image, (0, 0), sigma)
+    half = resize(image, (width // 2, height // 2))
+    return resize(cv2.GaussianBlur(half, (0, 0), (sigma**2 - 1) ** 0.5 / 2), (width, height))
 
 
 def _extra_gain(energies: Image, sigma: float, most: float) -> Image:

@@ -1,7 +1,7 @@
 """Inner loops for numba, written as LLVM vectors, which become AVX, SSE or NEON as the machine allows.
 
 numba's own vectoriser gives up on rows as short as a patch's. Arrays are flat uint8. Nothing checks
-bounds, and a whole vector is always read or written, so each array needs `PADDING` spare bytes.
+bounds, and a whole vector is always read or written, so each array needs `volumes.SPARE_BYTES` after its end.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,6 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 ROW_BYTES, LANES = 32, 64
-PADDING = LANES
 
 _I8, _I16, _I32 = ir.IntType(8), ir.IntType(16), ir.IntType(32)
 
@@ -55,15 +54,19 @@ def _pick(builder: Any, vector: Any, lanes: range | list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, _constant(_I32, list(lanes)))
 
 
+def _first_bytes(builder: Any, count: Any) -> Any:
+    """A row that is 255 in its first `count` bytes, and 0 in the rest."""
+    zero = _constant(_I8, [0] * ROW_BYTES)
+    length = _pick(builder, builder.insert_element(zero, builder.trunc(count, _I8), _I32(0)), [0] * ROW_BYTES)
+    return builder.sext(builder.icmp_unsigned("<", _constant(_I8, list(range(ROW_BYTES))), length), zero.type)
+
+
 @_operation(types.int32)
 def block_distance(
     builder: Any, a: Any, a_start: Any, a_step: Any, b: Any, b_start: Any, b_step: Any, rows: Any, row_bytes: Any
 ) -> Any:
     """The squared distance of two blocks of `rows` rows, each `row_bytes` long and a step after the last."""
-    zero = _constant(_I8, [0] * ROW_BYTES)
-    length = _pick(builder, builder.insert_element(zero, builder.trunc(row_bytes, _I8), _I32(0)), [0] * ROW_BYTES)
-    within = builder.icmp_unsigned("<", _constant(_I8, list(range(ROW_BYTES))), length)
-    mask = builder.sext(within, zero.type)
+    mask = _first_bytes(builder, row_bytes)
     total = cgutils.alloca_once_value(builder, _constant(_I32, [0] * (ROW_BYTES // 2)))
     with cgutils.for_range(builder, rows) as loop:
         x = _load(builder, a, builder.add(a_start, builder.mul(loop.index, a_step)), ROW_BYTES)
@@ -82,9 +85,9 @@ def block_distance(
 
 
 @_operation(types.void)
-def copy_row(builder: Any, target: Any, target_start: Any, source: Any, source_start: Any) -> None:
-    """Copy `ROW_BYTES` bytes."""
-    row = _load(builder, source, source_start, ROW_BYTES)
+def copy_row(builder: Any, target: Any, target_start: Any, source: Any, source_start: Any, count: Any) -> None:
+    """Copy `count` bytes, and fill the rest of `ROW_BYTES` with 255."""
+    row = builder.or_(_load(builder, source, source_start, ROW_BYTES), builder.not_(_first_bytes(builder, count)))
     builder.store(row, _vector(builder, target, target_start, ROW_BYTES), align=1)
 
 

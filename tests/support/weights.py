@@ -7,24 +7,28 @@ from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 
-def reference_network():
+def reference_network(dense=True):
     """PyPI's torchvggish, with weights that keep a signal alive through all its layers."""
     import torch
     from torchvggish.torchvggish import _vgg
 
     torch.manual_seed(0)
     network = _vgg(postprocess=False).eval()
+    if not dense:
+        del network.embeddings
     for parameter in network.parameters():
         if parameter.ndim > 1:
             torch.nn.init.kaiming_normal_(parameter)
     return network
 
 
-def write_weights(path, network=None):
+def write_weights(path, network=None, dense=True):
+    """Without the `dense` layers, which matching does not use, the file is a fifteenth of the size."""
     import torch
 
+    state = (network or reference_network(dense)).state_dict()
     # The published file is from before torch's zip format.
-    torch.save((network or reference_network()).state_dict(), path, _use_new_zipfile_serialization=False)
+    torch.save(state, path, _use_new_zipfile_serialization=False)
     return path
 
 

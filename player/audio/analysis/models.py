@@ -4,7 +4,7 @@ import hashlib
 import logging
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ... import pytorch
 from ...arrays import Floats
+from ...device import Device
 from ...errors import SettingError, SoundError, reason
 from ...files import AnyPath, cache_folder
 from .spectra import RATE
@@ -31,8 +32,8 @@ class Weights:
 
     path: Path
     sha256: str
-    device: str = "cpu"
-    """Where the network runs, as torch names it."""
+    device: Device = field(default_factory=Device, compare=False)
+    """Where the network runs."""
 
     @classmethod
     def published(cls) -> "Weights":
@@ -49,7 +50,11 @@ class Weights:
             raise SoundError(f"Cannot read the VGGish weights {path}: {reason(error)}. Check the name.") from None
 
     def describe(self, sounds: Floats) -> Floats:
-        return network(self.path, self.sha256, self.device).describe(sounds)
+        def attempt() -> Floats:
+            loaded, size = network(self.path, self.sha256, self.device.name), self.device.batch(len(sounds))
+            return np.concatenate([loaded.describe(sounds[at : at + size]) for at in range(0, len(sounds), size)])
+
+        return self.device.run("VGGish", attempt)
 
     def describe_along(self, samples: Floats) -> Iterator[Floats]:
         """Batches of rows, each for the second of `samples` around the next 1 / `EXAMPLES_A_SECOND` s."""

@@ -24,7 +24,7 @@ from neverloop.player.settings import MODES, Settings
 from neverloop.player.texture import contents
 from neverloop.precompute import build
 from neverloop.precompute.classic.pruning import strongly_connected
-from neverloop.precompute.pipeline import build as pipeline
+from neverloop.precompute.pipeline import slow_stages
 from tests.support import TESTS, clips, sounds
 from tests.support.pages import plays_on
 from tests.support.seams import grey_frames, judge
@@ -213,7 +213,7 @@ def test_a_stage_that_fails_or_cannot_be_read_back_costs_only_itself(
 ):
     copy = shutil.copytree(varied.path, tmp_path / "copy.loop")
     monkeypatch.setattr(Orders, "save", lambda _, path, graph: np.savez(path, source=[1]))
-    monkeypatch.setattr(pipeline, "add_contrastive", lambda *_: 1 / 0)
+    monkeypatch.setattr(slow_stages, "add_contrastive", lambda *_: 1 / 0)
     texture = contents(build(varied_clip, copy))
     assert (list(texture.graphs), len(texture.variants), texture.faults) == (["classic"], 2, {})
     assert [message.partition(" (")[0] for message in caplog.messages] == [

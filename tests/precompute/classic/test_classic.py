@@ -55,7 +55,27 @@ def test_the_matrix_is_the_same_in_blocks_as_whole(monkeypatch):
         return distances.find_candidates(thumbnails, weights, tile=3, margin=3, min_span=9, rng=rng, progress=silent)
 
     whole = find()
-    monkeypatch.setattr(distances, "_BLOCK_ENTRIES", 1000)
+    monkeypatch.setattr(distances, "_BLOCK_FRAMES", 9)
     blocks = find()
     assert np.array_equal(whole.early, blocks.early) and np.array_equal(whole.late, blocks.late)
     np.testing.assert_allclose(whole.overview, blocks.overview, atol=0.2)
+
+
+def test_a_long_clip_takes_work_in_proportion_and_still_has_jumps_of_every_length(monkeypatch):
+    monkeypatch.setattr(distances, "_BLOCK_FRAMES", 15)
+    filtered, entries = distances._filtered, []
+
+    def counted(features, norms, down, across):
+        entries[-1] += len(down) * len(across)
+        return filtered(features, norms, down, across)
+
+    monkeypatch.setattr(distances, "_filtered", counted)
+    cycle = np.random.default_rng(0).integers(0, 255, (20, 8, 8, 3), np.uint8)
+    for frames in (300, 1200):
+        entries.append(0)
+        thumbnails, weights, rng = cycle[np.arange(frames) % 20], np.ones((1, 1), np.float32), np.random.default_rng(0)
+        found = distances.find_candidates(thumbnails, weights, tile=5, margin=3, min_span=9, rng=rng, progress=silent)
+    assert entries[1] == 4 * entries[0]
+    spans = found.late - found.early
+    in_step = spans[spans % 20 == 0]
+    assert np.histogram(in_step, [20, 50, 150, 400, 800, 1200])[0].min() >= 10

@@ -11,6 +11,7 @@ from huggingface_hub import try_to_load_from_cache
 from safetensors.torch import load_file, save_file
 
 from neverloop.player import SettingError
+from neverloop.player.device import Device
 from neverloop.player.format.contents import Contents
 from neverloop.player.progress import silent
 from neverloop.player.report.simulation import simulate
@@ -81,7 +82,7 @@ def test_training_lowers_the_loss_and_parts_the_heads(on_pixels):
     texture = contents(on_pixels)
     thumbnails = stored_thumbnails(texture.folder, texture.video, texture.frames, silent)
     model = Model(
-        describe_frames(texture, thumbnails, backbone(None, "cpu"), "cpu", 0, silent), Segments.at(30), "cpu", 0
+        describe_frames(texture, thumbnails, backbone(None, "cpu"), Device(), 0, silent), Segments.at(30), Device(), 0
     )
     middles = np.arange(20, 430, 6)
     assert torch.equal(model.queries(middles), model.targets(middles))

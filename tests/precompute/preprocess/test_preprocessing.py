@@ -8,7 +8,7 @@ from neverloop.player import SettingError
 from neverloop.player.report.summary import describe
 from neverloop.player.texture import contents
 from neverloop.precompute import build
-from neverloop.precompute.ingest import thumbnails
+from neverloop.precompute.ingest import spool
 from neverloop.precompute.preprocess.shot_detection import shots
 from tests.support import clips
 
@@ -179,5 +179,5 @@ def test_repeated_frames_do_not_fool_the_graph(tmp_path, rate):
 
 def test_a_long_clip_s_thumbnails_go_to_disk_and_give_the_same_graph(tmp_path, monkeypatch):
     held, _ = built(tmp_path, WATER)
-    monkeypatch.setattr(thumbnails, "_HELD_BYTES", 50_000)
+    monkeypatch.setattr(spool, "HELD_BYTES", 50_000)
     assert built(tmp_path, WATER, "b")[0]["jumps"] == held["jumps"]

@@ -5,14 +5,13 @@ import numpy as np
 import pytest
 
 from neverloop.player import NeverloopError
+from neverloop.player.device import CPU, TORCH_ON_CPU, Device
 from neverloop.player.progress import silent
 from neverloop.precompute.synth import chunks
 from neverloop.precompute.synth.analogy import analogy
 from neverloop.precompute.synth.generate import generate
 from neverloop.precompute.synth.inpaint import inpaint
 from neverloop.precompute.synth.retarget import retarget
-from neverloop.precompute.vgpnn.devices import backend
-from neverloop.precompute.vgpnn.gpu import TorchBackend
 from tests.support import clips, patches
 from tests.support.serving import run
 
@@ -23,13 +22,11 @@ RED = 220, 40, 40
 def made(tmp_path):
     """Runs an application on arrays, and gives its frames."""
 
-    def made(application, *inputs, seed=0, using=None, **options):
+    def made(application, *inputs, seed=0, using=CPU, **options):
         paths = [clips.write_lossless(tmp_path / f"{number}.mkv", each) for number, each in enumerate(inputs)]
         defaults = {generate: {"seconds": None, "noise": 3}, retarget: {"size": None, "seconds": None}}
         options = defaults.get(application, {}) | options
-        application(
-            *paths, tmp_path / "out.mkv", backend=using or backend("cpu"), seed=seed, progress=silent, **options
-        )
+        application(*paths, tmp_path / "out.mkv", device=Device(using), seed=seed, progress=silent, **options)
         return clips.read_clip(tmp_path / "out.mkv")
 
     return made
@@ -83,7 +80,7 @@ def test_without_noise_the_source_comes_back(made):
 
 def test_torch_generates_as_numba_does(made):
     source = water(6)[:, :30, 12:52]
-    ours, theirs = made(generate, source), made(generate, source, using=TorchBackend("cpu"))
+    ours, theirs = made(generate, source), made(generate, source, using=TORCH_ON_CPU)
     for measure in (patches.sharpness, patches.motion):
         assert measure(source, theirs) == pytest.approx(measure(source, ours), abs=0.15)
     assert patches.novelty(source, theirs) > 0.3

@@ -15,6 +15,7 @@ from neverloop.player.settings import Settings
 from neverloop.player.texture import contents
 from neverloop.player.video.picture import planes
 from neverloop.precompute import build
+from neverloop.precompute.ingest import spool
 from neverloop.precompute.pipeline.frames_stage import stored_thumbnails
 from neverloop.precompute.variants.pool import Pool
 from neverloop.precompute.variants.quality_check import Fault, QualityCheck
@@ -111,9 +112,10 @@ def test_steering_uses_them_unless_told_not_to(varied, tmp_path, live):
 
 
 @pytest.fixture(scope="module")
-def pool(varied):
+def pool(varied, tmp_path_factory):
     opened = contents(varied)
-    return Pool(opened, range(40, 120), stored_thumbnails(varied.path, opened.video, 120, lambda *_: None))
+    thumbnails = stored_thumbnails(varied.path, opened.video, 120, lambda *_: None)
+    return Pool(opened, range(40, 120), thumbnails, tmp_path_factory.mktemp("scratch"))
 
 
 @pytest.fixture(scope="module")
@@ -160,6 +162,7 @@ def test_footage_that_suits_no_variant_says_why_and_still_plays(tmp_path, caplog
     texture = build(clip, tmp_path / "clip.loop", quick=True, variants=1, stabilise=False)
     facts = describe(contents(texture))
     assert reason in caplog.text and reason in facts["dropped_variants"][0] and not facts["variants"]
+    assert len(facts["dropped_variants"]) == 1
     assert len(list(islice(texture.frames(), 40))) == 40 and not list(texture.path.glob("clip1.*"))
     work = set()
     build(clip, texture.path, quick=True, variants=1, progress=lambda name, _: work.add(name))
@@ -178,7 +181,8 @@ def test_an_interruption_keeps_the_finished_variants(varied_clip, varied, tmp_pa
     assert not list(copy.rglob("clip3.*"))
 
 
-def test_a_damaged_variant_is_named_and_made_again_alike(varied_clip, varied, tmp_path):
+def test_a_damaged_variant_is_named_and_made_again_alike(varied_clip, varied, tmp_path, monkeypatch):
+    monkeypatch.setattr(spool, "HELD_BYTES", 50_000)  # As for a large clip, whose frames are kept on disk.
     copy = shutil.copytree(varied.path, tmp_path / "copy.loop")
     (copy / "clip2.mp4").write_bytes(b"")
     assert "clip2.mp4" in contents(copy).faults["variant2"]

@@ -1,0 +1,1 @@
+"""What `neverloop doctor` looks at. No check downloads anything."""

@@ -1,0 +1,1 @@
+"""Choosing where VGPNN and the networks run, by trying each GPU beside the CPU."""
