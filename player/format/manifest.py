@@ -90,6 +90,8 @@ class Dropped(_Record):
     seed: int
     fault: str
     reason: str
+    method: int = 1
+    """Which way of making variants failed. A build with a later one tries again."""
 
 
 class JumpMeasures(_Record):

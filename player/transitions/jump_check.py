@@ -93,7 +93,7 @@ class JumpCheck:
 
     def _dissolved(self, jump: Jump) -> Image:
         a, b = (self.frames.run(side, _middle(jump).start, _middle(jump).stop) for side in jump[:2])
-        return rgb_stack([cv2.addWeighted(x, 0.5, y, 0.5, 0) for x, y in zip(a, b, strict=True)])
+        return rgb_stack([np.asarray(cv2.addWeighted(x, 0.5, y, 0.5, 0), np.uint8) for x, y in zip(a, b, strict=True)])
 
     def _sides(self, jump: Jump, frames: range) -> tuple[Image, Image]:
         lag = self._brief_lag

@@ -16,7 +16,8 @@ _HIDDEN, _OUT = 32, 32
 # A batch is a few runs of segments in a row, so that most hard negatives are some other query's positive.
 _RUNS, _RUN = 4, 8
 _EMBEDDED = 128
-_STEPS_A_SEGMENT, _STEPS = 1.0, (120, 1000)
+# Three times as many steps lower the loss further, and leave the jumps no better.
+_STEPS_A_SEGMENT, _STEPS = 1 / 3, (40, 330)
 _RATE = 8e-3
 # The weight in the loss of how far the vectors have moved from where training began. Left free, InfoNCE learns
 # whatever tells one moment from all others, and so separates the very repetitions that jumps are made of.

@@ -15,8 +15,8 @@ from ...player.video.picture import Image
 
 # Large enough for a GPU's launches not to decide, as they do not in real work.
 _SYNTHESIS_SHAPE, _PICTURES = (24, 144, 256), (8, 3, 144, 256)
-# The two back ends search differently. Their matches may be this many times as far off as each other's.
-_AS_CLOSE = 1.25
+# The two back ends search differently, so one may be this many grey levels further off. With no search it is 40.
+_AS_CLOSE = 5
 # TF32, which recent NVIDIA cards convolve in, keeps three digits.
 _RELATIVE_ERROR = 0.02
 _Result = TypeVar("_Result")
@@ -61,7 +61,7 @@ def _timed(run: Callable[[str, int], _Result], device: str) -> tuple[_Result, fl
 
 
 def _synthesis(device: str, shrink: int) -> float:
-    """Rebuild a drifting pattern from the patches of itself, shifted. Returns the mean error in grey levels."""
+    """Rebuild a part of a drifting pattern from the patches of the whole. Returns the mean error in grey levels."""
     from ..vgpnn.cpu import NumbaBackend  # Imports numba.
     from ..vgpnn.devices import torch_backend
     from ..vgpnn.engine import Recipe, Task, synthesise
@@ -71,13 +71,12 @@ def _synthesis(device: str, shrink: int) -> float:
     pattern = sum(_blurred_noise(rng, shape[1:], sigma) for sigma in (2, 8))
     source = np.stack([np.roll(128 + 35 * pattern, t, axis=0) for t in range(shape.frames)]).clip(0, 255)
     source = source.astype(np.uint8)
-    task = Task(source, shape, np.roll(source, shape.width // 4, axis=2))
+    part = source[:, shape.height // 4 :, shape.width // 4 :]
+    task = Task(source, Shape.of(part), part)
     backend = NumbaBackend() if device == CPU else torch_backend(device)
-    made = synthesise(task, Recipe(frames=shape.frames, iterations=2), backend, rng, lambda _: None)
-    # Each voxel beside the one that its own match names. Where all went well, the patches that overlap agree.
-    named = np.indices(shape) + made.offsets
-    taken = source[tuple(axis.clip(0, side - 1) for axis, side in zip(named, shape, strict=True))]
-    return float(np.mean([cv2.absdiff(made.volume, each).mean() for each in (taken, task.guess)]))
+    recipe = Recipe(frames=shape.frames, side=shape.height // 2, iterations=2)
+    made = synthesise(task, recipe, backend, rng, lambda _: None)
+    return float(cv2.absdiff(made.volume, task.guess).mean())
 
 
 def _blurred_noise(rng: np.random.Generator, size: tuple[int, ...], sigma: float) -> Image:
@@ -86,7 +85,7 @@ def _blurred_noise(rng: np.random.Generator, size: tuple[int, ...], sigma: float
 
 
 def _as_close(error: float, wanted: float) -> bool:
-    return error <= _AS_CLOSE * wanted + 1
+    return error <= wanted + _AS_CLOSE
 
 
 def _convolutions(device: str, shrink: int) -> Floats:

@@ -22,8 +22,8 @@ from ..variants.links import LINKED_VARIANTS, link
 from ..variants.pool import Pool
 from ..variants.quality_check import Fault, QualityCheck
 from ..variants.repair import repaired
+from ..variants.search import new_synthesis
 from ..variants.source_statistics import SourceStatistics
-from ..variants.synthesis import VariantSynthesis
 from .build_directory import BuildDirectory
 from .frames_stage import store_writer, stored_thumbnails
 
@@ -31,10 +31,8 @@ from .frames_stage import store_writer, stored_thumbnails
 _FAILURES = 3
 # These faults lie in the footage. In a clip so short that every try is made of much the same frames, one is enough.
 _IN_THE_FOOTAGE = Fault.SHORT, Fault.STILL, Fault.SHAKE, Fault.TORN
-# A search whose result is less new than this is made again, this many times finer, up to this many times in all.
-_NEW_ENOUGH, _FINER, _SEARCHES = 1.05, 1.35, 5
-# Below the first it is made finer by two such steps. If the last is below the second, it is not worth drawing.
-_FAR_FROM_NEW, _NEARLY_NEW = 0.5, 0.97
+# Raise this when clips that got no variants may now get some.
+_METHOD = 2
 _log = logging.getLogger(__name__)
 
 
@@ -50,6 +48,7 @@ def add_variants(
     tried = False
     while len((texture := Contents(directory.folder)).variants) < wanted:
         manifest, number = texture.manifest, len(texture.variants) + 1
+        manifest.dropped = [each for each in manifest.dropped if each.method >= _METHOD]
         faults = [
             Fault.__members__.get(each.fault.upper(), Fault.PACE) for each in manifest.dropped if each.seed == seed
         ]
@@ -65,7 +64,9 @@ def add_variants(
         progress(work, 1)
         if isinstance(outcome, Fault):
             _log.warning("A variant was dropped: %s.", outcome.value)
-            manifest.dropped.append(Dropped(seed=seed, fault=outcome.name.lower(), reason=outcome.value))
+            manifest.dropped.append(
+                Dropped(seed=seed, fault=outcome.name.lower(), reason=outcome.value, method=_METHOD)
+            )
             directory.save_manifest(manifest)
         else:
             manifest.clips.append(outcome)
@@ -100,23 +101,9 @@ class _Try:
         check = QualityCheck(pool, statistics)
         if fault := check.source_fault():
             return fault
-        # The coarser the start, the better outlines meet, and the likelier one time of the source is to take over.
-        fineness = 1.0
-        for search in range(_SEARCHES):
-
-            def report(done: float, search: int = search) -> None:
-                progress(0.5 - 0.35 * (2 - done) / 2 ** (search + 1))
-
-            synthesis = VariantSynthesis(pool, ends, fineness, device, self._rng, report)
-            if check.tears(synthesis):
-                return Fault.TORN
-            novelty = check.expected_novelty(synthesis)
-            _log.debug("Search %d of a variant has a novelty of about %.2f.", search + 1, novelty)
-            if novelty >= _NEW_ENOUGH:
-                break
-            fineness *= _FINER ** (2 if novelty < _FAR_FROM_NEW else 1)
-        if novelty < _NEARLY_NEW:
-            return Fault.COPY
+        synthesis = new_synthesis(pool, ends, check, device, self._rng, lambda done: progress(0.15 + 0.35 * done))
+        if isinstance(synthesis, Fault):
+            return synthesis
 
         samples, thumbnails = [], []
         with store_writer(self._drafts / clip_file(self._number, "mp4"), texture.video) as store:

@@ -11,6 +11,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from ...player.video.picture import Image, Picture, from_planes, planes, resize
 
 _GRID = 16, 9
+_CELLS, _FITTED_FRAMES = _GRID[0] * _GRID[1], 5000
 _BLACK, _DARK, _BRIGHT = 16, 12, 215
 # Less change than this share of the light is not seen across a jump.
 _SLIGHT = 0.035
@@ -44,13 +45,15 @@ def _dither(height: int, width: int) -> Image:
 
 def find_exposure(lumas: Iterable[Image], fps: float) -> Exposure | None:
     """From the luma of each thumbnail. None if it is steady."""
-    cells = np.stack([resize(luma.astype(np.float32), _GRID).ravel() for luma in lumas]) - _BLACK
+    cells = np.fromiter(
+        (resize(luma.astype(np.float32), _GRID).ravel() - _BLACK for luma in lumas), (np.float32, _CELLS)
+    )
     usual = np.median(cells, axis=0)
     lit = (usual > _DARK) & (usual < _BRIGHT)
     if lit.mean() < 0.25 or usual.std() < 2:
         return None
     cells, usual = cells[:, lit], usual[lit]
-    gains, lifts = _fit(cells, usual, np.ones(len(usual)))
+    gains, lifts = _fit(cells, usual, np.ones(len(usual), np.float32))
     # Again, trusting the cells in which nothing else happens.
     gains, lifts = _fit(cells, usual, 1 / (np.std(cells * gains + lifts, axis=0) + 0.3))
     window = 2 * round(_SMOOTHING_SECONDS * fps / 2) + 1
@@ -68,6 +71,10 @@ def find_exposure(lumas: Iterable[Image], fps: float) -> Exposure | None:
 
 def _fit(cells: Image, usual: Image, trust: Image) -> tuple[Image, Image]:
     """For each frame, the line that takes its cells to the usual. What moves is an outlier, and is weighed down."""
+    if len(cells) > _FITTED_FRAMES:
+        parts = np.array_split(cells, -(-len(cells) // _FITTED_FRAMES))
+        gains, lifts = map(np.concatenate, zip(*(_fit(part, usual, trust) for part in parts), strict=True))
+        return gains, lifts
     gains = np.median(usual / np.maximum(cells, 1), axis=1, keepdims=True)
     lifts = np.zeros_like(gains)
     for _ in range(4):

@@ -5,7 +5,8 @@ low, and is high on either side. A flash, a lamp and slow growth are no change o
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
+from functools import lru_cache
+from itertools import compress, pairwise, product
 
 import cv2
 import numpy as np
@@ -30,22 +31,25 @@ _LIT, _LEVELS = 24, 4.0
 _SCENERY_SHARE, _SCENERY_BLOCK = 0.3, 4
 # Half way through a dissolve, detail has half the energy that it has at the ends. Growth keeps more than this share.
 _DISSOLVED = 0.8
+_KEPT_BLOCKS = 4000
 
 
 def shots(thumbnails: Thumbnails, fps: float) -> list[range]:
     """The shots: ranges of frames with no cut, dissolve or fade in them."""
-    small = np.stack([resize(cv2.extractChannel(frame, 0), _SIZE) for frame in thumbnails])
+    greys = (resize(cv2.extractChannel(frame, 0), _SIZE) for frame in thumbnails)
+    small = np.fromiter(greys, (np.uint8, _SIZE[::-1]), len(thumbnails))
     contrast = np.array([cv2.meanStdDev(frame)[1][0, 0] for frame in small])
     usual = float(np.quantile(contrast, 0.75))
     # In a screen recording nothing moves between changes, and every change is sudden.
-    still = np.mean([cv2.norm(a, b, cv2.NORM_INF) == 0 for a, b in pairwise(small[contrast > _FLAT])] or [False])
+    pictured = compress(small, contrast > _FLAT)
+    still = np.mean([cv2.norm(a, b, cv2.NORM_INF) == 0 for a, b in pairwise(pictured)] or [False])
     if usual < 2 * _FLAT or still > _SCREEN:
         return [range(len(small))]
-    bad, unlit = _blank(small, contrast < _BLANK * usual), small.copy()
+    bad = _blank(small, contrast < _BLANK * usual)
     cuts = [cut for cut in _cuts(small, fps) if contrast[cut - 1 : cut + 1].max() > _FLAT]
     switches = blinks(small, cuts)
-    for flash in flashes(small, fps):
-        unlit[flash], bad[flash] = small[flash.start - 1], bad[flash.start - 1]
+    for flash in (lit := list(flashes(small, fps))):
+        bad[flash] = bad[flash.start - 1]
         cuts = [cut for cut in cuts if not flash.start <= cut <= flash.stop]
     for start, stop in pairwise([0, *(np.flatnonzero(np.diff(bad)) + 1).tolist(), len(bad)]):
         bad[start:stop] &= start not in switches and stop not in switches
@@ -55,9 +59,15 @@ def shots(thumbnails: Thumbnails, fps: float) -> list[range]:
         edges = sorted({0, len(small), *cuts, *(np.flatnonzero(np.diff(bad)) + 1).tolist()})
         return [range(start, stop) for start, stop in pairwise(edges) if not bad[start]]
 
+    # Dissolves are sought with the flashes taken out. An hour's frames are too many to copy for that.
+    filmed = [small[flash].copy() for flash in lit]
+    for flash, before in [(flash, small[flash.start - 1].copy()) for flash in lit]:
+        small[flash] = before
     for each in stretches():
-        for dissolve in _dissolves(unlit[each.start : each.stop], fps):
+        for dissolve in _dissolves(small[each.start : each.stop], fps):
             bad[each.start : each.stop][dissolve] = True
+    for flash, frames in zip(lit, filmed, strict=True):
+        small[flash] = frames
     return [shot for each in stretches() if (shot := _without_fades(each, small, contrast, fps))]
 
 
@@ -72,7 +82,7 @@ def _scenery_stays(a: Image, b: Image) -> bool:
 
 def _blank(small: Image, blank: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Fireworks and lightning are dark between bursts, so for a scene on black only the clip's ends count."""
-    if blank.any() and np.median(small[~blank][::10]) < _LIT:
+    if blank.any() and np.median(small[np.flatnonzero(~blank)[::10]]) < _LIT:
         return np.asarray(np.logical_and.accumulate(blank) | np.logical_and.accumulate(blank[::-1])[::-1])
     return blank
 
@@ -103,19 +113,28 @@ def _cuts(small: Image, fps: float) -> Iterator[int]:
 def _dissolves(small: Image, fps: float) -> Iterator[slice]:
     size, flank = max(1, round(_BLOCK_SECONDS * fps)), _FLANK_BLOCKS
     starts = range(0, len(small) - flank * size + 1, size)
-    means = [small[start : start + flank * size].mean(axis=0, dtype=np.float32) for start in starts]
-    details, found = list(map(_detail, means)), np.zeros(len(means), bool)
-    for span in _SPAN_BLOCKS:
-        for before in range(flank, len(means) - 2 * flank - span):
+    found, cached = np.zeros(len(starts), bool), lru_cache(_KEPT_BLOCKS)
+
+    @cached
+    def mean(block: int) -> Image:
+        return np.asarray(small[starts[block] :][: flank * size].mean(axis=0, dtype=np.float32))
+
+    @cached
+    def detail(block: int) -> Image:
+        return _detail(mean(block))
+
+    # A part at a time, so that each block is worked out once without all being kept.
+    for first, span in product(range(flank, len(starts), _KEPT_BLOCKS // 2), _SPAN_BLOCKS):
+        for before in range(first, min(first + _KEPT_BLOCKS // 2, len(starts) - 2 * flank - span)):
             after = before + flank + span
-            sides = details[before - flank], details[before], details[after], details[after + flank]
+            sides = detail(before - flank), detail(before), detail(after), detail(after + flank)
             if sides[1] @ sides[2] > _SLOW_LIKENESS or found[before : after + 1].any():
                 continue
             across = max(a @ b for a in sides[:2] for b in sides[2:])
             less, more = sorted([sides[0] @ sides[1], sides[2] @ sides[3]])
-            differ = np.median(np.abs(means[before] - means[after])) > _LEVELS
+            differ = np.median(np.abs(mean(before) - mean(after))) > _LEVELS
             unlike = across < min(_SLOW_LIKENESS, less - _SLOW_MARGIN) and more > _STEADY
-            if differ and unlike and _mixed(means[before], means[(before + after) // 2], means[after]):
+            if differ and unlike and _mixed(mean(before), mean((before + after) // 2), mean(after)):
                 span_frames = starts[before - flank], starts[after + flank] + flank * size
                 if transition := _transition(small, *span_frames, flank * size):
                     found[before + flank : after] = True

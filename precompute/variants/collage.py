@@ -75,7 +75,7 @@ def collage(pool: Pool, course: Course, regions: int, rng: np.random.Generator) 
 def _beside(labels: Image, one: int, other: int) -> Image:
     """The pixels along the border of two regions."""
     a, b = (cv2.dilate((labels == label).view(np.uint8), np.ones((3, 3), np.uint8)) for label in (one, other))
-    return np.asarray(a & b, bool)
+    return np.asarray(np.logical_and(a, b))
 
 
 def _distances(pixels: Image) -> Floats:

@@ -76,7 +76,7 @@ class QualityCheck:
         self._focus = resize(pool.energy / (pool.energy.max() + 1e-6), pool.size)
 
     def sample(self, luma: Image) -> FrameSample:
-        moving = cv2.subtract(luma, self._pool.scenery[0], dtype=cv2.CV_32F)
+        moving: Image = cv2.subtract(luma, self._pool.scenery[0], dtype=cv2.CV_32F)
         moving -= cv2.blur(moving, (3, 3))
         return FrameSample(self._statistics.grey(luma), cv2.norm(np.multiply(moving, self._focus, out=moving)))
 

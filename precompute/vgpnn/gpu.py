@@ -33,7 +33,7 @@ class TorchBackend:
         self._loaded = lru_cache(2)(lambda lattice: DeviceLattice(lattice, self.load))
 
     def load(self, array: NDArray[Any]) -> Tensor:
-        on_host = torch.from_numpy(np.require(array, requirements="CW"))
+        on_host = torch.from_numpy(np.require(array, requirements=("C", "W")))
         # CUDA copies pageable memory aside before it returns. MPS would read it later, when it may be gone.
         return on_host.to(self._device, non_blocking=self._device.type == "cuda")
 
@@ -42,7 +42,8 @@ class TorchBackend:
 
     def match(self, search: Search, start: Tensor, *, sweeps: int, seed: int) -> Matches:
         state, rng = self._started(search, start), np.random.default_rng(seed)
-        for _ in range(sweeps):
+        # A scan carries a good match across the volume at once. Here a search from nothing needs more steps.
+        for _ in range(sweeps + max(sweeps - 2, 0)):
             state.sweep(rng)
         return state.result()
 
@@ -79,10 +80,10 @@ class TorchBackend:
             starts = matches[voters[batch]] + within[batch, :, None]
             laid = rows.index_select(0, starts.flatten()).view(*starts.shape[:2], -1)
             laid |= (~real[batch, :, None]).to(torch.uint8) * 255
-            laid = functional.pad(laid, (0, channels), value=255).unflatten(2, (-1, channels))
+            laid = functional.pad(laid, (0, channels), value=255).view(*starts.shape[:2], -1, channels)
             votes = laid.permute(2, 1, 3, 0).contiguous().index_select(0, columns)
             counts = across[:, None, None] * real[batch].sum(1, dtype=torch.int32)
-            medians = _selected(votes.unflatten(0, (-1, shape.width)), ((counts - 1) // 2).to(torch.uint8))
+            medians = _selected(votes.view(-1, shape.width, *votes.shape[1:]), ((counts - 1) // 2).to(torch.uint8))
             out[batch] = medians.permute(2, 0, 1)
         return out.view(*shape, channels)
 

@@ -44,7 +44,8 @@ class DeviceLattice:
         reach = np.full(lattice.places, ANYWHERE, np.int16) if lattice.reach is None else lattice.reach
         self.colours = [load(np.flatnonzero(each & (reach != SKIP)).astype(np.int32)) for each in (black, ~black)]
         self.reach = load(reach.ravel())
-        self.starts = torch.stack(torch.broadcast_tensors(*map(load, np.ix_(*lattice.starts))), 3).view(-1, 3)
+        axes = [load(starts).expand(lattice.places) for starts in np.ix_(*lattice.starts)]
+        self.starts = torch.stack(axes, 3).view(-1, 3)
         """The frame, row and column at which each place's patch starts."""
 
 
@@ -138,11 +139,11 @@ class DeviceSearch:
         # Square blocks of the table of costs, such that they and their two sides' patches fit.
         side = max(1, min(int((self._budget / 48) ** 0.5), self._budget // (32 * self._key.length)))
         searched = torch.cat(self._lattice.colours)
-        for places in searched.split(side) if len(searched) else ():
+        for places in torch.split(searched, side) if len(searched) else ():
             own, low, high = self._bounds(places)
             ours = self._query[self._query.index(own)].sub_(128)
             least, best = torch.full_like(ours[:, 0], torch.inf), self._key.index(low)
-            for keys in every.split(side):
+            for keys in torch.split(every, side):
                 cost, column = self._costs(ours, keys, low, high).min(1)
                 best, least = torch.where(cost < least, keys[column], best), least.minimum(cost)
             self._moves[places] = torch.stack(coordinates(best, self._key.shape), 1) - own

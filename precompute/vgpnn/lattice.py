@@ -29,7 +29,7 @@ class Lattice:
     def starts(self) -> tuple[Starts, Starts, Starts]:
         """The frames, rows and columns at which patches start."""
         t, y, x = (
-            np.minimum(np.arange(0, count + step - 1, step, np.int32), count - 1)
+            np.minimum(np.arange(0, count + step - 1, step, dtype=np.int32), count - 1)
             for count, step in zip(self.shape.places(self.patch), (1, self.stride, self.stride), strict=True)
         )
         return t, y, x
@@ -44,7 +44,7 @@ class Lattice:
         first, stop = (np.searchsorted(self.starts[axis], voxels - back, "right") for back in (self.patch[axis], 0))
         return first.astype(np.int32), (stop - first).astype(np.int32)
 
-    def centred_near(self, axis: int, voxels: NDArray[np.int32]) -> Starts:
+    def centred_near(self, axis: int, voxels: NDArray[np.integer]) -> Starts:
         """The places along `axis` whose patches are centred on `voxels`, or nearest to that."""
         starts = self.starts[axis]
         return np.searchsorted((starts[:-1] + starts[1:]) / 2, voxels - self.patch[axis] // 2).astype(np.int32)

@@ -32,7 +32,7 @@ class Scheduler:
 
     def names_for(self, entry: Entry) -> set[str]:
         """What the rules call it."""
-        return {name for rule in self.rules for name in rule.clips if self._find(name) is entry}
+        return {name for rule in self.rules for name in rule.clips if self._find(name, warn=False) is entry}
 
     def rename(self, names: set[str], new: str) -> None:
         def renamed(rule: Rule) -> Rule:
@@ -40,11 +40,12 @@ class Scheduler:
 
         self.rules, self._applied = tuple(map(renamed, self.rules)), self._applied and renamed(self._applied)
 
-    def _find(self, name: str) -> Entry | None:
+    def _find(self, name: str, *, warn: bool = True) -> Entry | None:
         try:
             return self._channel.playlist.find(name)
         except SettingError as error:
-            _log.warning("In the schedule: %s", error)
+            if warn:
+                _log.warning("In the schedule: %s", error)
             return None
 
     async def run(self) -> None:

@@ -37,12 +37,14 @@ def test_a_broken_library_and_a_cache_that_cannot_be_written_are_faults_with_a_f
     (tmp_path / "cv2.py").write_text("raise ImportError('libGL.so.1: cannot open shared object file')")
     (tmp_path / "torch.py").write_text("raise OSError('wrong machine')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    monkeypatch.setenv("NEVERLOOP_CACHE", str(tmp_path / "cv2.py" / "\x1b[2J"))
+    monkeypatch.setenv("NEVERLOOP_CACHE", str(tmp_path / "cv2.py" / "cache"))
+    (tmp_path / "aalink.py").write_text("raise ImportError('\\x1b[2J')")
     result = run("doctor")
     said = " ".join(result.stdout.split())
     assert result.returncode == 1 and "Traceback" not in result.stderr and "\x1b" not in result.stdout
     assert "libGL.so.1" in said and "--force-reinstall opencv-python-headless" in said and "wrong machine" in said
-    assert "NEVERLOOP_CACHE chooses another" in said and "Devices" in said
+    [(status, _, fix)] = installation.cache()
+    assert "Devices" in said and status == Status.FAULT and "NEVERLOOP_CACHE" in fix
 
 
 def test_a_missing_extra_is_no_fault(monkeypatch):

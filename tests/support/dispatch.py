@@ -1,8 +1,11 @@
 """Watching torch's operations, and making them fail as a GPU's do."""
 
 import weakref
+from contextlib import contextmanager
 
 import torch
+from torch._subclasses.fake_tensor import FakeTensorMode
+from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
@@ -55,3 +58,33 @@ class Failing(TorchDispatchMode):
             self.failures += 1
             raise self._error
         return result
+
+
+class _Unguarded(TorchFunctionMode):
+    """These methods select the device before they dispatch, which a CPU build of torch cannot do for CUDA.
+
+    For as long as one runs, fake CUDA tensors pass for ones on `meta`, which is not the CPU either.
+    """
+
+    _GUARDED = ("to", "contiguous", "__getitem__", "__setitem__", "__invert__", "interpolate")
+
+    def __torch_function__(self, function, types, arguments=(), options=None):
+        if function.__name__ not in self._GUARDED:
+            return function(*arguments, **options or {})
+        cuda, meta = torch.device("cuda", 0), torch.device("meta")
+        touched = [each for each in tensors(arguments) if each.device.type == "cuda"]
+        for each in touched:
+            each.fake_device = meta
+        arguments = [meta if isinstance(each, torch.device) and each.type == "cuda" else each for each in arguments]
+        result = function(*arguments, **options or {})
+        for each in (*touched, *tensors(result)):
+            if each.device.type == "meta":
+                each.fake_device = cuda
+        return result
+
+
+@contextmanager
+def fake_cuda():
+    """Tensors on `cuda` have shapes and no values, and an operation that mixes them with the CPU's fails."""
+    with FakeTensorMode(allow_non_fake_inputs=True), _Unguarded():
+        yield

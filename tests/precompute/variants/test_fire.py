@@ -44,7 +44,7 @@ def test_real_footage_that_is_nearer_than_the_next_frame_is_new_and_a_copy_is_no
     seen, unseen, novelty = greys[:HELD], greys[HELD + 8 :], Novelty(pool)
     step = np.mean(list(map(cv2.norm, seen[:-1], seen[1:])))
     assert np.median([min(cv2.norm(grey, other) for other in seen) for grey in unseen]) < 0.8 * step
-    assert novelty.of(list(unseen)) >= 1
+    assert novelty.of(list(unseen)) == pytest.approx(1.1, abs=0.15)
     noisy = np.clip(seen[20:60] + np.random.default_rng(0).integers(-1, 2, seen[20:60].shape), 0, 255).astype(np.uint8)
     partly = seen[20:60].copy()
     partly[:, :, :130] = seen[100:140, :, :130]

@@ -1,6 +1,7 @@
 """Variants: making them, checking their quality, and playing them."""
 
 import csv
+import json
 import shutil
 from itertools import islice, pairwise
 
@@ -217,3 +218,12 @@ def test_the_page_shows_them_and_sets_their_share(varied, visit):
         until(lambda: server.state()["variant_share"] == 0)
         expect(page.locator("output[for=variant_share]")).to_have_text("never")
         assert server.stderr_without_overload() == ""
+
+
+def test_what_an_earlier_method_dropped_is_tried_again(varied_clip, tmp_path):
+    manifest = build(varied_clip, tmp_path / "a.loop", quick=True).path / "manifest.json"
+    dropped = [{"seed": 0, "fault": "copy", "reason": "it is too much like frames of the clip"}] * 7
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"dropped": dropped}))
+    assert len(contents(manifest.parent).manifest.dropped) == 7
+    again = contents(build(varied_clip, manifest.parent, quick=True, variants=1))
+    assert len(again.variants) == 1 and not again.manifest.dropped

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 import torch
-from torch._subclasses.fake_tensor import FakeTensorMode
 
 from neverloop.precompute.vgpnn.backend import Search
 from neverloop.precompute.vgpnn.engine import Recipe, Task, synthesise
@@ -11,7 +10,7 @@ from neverloop.precompute.vgpnn.fields import spread
 from neverloop.precompute.vgpnn.gpu import TorchBackend
 from neverloop.precompute.vgpnn.lattice import Lattice
 from neverloop.precompute.vgpnn.volumes import Shape
-from tests.support.dispatch import Watch
+from tests.support.dispatch import Watch, fake_cuda
 
 from .test_patchmatch import PATCH, smooth
 
@@ -28,6 +27,16 @@ def test_the_watch_sees_waits_and_memory():
         ones = torch.ones(1000)
         ones[ones > 0].sum().item()
     assert len(watch.waits) == 2 and 9000 <= watch.peak < 9100
+
+
+def test_fake_tensors_catch_one_on_the_wrong_device():
+    with fake_cuda(), Watch() as watch:
+        there = TorchBackend("cuda").load(np.ones(4, np.float32))
+        assert there[1:].device.type == "cuda" and not watch.mixed
+        there[torch.zeros(2, dtype=torch.long)].cpu()
+        assert len(watch.mixed) == len(watch.waits) == 1
+        with pytest.raises(RuntimeError, match="device"):
+            there + torch.ones(4)
 
 
 def test_a_sweep_of_one_batch_takes_few_operations_and_never_waits():
@@ -62,7 +71,7 @@ def test_a_whole_pyramid_stays_on_the_device_until_its_end(exhaustive_pairs):
     recipe = Recipe(side=18, frames=4, iterations=1, alpha=0.02, cohesion=(0.1, 0.1), strides=(600,), in_step=True)
     backend = NeverFetching("cuda")
     backend.exhaustive_pairs = exhaustive_pairs
-    with FakeTensorMode(allow_non_fake_inputs=True), Watch() as watch:
+    with fake_cuda(), Watch() as watch:
         made = synthesise(task, recipe, backend, np.random.default_rng(0), lambda _: None)
     assert made.volume.shape == (*shape, 3) and made.mapping.lattice.stride == 2
     assert (watch.waits, watch.mixed, backend.fetches) == ([], [], 2) and watch.operations > 500

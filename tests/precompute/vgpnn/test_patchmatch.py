@@ -44,8 +44,7 @@ class OnHost:
         return call
 
 
-NUMBA, TORCH = OnHost(NumbaBackend()), OnHost(TorchBackend("cpu"))
-both = pytest.mark.parametrize("backend", [NUMBA, TORCH], ids=["numba", "torch"])
+both = pytest.mark.parametrize("backend", [OnHost(NumbaBackend()), OnHost(TorchBackend("cpu"))], ids=["numba", "torch"])
 
 
 def search_for(query, key, patch, weights=None, reach=None, cohesion=0.0, stride=1):
@@ -111,7 +110,7 @@ def test_patchmatch_comes_close_to_exhaustive_search(backend, weighted):
 def test_a_part_of_the_key_is_found_exactly(backend, stride):
     key = smooth(3, (8, 40, 50))
     search = search_for(key[3:7, 11:35, 20:48], key, PATCH, stride=stride)
-    field, distances = backend.match(search, start(search), sweeps=10 if backend is TORCH else 6, seed=1)
+    field, distances = backend.match(search, start(search), sweeps=6, seed=1)
     assert not distances.any() and np.array_equal(backend.vote(key, field, search.lattice), search.query)
 
 
