@@ -9,6 +9,7 @@ import numpy as np
 from ...player.arrays import Floats, Ints
 from ...player.progress import Progress
 from ...player.video.picture import resize
+from ..ingest.spool import sampled
 from ..ingest.thumbnails import CELL, Thumbnails
 
 # The dynamics filter: comparing five frames in a row tells a pendulum's two directions apart.
@@ -39,7 +40,8 @@ def frame_features(
     """Each frame's leading principal components, and the squared length of what they leave out."""
     size = thumbnails.shape[2] // 2, thumbnails.shape[1] // 2
     scale = np.kron(weights, np.ones((CELL // 2, CELL // 2), np.float32))[..., None] / math.sqrt(size[0] * size[1])
-    mean = resize(thumbnails[:: max(1, len(thumbnails) // 500)].mean(axis=0, dtype=np.float32), size)
+    evenly = np.arange(0, len(thumbnails), max(1, len(thumbnails) // 500))
+    mean = resize(sampled(thumbnails, evenly).mean(axis=0, dtype=np.float32), size)
 
     def rows(frames: Thumbnails) -> Floats:
         small = np.stack([resize(frame, size) for frame in frames])
@@ -47,7 +49,7 @@ def frame_features(
 
     # A randomised range finder (Halko et al., 2011) on a sample of the frames.
     # scikit-learn has one, but importing it would add about 0.75 s to every build.
-    sample = rows(thumbnails[np.sort(rng.permutation(len(thumbnails))[:1500])])
+    sample = rows(sampled(thumbnails, np.sort(rng.permutation(len(thumbnails))[:1500])))
     sketch = sample.T @ rng.standard_normal((len(sample), min(components, len(sample))), np.float32)
     basis = np.linalg.qr(sample.T @ np.linalg.qr(sample @ np.linalg.qr(sketch)[0])[0])[0]
 
@@ -68,7 +70,7 @@ def _padded_features(thumbnails: Thumbnails, weights: Floats, rng: np.random.Gen
     """Features, and each frame's whole squared length."""
     features, leftover = frame_features(thumbnails, weights, rng)
     padded = np.pad(np.arange(len(thumbnails)), len(_TAPS) // 2, mode="edge")
-    return features[padded], ((features**2).sum(axis=1) + leftover)[padded]
+    return features[padded], (np.einsum("ij,ij->i", features, features) + leftover)[padded]
 
 
 def _filtered(features: Floats, norms: Floats, down: range, across: range) -> Floats:

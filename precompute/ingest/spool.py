@@ -12,10 +12,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ...player.arrays import Ints
+
 HELD_BYTES = 100 << 20
 """More than this is kept in a nameless file."""
 
-_RELEASE_SECONDS = 0.1
+_RELEASE_SECONDS, _ROWS_AT_ONCE = 0.1, 32
 
 
 def spooled(shape: tuple[int, ...], folder: Path) -> NDArray[np.uint8]:
@@ -39,9 +41,24 @@ def mapped(descriptor: int, size: int) -> NDArray[np.uint8]:
     return np.ndarray(size, np.uint8, mapping)
 
 
+def sampled(array: NDArray[np.uint8], rows: Ints) -> NDArray[np.uint8]:
+    """`array[rows]`. Each row that is touched in a file brings in megabytes around it, so they are let go at once."""
+    found = np.empty((len(rows), *array.shape[1:]), np.uint8)
+    for part in (slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(rows), _ROWS_AT_ONCE)):
+        found[part] = array[rows[part]]
+        _release(array)
+    return found
+
+
 def _keep_releasing(mapping: Callable[[], mmap.mmap | None]) -> None:
-    """The file keeps the bytes, and a page comes back when it is next touched. Windows trims a process by itself."""
-    while hasattr(mmap, "MADV_DONTNEED") and (held := mapping()) is not None:
-        held.madvise(mmap.MADV_DONTNEED)
-        del held
+    while mapping() is not None:
+        _release(mapping())
         time.sleep(_RELEASE_SECONDS)
+
+
+def _release(owner: object) -> None:
+    """The file keeps the bytes, and a page comes back when it is next touched. Windows trims a process by itself."""
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        owner.madvise(mmap.MADV_DONTNEED)

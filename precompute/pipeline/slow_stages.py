@@ -57,8 +57,8 @@ def add_slow_stages(
             add_checks(directory, frames)
         seamed = Contents(output)
         foretell(progress, seamed, quick=quick, variants=variants, training=bool(training))
-        if synthesis and not seamed.needs_seams:
-            _add_variants(directory, variants, source_thumbnails, synthesis, seed)
+        if synthesis:
+            _add_variants(directory, variants, source_thumbnails, frames, synthesis, seed)
             foretell(progress, Contents(output), quick=quick, variants=0, training=bool(training))
         if training and trained:
             with directory.optional("contrastive mode"):
@@ -82,9 +82,15 @@ def add_checks(directory: BuildDirectory, frames: FrameCache | None = None, work
 
 
 def _add_variants(
-    directory: BuildDirectory, wanted: int, thumbnails: Callable[[], Thumbnails], device: Device, seed: int
+    directory: BuildDirectory,
+    wanted: int,
+    thumbnails: Callable[[], Thumbnails],
+    frames: FrameCache,
+    device: Device,
+    seed: int,
 ) -> None:
     with directory.optional("further variants"):
-        from .variants_stage import add_variants  # Imports numba, which a quick build need not wait for.
+        from .variants_stage import add_variants, suits_variants  # Imports numba.
 
-        add_variants(directory, wanted, thumbnails, device, seed, directory.progress)
+        if suits_variants(Contents(directory.folder), frames):
+            add_variants(directory, wanted, thumbnails, device, seed, directory.progress)

@@ -2,14 +2,17 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import closing
 from functools import cached_property, partial
 
+import cv2
 import numpy as np
 
 from ...player.arrays import Floats
 from ...player.device import Device
 from ...player.format.contents import Contents
 from ...player.format.manifest import SOUND_FILE, Clip, Dropped, clip_file, variant_stage
+from ...player.format.small_frames import FrameCache, SmallFrames
 from ...player.format.variant import Variant
 from ...player.progress import Progress
 from ...player.video.picture import planes
@@ -18,6 +21,7 @@ from ..audio.sound_index import looks_like
 from ..ingest.thumbnails import Thumbnails, thumbnail
 from ..variants.audio import heard_frames, write_sound
 from ..variants.ends import Ends, choose_ends, pool_frames
+from ..variants.figures import Figures
 from ..variants.links import LINKED_VARIANTS, link
 from ..variants.pool import Pool
 from ..variants.quality_check import Fault, QualityCheck
@@ -71,6 +75,17 @@ def add_variants(
         else:
             manifest.clips.append(outcome)
             directory.commit(variant_stage(number), manifest)
+
+
+def suits_variants(texture: Contents, cache: FrameCache) -> bool:
+    """Things that need seams are solid, and would tear. Only a slow flame or slow smoke is let through."""
+    if not texture.needs_seams:
+        return True
+    count = min(texture.frames, pool_frames(float(texture.video.fps)))
+    with closing(SmallFrames(texture.folder, texture.video, (0,), texture.frames, cache)) as frames:
+        pictures = frames.run((texture.frames - count) // 2, 0, count)
+    rgb = np.array([cv2.cvtColor(picture, cv2.COLOR_YUV2RGB_I420) for picture in pictures], np.uint8)
+    return Figures(rgb).fire_or_smoke
 
 
 def _is_hopeless(faults: list[Fault], texture: Contents, wanted: int) -> bool:

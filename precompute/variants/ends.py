@@ -8,6 +8,7 @@ from ...player.arrays import Floats, Ints
 from ...player.format.graph import Graph
 from ...player.format.manifest import Clip
 from ..ingest.thumbnails import CELL, Thumbnails
+from .motion_scale import restlessness
 
 _SECONDS, _PINNED_SECONDS = 4.0, 0.2
 # A variant is made of at most this much of the source.
@@ -17,6 +18,8 @@ _MOST_FRAMES, _LEAST_FRAMES = 240, 36
 _STRANGE = 1.3
 # The source should run on for this long beyond each end, so that the variant can diverge from it gradually.
 _RUN_ON_SECONDS = 0.6
+# In slow footage that takes longer: this many frames over its restlessness.
+_SLOW_RUN_ON = 4.0
 _TRIALS = 400
 
 
@@ -49,7 +52,8 @@ def choose_ends(
     unlike = np.einsum("c,cij->ij", weights**4 / len(gaps), np.square(np.square(gaps))) ** 0.25
     pool = _without_strangers(unlike, window, graph.usable, round(fps / 2))
 
-    run_on = min(round(_RUN_ON_SECONDS * fps), len(pool) // 6)
+    slow = _SLOW_RUN_ON / (restlessness(thumbnails[pool.start : pool.stop]) + 1e-6)
+    run_on = min(round(max(_RUN_ON_SECONDS * fps, slow)), len(pool) // 6)
     first, last = pool.start + pinned + run_on, pool.stop - pinned - run_on
     # The walk must be able to reach the first end, and to continue from the last.
     spans = (max(first, int(graph.landing.min()) + 1), last), (first, min(last, int(graph.last_exits[0]) - 1))

@@ -13,6 +13,7 @@ from ...player.arrays import Ints
 from ...player.transitions.flow import Flow, small_size, warp
 from ...player.video.picture import Image, resize
 from ..vgpnn.volumes import Volume
+from .motion_scale import motion_scale
 
 _LAG = 3
 # A change's mean squared over its mean square is 0.64 for steady noise, 0.62 to 0.67 in the fire, water and
@@ -24,6 +25,8 @@ _UNEXPLAINED = 0.45
 _BURNT_OUT, _LIT_CHANGE = 235, 0.8
 # Of it, the second share is in places that are lit for the first share of the time.
 _ALWAYS, _CORE = 0.8, 0.2
+# Smoke is at least this steady, has this many independent parts, and this share of its change is in one colour.
+_WISPY, _WISPS, _ONE_COLOUR, _SMOKE_SIZE = 0.42, 90, 0.98, (128, 72)
 # A patch of motion counts if it has this share of the whole. It reaches as far as this share of the strongest.
 _LEAST_SHARE, _EDGE = 0.04, 0.25
 # Frames of the source this near each other are one time.
@@ -51,11 +54,23 @@ class Figures:
         energy = cv2.GaussianBlur(np.sqrt(squares), (0, 0), 3)
         count, labels = cv2.connectedComponents((energy > _EDGE * energy.max()).astype(np.uint8))
         self._solid = np.zeros(labels.shape, bool)
+        kinds = []
         for patch in (labels == label for label in range(1, count)):
             if squares[patch].sum() > _LEAST_SHARE * squares.sum():
                 steady = np.average(steadiness[patch], weights=squares[patch] ** 2)
-                if steady < _STEADY and left[patch].sum() < _UNEXPLAINED * change[patch].sum():
-                    self._solid |= patch & (not self._burns(frames, patch, squares))
+                kinds.append(self._burns(frames, patch, squares) or (steady > _WISPY and self._smokes(frames, patch)))
+                if not kinds[-1] and steady < _STEADY and left[patch].sum() < _UNEXPLAINED * change[patch].sum():
+                    self._solid |= patch
+        self.fire_or_smoke = bool(kinds) and all(kinds)
+        """Whether all that moves is known to be one of those. It says more than that nothing solid was found."""
+
+    def _smokes(self, frames: Volume, patch: Image) -> bool:
+        """Flow follows slow smoke as it does a crowd. But smoke has a great many wisps, all of one colour."""
+        small = np.stack([resize(frame, _SMOKE_SIZE) for frame in frames])
+        within = resize(patch.astype(np.float32), _SMOKE_SIZE) > 0
+        changes = np.diff(small[::_LAG, within].astype(np.float32), axis=0).reshape(-1, 3)
+        colours = np.linalg.eigvalsh(changes.T @ changes)
+        return bool(colours[-1] > _ONE_COLOUR * colours.sum() and motion_scale(small[..., 1] * within).parts > _WISPS)
 
     def _burns(self, frames: Volume, patch: Image, squares: Image) -> bool:
         """A calm flame sways as a solid thing does. But it outshines the camera, and stays on its wick."""

@@ -1,7 +1,8 @@
-"""Whether a clip's motion is one thing, as a candle and its light are, or many, as the drops of a waterfall are."""
+"""How quick a clip's motion is; and whether it is one thing, as a candle and its light are, or many, as drops are."""
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from ...player.video.picture import Image
@@ -27,3 +28,9 @@ def motion_scale(greys: Image) -> MotionScale:
     power = np.square(np.abs(np.fft.rfft2(changes, (2 * height, 2 * width)))).mean(axis=0)
     correlation = np.fft.irfft2(power + 1)
     return MotionScale(float(parts), float(np.linalg.norm(correlation) / correlation[0, 0] / min(height, width)))
+
+
+def restlessness(frames: Image) -> float:
+    """The change from one frame to the next, over that between unrelated frames."""
+    near, far = (np.median(list(map(cv2.norm, frames, np.roll(frames, lag, axis=0)))) for lag in (1, len(frames) // 3))
+    return float(near / (far + 1e-6))

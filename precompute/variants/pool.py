@@ -18,11 +18,13 @@ from ..ingest.spool import spooled
 from ..ingest.thumbnails import Thumbnails
 from ..threads import in_parallel
 from ..vgpnn.volumes import Shape, with_spare_bytes
-from .motion_scale import motion_scale
+from .motion_scale import motion_scale, restlessness
 
 # The pixels of the search, for a `restlessness` up to the first figure and from the second. What is unlike
 # itself a frame later has no small patches that recur, and looking for some would only mottle it.
 _RESTLESSNESS, _SEARCH_PIXELS = (0.45, 0.8), (384 * 216, 160 * 90)
+# It is made at a whole fraction of the size, whose sides are at most this many times what that asks.
+_MOST_EXCESS = 1.2
 # Changes over a few frames of less than the first many grey levels are noise, and of more than the second, motion.
 _STIRRING = 4.0, 9.0
 _LAG = 3
@@ -48,11 +50,11 @@ class Pool:
         sizes = [(video.height, video.width), *[(video.height // 2, video.width // 2)] * 2]
         self.planes = [spooled((count, *size), scratch) for size in sizes]
         """At full size."""
-        self.restlessness = _restlessness(thumbnails[self.positions])
-        """The change from one frame to the next, over that between unrelated frames."""
+        self.restlessness = restlessness(thumbnails[self.positions])
         self.scale = motion_scale(thumbnails[self.positions, ..., 0])
         pixels = math.exp(np.interp(self.restlessness, _RESTLESSNESS, np.log(_SEARCH_PIXELS)))
-        shrink = max(1, round(math.sqrt(video.width * video.height / pixels)))
+        excess = math.sqrt(video.width * video.height / pixels)
+        shrink = max(round(excess), math.ceil(excess / _MOST_EXCESS))
         self.shape = Shape(count, *sizes[0]).scaled(1, 1 / shrink, Shape(1, 16, 16))
         self.small = with_spare_bytes(self.shape, 3)
         """As RGB, at the size of the search."""
@@ -119,8 +121,3 @@ class Pool:
             squares += change * change
             np.maximum(most, cv2.blur(change, (3, 3)), out=most)
         return squares / len(self.small[lag::2]), most
-
-
-def _restlessness(frames: Thumbnails) -> float:
-    near, far = (np.median(list(map(cv2.norm, frames, np.roll(frames, lag, axis=0)))) for lag in (1, len(frames) // 3))
-    return float(near / (far + 1e-6))

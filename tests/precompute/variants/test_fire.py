@@ -61,3 +61,21 @@ def test_a_calm_flame_is_not_taken_for_a_solid_thing_but_a_white_pendulum_is():
     for t, frame in enumerate(swinging):
         cv2.circle(frame, (round(80 + 40 * np.sin(t / 8)), 60), 14, (255, 255, 255), -1, cv2.LINE_AA)
     assert Figures(swinging)
+
+
+def plume(frames, colours):
+    """Smoke that rises slowly through eddies. With several `colours`, it is as motley as a crowd."""
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[:108, :192].astype(np.float32)
+    density, eddies = np.zeros((108, 192, 3), np.float32), rng.standard_normal((9, 16), np.float32)
+    for t in range(-100, frames):
+        eddies = 0.985 * eddies + 0.173 * rng.standard_normal(eddies.shape, np.float32)
+        down, across = np.gradient(7 * cv2.resize(eddies, (192, 108), interpolation=cv2.INTER_CUBIC))
+        density = cv2.remap(density, x - down, y + 1 + across, cv2.INTER_CUBIC).clip(0, 1)
+        density[-4:, 60:130] = cv2.resize(rng.random((1, 9, colours), np.float32), (70, 4)).reshape(4, 70, -1)
+        if t >= 0:
+            yield np.uint8(30 + 190 * density)
+
+
+def test_slow_smoke_is_known_for_what_it_is_and_motley_things_are_not():
+    smoke, motley = (Figures(np.stack(list(plume(150, colours)))) for colours in (1, 3))
+    assert smoke.fire_or_smoke and not smoke and not motley.fire_or_smoke
