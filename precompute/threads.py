@@ -1,8 +1,9 @@
 """Running kernels on every core."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any, TypeVar
 
@@ -10,7 +11,7 @@ _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 # Less than this is not worth handing to a thread.
 _SHARE_BYTES = 100_000
-_CALLS_A_JOB = 48
+_CALLS_A_JOB, _MOST_AHEAD = 48, 16
 
 
 def cores() -> int:
@@ -39,6 +40,20 @@ def in_parallel(
     finally:
         wait([future for future in futures if not future.cancel()])
     return results
+
+
+def ahead(work: Callable[[_Job], _Result], jobs: Iterable[_Job]) -> Generator[_Result, None, None]:
+    """`map(work, jobs)`, with the next few worked on while the caller is busy with one. Close it."""
+    futures: deque[Future[_Result]] = deque()
+    try:
+        for job in jobs:
+            futures.append(_pool(os.getpid()).submit(work, job))
+            if len(futures) > min(2 * cores(), _MOST_AHEAD):
+                yield futures.popleft().result()
+        while futures:
+            yield futures.popleft().result()
+    finally:
+        wait([future for future in futures if not future.cancel()])
 
 
 def mapped_in_parallel(

@@ -1,5 +1,8 @@
 """Visual beats (Davis and Agrawala, 2018): the frames at which motion is suddenly stopped or turned."""
 
+from functools import partial
+from itertools import pairwise
+
 import cv2
 import numpy as np
 
@@ -7,7 +10,9 @@ from ...player.arrays import Floats
 from ...player.format.repeated_frames import repeated_frames
 from ...player.progress import Progress
 from ...player.transitions.flow import Flow
+from ...player.video.picture import Image
 from ..ingest.thumbnails import Thumbnails
+from ..threads import in_parallel
 
 _DIRECTIONS = 8
 # An accent is the greatest impact within this time either way.
@@ -16,6 +21,7 @@ _ALONE_SECONDS = 0.15
 _FAINT, _PLAIN = 0.15, 0.45
 # Flow of fewer thumbnail pixels than this is noise.
 _STILL = 0.05
+_RUN_FRAMES = 64
 
 
 def visual_accents(thumbnails: Thumbnails, activity: Floats, fps: float, progress: Progress) -> Floats:
@@ -41,20 +47,22 @@ def visual_accents(thumbnails: Thumbnails, activity: Floats, fps: float, progres
 
 def _directogram(thumbnails: Thumbnails, progress: Progress) -> Floats:
     """How much moves each way between each frame and the next, shape (frames - 1, directions)."""
-    flow, rows = Flow(), []
-    later = cv2.extractChannel(thumbnails[0], 0)
-    for index in range(1, len(thumbnails)):
-        earlier, later = later, cv2.extractChannel(thumbnails[index], 0)
-        across, down = cv2.split(flow.forward(earlier, later))
-        length, angle = cv2.cartToPolar(across, down)
-        # Flow spreads over plain backgrounds, where nothing is seen to move.
-        weight = np.maximum(length - _STILL, 0) * cv2.min(cv2.absdiff(earlier, later), 16)
-        fine = np.bincount(
-            (angle * (4 * _DIRECTIONS / 2 / np.pi)).astype(np.intp).ravel(), weight.ravel(), 4 * _DIRECTIONS + 1
-        )
-        rows.append(fine / weight.size)
-        progress("Finding the rhythm", index / (len(thumbnails) - 1))
+
+    def run(start: int) -> list[Floats]:
+        flow, greys = Flow(), (cv2.extractChannel(frame, 0) for frame in thumbnails[start : start + _RUN_FRAMES + 1])
+        return [_directions(flow, *pair) for pair in pairwise(greys)]
+
+    runs = in_parallel(run, range(0, len(thumbnails) - 1, _RUN_FRAMES), partial(progress, "Finding the rhythm"))
     # Each direction takes in its neighbours, so that motion which wavers between two is no impact.
     angles = (np.arange(4 * _DIRECTIONS + 1) + 0.5) / (4 * _DIRECTIONS)
     spread = np.maximum(np.cos(2 * np.pi * np.subtract.outer(angles, np.arange(_DIRECTIONS) / _DIRECTIONS)), 0) ** 2
-    return np.asarray(np.array(rows) @ spread, np.float32)
+    return np.asarray(np.concatenate(runs) @ spread, np.float32)
+
+
+def _directions(flow: Flow, earlier: Image, later: Image) -> Floats:
+    """The motion in each of four times `_DIRECTIONS`, and once more for a full turn."""
+    length, angle = cv2.cartToPolar(*cv2.split(flow.forward(earlier, later)))
+    # Flow spreads over plain backgrounds, where nothing is seen to move.
+    weight = np.maximum(length - _STILL, 0) * cv2.min(cv2.absdiff(earlier, later), 16)
+    bins = (angle * (4 * _DIRECTIONS / 2 / np.pi)).astype(np.intp).ravel()
+    return np.asarray(np.bincount(bins, weight.ravel(), 4 * _DIRECTIONS + 1) / weight.size)

@@ -29,6 +29,7 @@ from ..preprocess.loop_detection import loop_period
 from ..preprocess.ping_pong import never_returns, pictures_at, ping_pong_positions
 from ..preprocess.plan import make_plan
 from ..preprocess.still_region import still_region
+from ..threads import ahead
 from .forecast import ClipSize
 
 # No B-frames, so that a frame waits for no later one. `fastdecode` files are a tenth larger and
@@ -39,6 +40,8 @@ _PIXEL_BYTES, _FRAME_BYTES = 0.06, 35_000
 # A loop's sound goes on for this long, so that the cut has something to fade from.
 _LOOP_RUN_ON = SAMPLE_RATE // 5
 _NOTED_SAMPLES = SAMPLE_RATE // 4
+# Stored frames are decoded in runs of this many, side by side.
+_RUN_FRAMES = 8 * KEYFRAME_INTERVAL
 _log = logging.getLogger(__name__)
 
 
@@ -199,8 +202,15 @@ def _check_length(clip: Path, frames: int, clip_options: ClipOptions) -> None:
 
 def stored_thumbnails(folder: Path, video: VideoFormat, frames: int, progress: Progress, clip: int = 0) -> Thumbnails:
     """Thumbnails from a texture's frame store, for a stage that is added later."""
-    with closing(FrameReader(folder / clip_file(clip, "mp4"), video)) as reader, ThumbnailBuffer(folder) as pile:
-        for position in range(frames):
-            pile.add(thumbnail(reader.read(position), video))
-            progress("Reading the stored frames", (position + 1) / frames)
+
+    def read(start: int) -> list[Image]:
+        with closing(FrameReader(folder / clip_file(clip, "mp4"), video)) as reader:
+            return [thumbnail(reader.read(at), video) for at in range(start, min(start + _RUN_FRAMES, frames))]
+
+    starts = range(0, frames, _RUN_FRAMES)
+    with closing(ahead(read, starts)) as runs, ThumbnailBuffer(folder) as pile:
+        for done, run in enumerate(runs, 1):
+            for small in run:
+                pile.add(small)
+            progress("Reading the stored frames", done / len(starts))
         return pile.whole()

@@ -1,6 +1,7 @@
 """Where a variant leaves the source, where it returns, and what it may be made of."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ...player.arrays import Floats, Ints
 from ...player.format.graph import Graph
 from ...player.format.manifest import Clip
 from ..ingest.thumbnails import CELL, Thumbnails
+from ..threads import in_parallel
 from .motion_scale import restlessness
 
 _SECONDS, _PINNED_SECONDS = 4.0, 0.2
@@ -49,7 +51,7 @@ def choose_ends(
     gaps = _cell_gaps(thumbnails[window.start : window.stop])
     change = np.quantile(np.diagonal(gaps, min(3, len(window) - 1), 1, 2), 0.75, axis=1)
     weights = 1 / (change + 0.1 * change.mean() + 1)
-    unlike = np.einsum("c,cij->ij", weights**4 / len(gaps), np.square(np.square(gaps))) ** 0.25
+    unlike = (reduce(np.add, map(_fourth_power, gaps, weights)) / len(gaps)) ** 0.25
     pool = _without_strangers(unlike, window, graph.usable, round(fps / 2))
 
     slow = _SLOW_RUN_ON / (restlessness(thumbnails[pool.start : pool.stop]) + 1e-6)
@@ -73,6 +75,10 @@ def choose_ends(
     return Ends(pool, int(leaves[best]), int(returns[best]), pinned, frames)
 
 
+def _fourth_power(gap: Floats, weight: float) -> Floats:
+    return np.square(np.square(gap * weight))
+
+
 def _window(frames: int, graph: Graph, length: int, earlier: list[Clip], rng: np.random.Generator) -> range:
     """Of a long clip, a part that reaches into a dead end if there is one, and that is lively and not used yet."""
     length = min(length, frames)
@@ -93,11 +99,16 @@ def _cell_gaps(thumbnails: Thumbnails) -> Floats:
     """The RMS difference of each pair of frames in each cell, shape (cells, frames, frames)."""
     frames, height, width, _ = thumbnails.shape
     cells = thumbnails.reshape(frames, height // CELL, CELL, width // CELL, CELL * 3).transpose(1, 3, 0, 2, 4)
-    rows = cells.reshape(-1, frames, CELL * CELL * 3).astype(np.float32)
-    rows -= rows.mean(axis=1, keepdims=True)
-    norms = np.square(rows).sum(axis=2)
-    squared = norms[:, :, None] + norms[:, None] - 2 * rows @ rows.transpose(0, 2, 1)
-    return np.asarray(np.sqrt(np.maximum(squared, 0) / CELL**2), np.float32)
+    gaps = np.empty((cells.shape[0] * cells.shape[1], frames, frames), np.float32)
+
+    def cell(index: int) -> None:
+        rows = cells[divmod(index, cells.shape[1])].reshape(frames, -1).astype(np.float32)
+        rows -= rows.mean(axis=0)
+        norms = np.square(rows).sum(axis=1)
+        gaps[index] = np.sqrt(np.maximum(norms[:, None] + norms - 2 * (rows @ rows.T), 0)) / CELL
+
+    in_parallel(cell, range(len(gaps)))
+    return gaps
 
 
 def _without_strangers(unlike: Floats, window: range, usable: range, apart: int) -> range:

@@ -39,16 +39,11 @@ class Figures:
     def __init__(self, frames: Volume) -> None:
         self._size = small_size(frames.shape[2], frames.shape[1])
         lag = min(_LAG, len(frames) - 1)
-        total, squares, change, left = np.zeros((4, *self._size[::-1]), np.float32)
+        total, squares = np.zeros((2, *self._size[::-1]), np.float32)
         for index in range(len(frames) - lag):
             gap = self._gap(frames[index], frames[index + lag])
             total += gap
             squares += gap * gap
-        flow = Flow()
-        for index in range(0, len(frames) - 2, max(1, len(frames) // 40)):
-            a, b = (resize(cv2.cvtColor(frames[at], cv2.COLOR_RGB2GRAY), self._size) for at in (index, index + 2))
-            change += np.square(cv2.absdiff(a, b), dtype=np.float32)
-            left += np.square(cv2.absdiff(a, warp(b, flow.forward(a, b))), dtype=np.float32)
         steadiness = total**2 / (len(frames) - lag) / (squares + 1e-6)
 
         energy = cv2.GaussianBlur(np.sqrt(squares), (0, 0), 3)
@@ -59,10 +54,18 @@ class Figures:
             if squares[patch].sum() > _LEAST_SHARE * squares.sum():
                 steady = np.average(steadiness[patch], weights=squares[patch] ** 2)
                 kinds.append(self._burns(frames, patch, squares) or (steady > _WISPY and self._smokes(frames, patch)))
-                if not kinds[-1] and steady < _STEADY and left[patch].sum() < _UNEXPLAINED * change[patch].sum():
+                if not kinds[-1] and steady < _STEADY and self._flow_explains(frames, patch):
                     self._solid |= patch
         self.fire_or_smoke = bool(kinds) and all(kinds)
         """Whether all that moves is known to be one of those. It says more than that nothing solid was found."""
+
+    def _flow_explains(self, frames: Volume, patch: Image) -> bool:
+        flow, change, left = Flow(), 0.0, 0.0
+        for index in range(0, len(frames) - 2, max(1, len(frames) // 40)):
+            a, b = (resize(cv2.cvtColor(frames[at], cv2.COLOR_RGB2GRAY), self._size) for at in (index, index + 2))
+            change += cv2.norm(a, b, cv2.NORM_L2SQR, patch.view(np.uint8))
+            left += cv2.norm(a, warp(b, flow.forward(a, b)), cv2.NORM_L2SQR, patch.view(np.uint8))
+        return left < _UNEXPLAINED * change
 
     def _smokes(self, frames: Volume, patch: Image) -> bool:
         """Flow follows slow smoke as it does a crowd. But smoke has a great many wisps, all of one colour."""
@@ -75,7 +78,10 @@ class Figures:
     def _burns(self, frames: Volume, patch: Image, squares: Image) -> bool:
         """A calm flame sways as a solid thing does. But it outshines the camera, and stays on its wick."""
         sample = frames[:: max(1, len(frames) // 40)]
-        lit = np.mean([resize(frame.max(axis=2), self._size) > _BURNT_OUT for frame in sample], axis=0) * patch
+        lit = (
+            np.mean([resize(np.maximum.reduce(cv2.split(frame)), self._size) > _BURNT_OUT for frame in sample], axis=0)
+            * patch
+        )
         flickers = squares[lit > 0].sum() > _LIT_CHANGE * squares[patch].sum()
         return bool(flickers and lit[lit > _ALWAYS].sum() > _CORE * lit.sum())
 
@@ -87,8 +93,6 @@ class Figures:
 
         `times` gives for each pixel of each frame the frame of the source that it is from.
         """
-        if not self:
-            return 0.0
         shares = []
         for a, b in pairwise(range(0, len(frames), 2)):
             gap = self._gap(frames[a], frames[b]) * self._solid

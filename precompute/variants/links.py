@@ -45,8 +45,9 @@ def link(
     exits = np.array([classic.last_exits[0], *graph.last_exits[1:]])
     entries = np.array([classic.landing.min(), *graph.starts[1:]])
     limit = float(np.quantile(classic.cost, _RANK))
-    for row, column in _candidates(matrix, max(3, round(_ROWS_SECONDS * fps)), shortest):
-        cost, length = transition_cost.price(column, offset + row)
+    pairs = np.array(_candidates(matrix, max(3, round(_ROWS_SECONDS * fps)), shortest), np.int64).reshape(-1, 2)
+    prices = transition_cost.prices(pairs[:, 1], offset + pairs[:, 0], lambda _: None)
+    for (row, column), cost, length in zip(pairs.tolist(), *(each.tolist() for each in prices), strict=True):
         theirs, ours = int(places[column]) - length // 2, first + row - length // 2
         clip = int(graph.clips(places[column]))
         fits = places[column - length // 2] == theirs >= graph.starts[clip] and ours >= first and length >= shortest

@@ -91,7 +91,7 @@ class QualityCheck:
         return Fault.SHAKE if np.quantile(shifts, 0.9) > _MOST_SHAKE else None
 
     def tears(self, synthesis: VariantSynthesis) -> bool:
-        return self._figures.torn(synthesis.small, synthesis.times()) > _MOST_TORN
+        return bool(self._figures) and self._figures.torn(synthesis.small, synthesis.times()) > _MOST_TORN
 
     def expected_novelty(self, synthesis: VariantSynthesis) -> float:
         """About what `measure` will find, from a few small frames."""

@@ -6,6 +6,7 @@ VGPNN grows them together from coarse to fine, with the ends and all that is sti
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import replace
 
 import cv2
@@ -15,7 +16,7 @@ from ...player.arrays import Floats, Ints
 from ...player.device import Device
 from ...player.transitions.morph import Morph
 from ...player.video.picture import Image, Picture, from_planes, planes, resize
-from ..threads import in_parallel
+from ..threads import ahead
 from ..vgpnn.devices import synthesise
 from ..vgpnn.engine import Recipe, Task
 from ..vgpnn.enlarge import enlarged
@@ -30,7 +31,7 @@ _PARTS_A_REGION, _LEAST_REGIONS, _REGIONS = 4, 2.5, 10
 # distances, as the light of one candle does, it is less, so that a patch spans twice that distance.
 _SIDE, _LEAST_SIDE, _SIDE_TIMES_DISTANCE = 25, 10, 3.5
 # Cohesion is loose at first, so that outlines can be made to meet; firm at last, so that fine detail is copied whole.
-_RECIPE = Recipe(space=0.78, iterations=3, large=1_000_000, cohesion=(0.04, 0.5), strides=(2000, 25_000))
+_RECIPE = Recipe(space=0.78, iterations=3, large=1_000_000, leaps=True, cohesion=(0.04, 0.5), strides=(2000, 25_000))
 # Time is shrunk to this many times the pool's restlessness, within bounds: frames that are unlike make no mean.
 _TIME, _LEAST_TIME = 1.4, 0.4
 # Slow things take long to change, and so must the matches: this many frames over the restlessness, at most the second.
@@ -132,17 +133,13 @@ class VariantSynthesis:
                 for plane, scenery in zip(pool.planes, pool.scenery, strict=True)
             ]
 
-        made: dict[int, list[Image]] = {}
-        for t, (a, b, blend) in enumerate(self._sides()):
-            if blend in (0, 1):
-                picture = pool.picture(b if blend else a)
-            else:
-                if t not in made:
-                    batch = range(t, min(t + 8, count - self._tail))
-                    made = dict(zip(batch, in_parallel(moving, batch), strict=True))
-                still = planes(morph.between(pool.picture(a), pool.picture(b), blend))
-                picture = from_planes(*map(_over, made[t], still, shares))
-            yield picture
+        with closing(ahead(moving, self.free)) as made:
+            for t, (a, b, blend) in enumerate(self._sides()):
+                if t in self.free:
+                    still = planes(morph.between(pool.picture(a), pool.picture(b), blend))
+                    yield from_planes(*map(_over, next(made), still, shares))
+                else:
+                    yield pool.picture(b if blend else a)
 
 
 def _over(moving: Image, still: Image, share: Image) -> Image:

@@ -38,6 +38,8 @@ class Recipe:
     iterations: int = 5
     large: int = 3_000_000
     """A level of more voxels than this gets one iteration, with a smaller patch."""
+    leaps: bool = False
+    """Leave out every second one of the large levels, which only refine. Not in the paper."""
     alpha: float | None = None
     """Of the completeness score; the less, the more of the source must show. None leaves the score out."""
     cohesion: tuple[float, float] = 0.0, 0.0
@@ -88,6 +90,9 @@ def synthesise(
     """Time grows in step with the voxels of `task.shape` and the source, and memory by about 40 bytes for each."""
     source = Shape.of(task.source)
     steps = scales(source, time=recipe.time, space=recipe.space, frames=recipe.frames, side=recipe.side)
+    if recipe.leaps:
+        large = sum(task.shape.scaled(*step, recipe.patch).voxels > recipe.large for step in steps[1:])
+        steps = [step for back, step in enumerate(steps[::-1]) if back >= large or back % 2 == 0][::-1]
     shapes, keys = ([whole.scaled(*step, recipe.patch) for step in steps] for whole in (task.shape, source))
     sources = pyramid(task.source, keys)
     guesses = pyramid(task.guess, shapes if task.free is not None else shapes[:1])
