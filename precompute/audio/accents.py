@@ -61,7 +61,8 @@ def _directogram(thumbnails: Thumbnails, progress: Progress) -> Floats:
 
 def _directions(flow: Flow, earlier: Image, later: Image) -> Floats:
     """The motion in each of four times `_DIRECTIONS`, and once more for a full turn."""
-    length, angle = cv2.cartToPolar(*cv2.split(flow.forward(earlier, later)))
+    across, down = cv2.split(flow.forward(earlier, later))
+    length, angle = cv2.cartToPolar(across, down)
     # Flow spreads over plain backgrounds, where nothing is seen to move.
     weight = np.maximum(length - _STILL, 0) * cv2.min(cv2.absdiff(earlier, later), 16)
     bins = (angle * (4 * _DIRECTIONS / 2 / np.pi)).astype(np.intp).ravel()

@@ -51,7 +51,7 @@ def choose_ends(
     gaps = _cell_gaps(thumbnails[window.start : window.stop])
     change = np.quantile(np.diagonal(gaps, min(3, len(window) - 1), 1, 2), 0.75, axis=1)
     weights = 1 / (change + 0.1 * change.mean() + 1)
-    unlike = (reduce(np.add, map(_fourth_power, gaps, weights)) / len(gaps)) ** 0.25
+    unlike = np.sqrt(np.sqrt(reduce(np.add, map(_fourth_power, gaps, weights)) / np.float32(len(gaps))))
     pool = _without_strangers(unlike, window, graph.usable, round(fps / 2))
 
     slow = _SLOW_RUN_ON / (restlessness(thumbnails[pool.start : pool.stop]) + 1e-6)
@@ -76,7 +76,7 @@ def choose_ends(
 
 
 def _fourth_power(gap: Floats, weight: float) -> Floats:
-    return np.square(np.square(gap * weight))
+    return np.asarray(np.square(np.square(gap * weight)))
 
 
 def _window(frames: int, graph: Graph, length: int, earlier: list[Clip], rng: np.random.Generator) -> range:

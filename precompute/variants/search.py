@@ -16,8 +16,8 @@ from .quality_check import Fault, QualityCheck
 from .synthesis import VariantSynthesis
 
 _SEARCHES = 5
-# A preview's novelty is within a few hundredths of the variant's. The first is safe, and the second worth drawing.
-_NEW_ENOUGH, _NEARLY_NEW = 1.05, 0.97
+# A preview's novelty is within about a hundredth of the variant's. The first is safe, and the second worth drawing.
+_NEW_ENOUGH, _NEARLY_NEW = 1.02, 0.97
 # Each search is this many times finer than the last, or twice over after one that is less new than the second figure.
 _FINER, _FAR_FROM_NEW = 1.35, 0.5
 _log = logging.getLogger(__name__)

@@ -29,9 +29,9 @@ from .pool import Pool
 _PARTS_A_REGION, _LEAST_REGIONS, _REGIONS = 4, 2.5, 10
 # The usual shorter side of the coarsest level: about one patch for each region. Where things move together over long
 # distances, as the light of one candle does, it is less, so that a patch spans twice that distance.
-_SIDE, _LEAST_SIDE, _SIDE_TIMES_DISTANCE = 25, 10, 3.5
+_SIDE, _LEAST_SIDE, _SIDE_TIMES_DISTANCE = 22, 10, 3.5
 # Cohesion is loose at first, so that outlines can be made to meet; firm at last, so that fine detail is copied whole.
-_RECIPE = Recipe(space=0.78, iterations=3, large=1_000_000, leaps=True, cohesion=(0.04, 0.5), strides=(2000, 25_000))
+_RECIPE = Recipe(space=0.78, iterations=3, large=1_500_000, leaps=True, cohesion=(0.02, 0.5), strides=(6000, 25_000))
 # Time is shrunk to this many times the pool's restlessness, within bounds: frames that are unlike make no mean.
 _TIME, _LEAST_TIME = 1.4, 0.4
 # Slow things take long to change, and so must the matches: this many frames over the restlessness, at most the second.
