@@ -20,6 +20,8 @@ def tune_process() -> None:
     """Call before numpy is imported."""
     # Our matrices are small: waking BLAS threads for them costs more than they save.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for cycles to free is pointless at the exit, and slow once numba or torch is loaded.
+    atexit.register(gc.freeze)
     if platform.libc_ver()[0] == "glibc":
         # By default each freed picture goes back to the kernel, and the next is faulted in page
         # by page. That is a fifth of the time of a 1080p morph.
@@ -35,10 +37,8 @@ def tune_for_building() -> None:
     # Idle threads of theirs would spin on the cores that ours are waiting for.
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
-    # The libraries make a million objects that live for ever. Going through them takes a fifth of the time of their
-    # imports, and as long again at the exit.
+    # The libraries make many objects that live for ever, and looking for cycles among them slows their imports.
     gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
 
 
 @contextmanager

@@ -130,7 +130,7 @@ def render(
             rows = csv.writer(stack.enter_context(draft.open("w", newline="")), lineterminator="\n")
             rows.writerow(["frame", "clip", "source", "blend"])
         draft = stack.enter_context(replacing(output))
-        x264 = steady_quality(video, finer=3) | {"preset": "veryfast"}
+        x264 = steady_quality(video, finer=3, rare_keyframes=True) | {"preset": "veryfast"}
         with VideoWriter(draft, video, x264, sound=texture.has_sound or bool(track), kind=kind, intra=intra) as writer:
             for number in range(count) if seconds else itertools.count():
                 frame, _, _, _, audio_input = playback.draw()

@@ -53,15 +53,16 @@ def intra_codec(name: str | None, path: Path) -> IntraCodec | None:
     return _INTRA_CODECS[name.lower()]
 
 
-def steady_quality(video: VideoFormat, *, finer: int = 0) -> dict[str, str]:
+def steady_quality(video: VideoFormat, *, finer: int = 0, rare_keyframes: bool = False) -> dict[str, str]:
     """x264 options for visually lossless video, `finer` quantiser steps better than the frame store.
 
     One quantiser for all frames: still scenery then comes out alike in every keyframe, where a rate
-    factor makes it pulse. It is finer for small clips, whose pixels are seen enlarged.
+    factor makes it pulse. It is finer for small clips, whose pixels are seen enlarged. `rare_keyframes` are
+    finer than the rest, or each would be seen to redraw scenery that has stood still for seconds.
     """
     pixels = video.width * video.height
     quantiser = 12 if pixels <= 720 * 576 else 17 if pixels <= 1280 * 720 else 19
-    return {"qp": str(quantiser - finer), "x264-params": "scenecut=0:bframes=0:ipratio=1"}
+    return {"qp": str(quantiser - finer), "x264-params": f"scenecut=0:bframes=0:ipratio={1.4 if rare_keyframes else 1}"}
 
 
 class VideoWriter:

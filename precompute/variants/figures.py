@@ -21,8 +21,8 @@ _LAG = 3
 _STEADY = 0.57
 # Flow leaves 10 to 40% of a solid thing's change.
 _UNEXPLAINED = 0.45
-# A flame is brighter than this, and this share of its change is where it has been.
-_BURNT_OUT, _LIT_CHANGE = 235, 0.8
+# A flame is brighter than this, this share of its change is where it has been, and that is at most this share of all.
+_BURNT_OUT, _LIT_CHANGE, _MOST_LIT = 235, 0.8, 0.25
 # Of it, the second share is in places that are lit for the first share of the time.
 _ALWAYS, _CORE = 0.8, 0.2
 # Smoke is at least this steady, has this many independent parts, and this share of its change is in one colour.
@@ -76,14 +76,18 @@ class Figures:
         return bool(colours[-1] > _ONE_COLOUR * colours.sum() and motion_scale(small[..., 1] * within).parts > _WISPS)
 
     def _burns(self, frames: Volume, patch: Image, squares: Image) -> bool:
-        """A calm flame sways as a solid thing does. But it outshines the camera, and stays on its wick."""
-        sample = frames[:: max(1, len(frames) // 40)]
-        lit = (
-            np.mean([resize(np.maximum.reduce(cv2.split(frame)), self._size) > _BURNT_OUT for frame in sample], axis=0)
-            * patch
-        )
-        flickers = squares[lit > 0].sum() > _LIT_CHANGE * squares[patch].sum()
-        return bool(flickers and lit[lit > _ALWAYS].sum() > _CORE * lit.sum())
+        """A calm flame sways as a solid thing does. But it outshines the camera, and stays upright on its wick.
+
+        A white sky or a piano's keys are burnt out too, and whatever passes before them is no flame.
+        """
+        sample = (np.maximum.reduce(cv2.split(frame)) for frame in frames[:: max(1, len(frames) // 40)])
+        lit = np.mean([resize(each, self._size) > _BURNT_OUT for each in sample], axis=0)
+        parts = cv2.connectedComponents((lit > 0).view(np.uint8))[1]
+        lit *= np.isin(parts, parts[patch])
+        _, _, width, height = cv2.boundingRect((lit > _ALWAYS).view(np.uint8))
+        upright = height > width and (lit > 0).mean() < _MOST_LIT
+        flickers = squares[patch & (lit > 0)].sum() > _LIT_CHANGE * squares[patch].sum()
+        return bool(upright and flickers and lit[lit > _ALWAYS].sum() > _CORE * lit.sum())
 
     def __bool__(self) -> bool:
         return bool(self._solid.any())

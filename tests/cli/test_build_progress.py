@@ -39,7 +39,7 @@ def test_a_default_build_foretells_its_steps_and_reports_from_one_thread(varied_
             super().__call__(work, done)
 
     progress = Watched(lambda *each: shown.append(each))
-    build(varied_clip, tmp_path / "a.loop", variants=1, progress=progress)
+    build(varied_clip, tmp_path / "a.loop", variants=1, max_height=72, end=2.5, progress=progress)
     assert {step for steps, _, _ in shown for step in steps} - {"Indexing the sound"} == set(progress.first)
     assert shown[-1][1] == pytest.approx(1, abs=0.01) and threads == {threading.get_ident()}
 

@@ -78,7 +78,9 @@ def test_a_model_of_pixels_is_trained_again_once_the_backbone_can_be_had(figure_
     assert not work
 
 
-def test_training_lowers_the_loss_and_parts_the_heads(on_pixels):
+def test_training_lowers_the_loss_and_parts_the_heads(on_pixels, monkeypatch):
+    # A batch's loss is noisy, and its fall is plain only over more steps than the jumps need.
+    monkeypatch.setattr("neverloop.precompute.contrastive.model._STEPS", (120, 120))
     texture = contents(on_pixels)
     thumbnails = stored_thumbnails(texture.folder, texture.video, texture.frames, silent)
     model = Model(

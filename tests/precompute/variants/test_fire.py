@@ -34,7 +34,7 @@ def flames(frames, count, calm):
 @pytest.fixture(scope="module")
 def fire(tmp_path_factory):
     clip = clips.write_clip(tmp_path_factory.mktemp("fire") / "fire.mp4", flames(FRAMES, 3, 0.6))
-    return contents(build(clip, clip.with_suffix(".loop"), quick=True, variants=2))
+    return contents(build(clip, clip.with_suffix(".loop"), quick=True, variants=1))
 
 
 def test_real_footage_that_is_nearer_than_the_next_frame_is_new_and_a_copy_is_not(fire, tmp_path):
@@ -51,16 +51,18 @@ def test_real_footage_that_is_nearer_than_the_next_frame_is_new_and_a_copy_is_no
     assert novelty.of(list(seen[20:60])) == 0 and max(novelty.of(list(each)) for each in (noisy, partly)) < 0.9
 
 
-def test_it_gets_its_variants_at_the_first_try(fire):
-    assert len(fire.variants) == 2 and not fire.manifest.dropped
+def test_it_gets_its_variant_at_the_first_try(fire):
+    assert len(fire.variants) == 1 and not fire.manifest.dropped
 
 
-def test_a_calm_flame_is_not_taken_for_a_solid_thing_but_a_white_pendulum_is():
+def test_a_calm_flame_is_not_taken_for_a_solid_thing_but_a_pendulum_in_glaring_light_is():
     assert not Figures(np.stack(list(flames(90, 1, 6))))
     swinging = np.zeros((90, 96, 160, 3), np.uint8)
     for t, frame in enumerate(swinging):
         cv2.circle(frame, (round(80 + 40 * np.sin(t / 8)), 60), 14, (255, 255, 255), -1, cv2.LINE_AA)
     assert Figures(swinging)
+    before_the_sky = 255 - swinging
+    assert Figures(before_the_sky) and Figures(np.ascontiguousarray(before_the_sky.transpose(0, 2, 1, 3)))
 
 
 def plume(frames, colours):

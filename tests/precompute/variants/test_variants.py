@@ -221,9 +221,9 @@ def test_the_page_shows_them_and_sets_their_share(varied, visit):
 
 
 def test_what_an_earlier_method_dropped_is_tried_again(varied_clip, tmp_path):
-    manifest = build(varied_clip, tmp_path / "a.loop", quick=True).path / "manifest.json"
+    manifest = build(varied_clip, tmp_path / "a.loop", quick=True, max_height=72).path / "manifest.json"
     dropped = [{"seed": 0, "fault": "copy", "reason": "it is too much like frames of the clip"}] * 7
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"dropped": dropped}))
     assert len(contents(manifest.parent).manifest.dropped) == 7
-    again = contents(build(varied_clip, manifest.parent, quick=True, variants=1))
+    again = contents(build(varied_clip, manifest.parent, quick=True, variants=1, max_height=72))
     assert len(again.variants) == 1 and not again.manifest.dropped
