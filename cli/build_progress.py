@@ -39,8 +39,8 @@ class WholeProgress:
         self._share += (1 - self._share) * gained / max(gained + left, 1e-9)
         self._worked += gained
         pace = (now - self._start + _PRIOR_SECONDS) / (self._worked + _PRIOR_SECONDS)
-        busy = [step for step, at in self._heard.items() if self._done[step] < 1 and now - at < _RECENT_SECONDS]
-        self._show(busy or [work], self._share, left * pace)
+        recent = (step for step, at in self._heard.items() if now - at < _RECENT_SECONDS)
+        self._show([step for step in recent if step == work or self._done[step] < 1], self._share, left * pace)
 
 
 def time_left(seconds: float) -> str:

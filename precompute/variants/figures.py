@@ -84,8 +84,8 @@ class Figures:
         lit = np.mean([resize(each, self._size) > _BURNT_OUT for each in sample], axis=0)
         parts = cv2.connectedComponents((lit > 0).view(np.uint8))[1]
         lit *= np.isin(parts, parts[patch])
-        _, _, width, height = cv2.boundingRect((lit > _ALWAYS).view(np.uint8))
-        upright = height > width and (lit > 0).mean() < _MOST_LIT
+        widths, heights, areas = cv2.connectedComponentsWithStats((lit > _ALWAYS).view(np.uint8))[2][1:, 2:].T
+        upright = areas[heights > widths].sum() > areas.sum() / 2 and (lit > 0).mean() < _MOST_LIT
         flickers = squares[patch & (lit > 0)].sum() > _LIT_CHANGE * squares[patch].sum()
         return bool(upright and flickers and lit[lit > _ALWAYS].sum() > _CORE * lit.sum())
 

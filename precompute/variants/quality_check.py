@@ -100,17 +100,18 @@ class QualityCheck:
     def measure(self, samples: list[FrameSample], used: Floats | None = None) -> Measures:
         """Of a variant with these frames, none of them repeated.
 
-        `used` is how much of it each frame of the pool gives. Where scenery drifts, their contrast differs.
+        `used` is how much of it each frame of the pool gives. Their contrast and their pace may differ a lot.
         """
         made, natural = [sample.grey for sample in samples], self._statistics
         changes = np.stack(list(map(natural.change, made, made[1:])))
         detail = np.array([natural.detail(grey) for grey in made])
+        pace = np.average(natural.changes.mean(axis=(1, 2)), weights=None if used is None else used[1:])
         return Measures(
             pop=float((changes.max(axis=0) / natural.worst_change).max()),
             weakest=float(detail.min() / natural.details.min()),
             detail=float(detail.mean() / np.average(natural.details, weights=used)),
             grain=float(np.mean([sample.grain for sample in samples]) / (self._grain + 1e-6)),
-            pace=float(changes.mean() / (natural.changes.mean() + 1e-6)),
+            pace=float(changes.mean() / (pace + 1e-6)),
             novelty=self._novelty.of([made[t] for t in middle(len(made))]),
             solid=bool(self._figures),
         )
