@@ -6,7 +6,6 @@ from contextlib import closing
 import pytest
 
 from neverloop.cli.build_progress import WholeProgress, time_left
-from neverloop.precompute import build
 from neverloop.precompute.pipeline.background import Background
 
 
@@ -24,24 +23,6 @@ def test_the_time_left_follows_the_machine_and_the_bar_never_goes_back():
     progress("b", 1)
     assert [each[1] for each in shown] == sorted(each[1] for each in shown) and shown[-1][1:] == (pytest.approx(1), 0)
     assert list(map(time_left, (2, 43, 400))) == ["a moment left", "about 45 s left", "about 7 min left"]
-
-
-def test_a_default_build_foretells_its_steps_and_reports_from_one_thread(varied_clip, tmp_path):
-    shown, threads = [], set()
-
-    class Watched(WholeProgress):
-        def expect(self, steps, seconds):
-            self.first = getattr(self, "first", steps)
-            super().expect(steps, seconds)
-
-        def __call__(self, work, done):
-            threads.add(threading.get_ident())
-            super().__call__(work, done)
-
-    progress = Watched(lambda *each: shown.append(each))
-    build(varied_clip, tmp_path / "a.loop", variants=1, max_height=72, end=2.5, progress=progress)
-    assert {step for steps, _, _ in shown for step in steps} - {"Indexing the sound"} == set(progress.first)
-    assert shown[-1][1] == pytest.approx(1, abs=0.01) and threads == {threading.get_ident()}
 
 
 def test_work_in_the_background_passes_on_its_failure_and_stops_when_it_is_closed():

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import threading
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import torch
 from huggingface_hub import try_to_load_from_cache
 from safetensors.torch import load_file, save_file
 
+from neverloop.cli.build_progress import WholeProgress
 from neverloop.player import SettingError
 from neverloop.player.device import Device
 from neverloop.player.format.contents import Contents
@@ -42,9 +44,30 @@ def figure_clip(tmp_path_factory):
     return clips.write_clip(tmp_path_factory.mktemp("clips") / "figure.mp4", figure.pictures(POSES, seed=3))
 
 
+class Watched(WholeProgress):
+    def __init__(self):
+        self.shown, self.threads, self.forecasts = [], set(), []
+        super().__init__(lambda *each: self.shown.append(each) or self.threads.add(threading.get_ident()))
+
+    def expect(self, steps, seconds):
+        self.forecasts.append(steps)
+        super().expect(steps, seconds)
+
+
 @pytest.fixture(scope="module")
-def on_pixels(figure_clip):
-    return build(figure_clip, figure_clip.with_suffix(".loop"), variants=0, backbone="pixels", even_exposure=False)
+def progress():
+    return Watched()
+
+
+@pytest.fixture(scope="module")
+def on_pixels(figure_clip, progress):
+    folder = figure_clip.with_suffix(".loop")
+    return build(figure_clip, folder, variants=0, backbone="pixels", even_exposure=False, progress=progress)
+
+
+def test_the_build_foretells_its_steps_and_reports_training_from_its_own_thread(on_pixels, progress):
+    assert {step for steps, _, _ in progress.shown for step in steps} - {"Finding seams"} == set(progress.forecasts[0])
+    assert progress.shown[-1][1] == pytest.approx(1, abs=0.01) and progress.threads == {threading.get_ident()}
 
 
 def assert_beats_classic(texture):
