@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from importlib import metadata
 
+from ...precompute.threads import cores
 from .finding import Finding, Status
 
 _REINSTALL = "Reinstall it: pip install --force-reinstall"
@@ -32,9 +33,8 @@ _LEAST_FREE_BYTES = 1e9
 
 
 def versions() -> Iterator[Finding]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     yield Finding(Status.OK, f"neverloop {metadata.version('neverloop')} on Python {platform.python_version()}")
-    yield Finding(Status.OK, f"{platform.platform()}, {cores} cores")
+    yield Finding(Status.OK, f"{platform.platform()}, {cores()} cores")
     # One with a marker belongs to an extra, or is PyTorch.
     required = [re.split(r"[^\w.-]", each)[0] for each in metadata.requires("neverloop") or () if ";" not in each]
     found = {name: installed_version(name) for name in required}
